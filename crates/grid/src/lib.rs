@@ -1,0 +1,21 @@
+//! The grid model: cases, networks, limits, costs and branch physics.
+//!
+//! A [`Case`] speaks the units of a case file. A [`Network`] holds what is in service, in per unit.
+//! Equation labels such as (B1) refer to `docs/model.md`.
+
+mod branch;
+mod case;
+mod cost;
+mod dispatch;
+mod limits;
+mod network;
+mod participation;
+pub mod synthetic;
+
+pub use branch::{BranchEnd, End, EndFlow};
+pub use case::{BranchRow, BusKind, BusNumber, BusRow, Case, GeneratorRow};
+pub use cost::Cost;
+pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
+pub use limits::{Limit, Quantity, Side};
+pub use network::{Branch, Bus, Generator, Interval, Network};
+pub use participation::Shares;
