@@ -1,0 +1,86 @@
+//! Exact gradients of limited quantities, by one transposed solve each.
+
+use crate::PowerFlow;
+use crate::sparse::{Block, Factors, Pair};
+use ddsopf_grid::{Dispatch, Quantity, Voltages};
+
+/// The power flow equations, linearised at one solution.
+pub struct Adjoint<'a> {
+    flow: &'a PowerFlow<'a>,
+    dispatch: &'a Dispatch,
+    voltages: &'a Voltages,
+    jacobian: Vec<Block>,
+    factors: Factors<'a>,
+}
+
+/// How a weighted sum of quantities changes, all in p.u.
+#[derive(Clone, Debug)]
+pub struct Gradient {
+    /// By each generator's output.
+    pub p: Vec<f64>,
+    /// By each bus's other set point: its voltage if it holds one, or else its reactive output.
+    pub control: Vec<f64>,
+    /// By each source's active demand, the recourse included.
+    pub dp: Vec<f64>,
+    /// By each source's reactive demand.
+    pub dq: Vec<f64>,
+}
+
+impl<'a> Adjoint<'a> {
+    pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, voltages: &'a Voltages) -> Self {
+        let jacobian = flow.jacobian(voltages);
+        let mut pinned = jacobian.clone();
+        flow.pin_set_points(dispatch, &mut pinned);
+        Self { flow, dispatch, voltages, jacobian, factors: Factors::new(&flow.pattern, pinned) }
+    }
+
+    /// The gradient of the sum of these quantities, each times its weight.
+    pub fn gradient(&self, terms: &[(Quantity, f64)]) -> Gradient {
+        let (network, pattern) = (self.flow.network, &self.flow.pattern);
+        let mut by_state = vec![Pair::default(); pattern.size()];
+        // Generation at a bus is its injection plus its demand, so some terms see demand directly.
+        let mut by_demand = vec![Pair::default(); pattern.size()];
+        let mut p = vec![0.0; network.generators.len()];
+        let at = |bus: usize| pattern.position_of[bus];
+
+        for &(quantity, weight) in terms {
+            let mut add_generation = |bus: usize, equation: usize| {
+                by_demand[bus][equation] += weight;
+                for entry in pattern.row(at(bus)) {
+                    let target = &mut by_state[pattern.columns[entry] as usize];
+                    (0..2).for_each(|k| target[k] += weight * self.jacobian[entry][2 * equation + k]);
+                }
+            };
+            match quantity {
+                Quantity::Reactive(bus) => add_generation(bus, 1),
+                Quantity::Slack => add_generation(network.slack, 0),
+                Quantity::Active(unit) => p[unit] += weight,
+                Quantity::Voltage(bus) => by_state[at(bus)][1] += weight,
+                Quantity::Angle(line) => {
+                    by_state[at(network.branches[line].from())][0] += weight;
+                    by_state[at(network.branches[line].to())][0] -= weight;
+                }
+                Quantity::Flow(line, end) => {
+                    let line = &network.branches[line];
+                    let (flow, end) = (line.flows_at(self.voltages)[end as usize], line.ends[end as usize]);
+                    let factor = weight / flow.apparent().max(1e-12);
+                    let gradient = flow.gradient(factor * flow.p, factor * flow.q);
+                    for (bus, far) in [(end.near, 0), (end.far, 1)] {
+                        by_state[at(bus)][0] += gradient[far];
+                        by_state[at(bus)][1] += gradient[2 + far];
+                    }
+                }
+            }
+        }
+
+        let multipliers = self.factors.solve(&by_state, true);
+        let by_injection = |bus: usize| if bus == network.slack { 0.0 } else { multipliers[at(bus)][0] };
+        p.iter_mut().zip(&network.generators).for_each(|(p, unit)| *p += by_injection(unit.bus));
+        let control: Vec<_> = (0..pattern.size()).map(|bus| multipliers[at(bus)][1]).collect();
+        let recourse: f64 = p.iter().zip(&self.dispatch.participation).map(|(p, share)| p * share).sum();
+        let dp = network.sources.iter().map(|&bus| by_demand[bus][0] - by_injection(bus) + recourse).collect();
+        let by_reactive = |bus: usize| if self.dispatch.holds_voltage[bus] { 0.0 } else { control[bus] };
+        let dq = network.sources.iter().map(|&bus| by_demand[bus][1] - by_reactive(bus)).collect();
+        Gradient { p, control, dp, dq }
+    }
+}

@@ -1,0 +1,203 @@
+//! Power flows of many samples at one dispatch.
+
+use crate::PowerFlow;
+use crate::kernel::{Kernel, Workspace, rectangular};
+use crate::lanes::LANES;
+use crate::measure::{Meter, from_proxy};
+use ddsopf_grid::{Deviation, Deviations, Dispatch, Interval, Side, Voltages};
+use std::sync::Mutex;
+
+/// A dispatch with its nominal Jacobian factored. Each method runs on the calling thread, and many
+/// threads may share one `Batch`. A sample's result never depends on the other samples.
+pub struct Batch<'a> {
+    flow: &'a PowerFlow<'a>,
+    dispatch: &'a Dispatch,
+    nominal: &'a Voltages,
+    kernel: Kernel,
+    meter: Meter,
+    spare_workspaces: Mutex<Vec<Workspace>>,
+}
+
+/// What happened in one sample.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Outcome {
+    pub converged: bool,
+    /// The limits that it breaks, in rising order, each with the quantity's value.
+    pub broken: Vec<(usize, f64)>,
+    /// The total output at the slack bus; NaN if the power flow did not converge.
+    pub slack_p: f64,
+}
+
+impl Outcome {
+    /// A sample whose power flow does not converge counts as violated.
+    pub fn violated(&self) -> bool {
+        !self.converged || !self.broken.is_empty()
+    }
+}
+
+/// A sample and how far it lies past a limit (negative inside it).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ranked {
+    pub sample: usize,
+    pub excess: f64,
+}
+
+/// The samples that press hardest on each limit.
+#[derive(Clone, Debug)]
+pub struct Survey {
+    /// For each limit, worst first; of equals, the earlier sample.
+    pub worst: Vec<Vec<Ranked>>,
+    pub diverged: Vec<usize>,
+}
+
+impl Survey {
+    /// A survey of no samples.
+    pub fn new(limits: usize) -> Self {
+        Self { worst: vec![Vec::new(); limits], diverged: Vec::new() }
+    }
+
+    /// Adds a survey of other samples, keeping `depth[limit]` of the worst.
+    pub fn merge(&mut self, other: Self, depth: &[usize]) {
+        for ((worst, more), &depth) in self.worst.iter_mut().zip(other.worst).zip(depth) {
+            more.into_iter().for_each(|entry| rank(worst, entry, depth));
+        }
+        self.diverged.extend(other.diverged);
+        self.diverged.sort_unstable();
+    }
+}
+
+fn rank(worst: &mut Vec<Ranked>, entry: Ranked, depth: usize) {
+    let ahead =
+        |other: &Ranked| other.excess > entry.excess || (other.excess == entry.excess && other.sample < entry.sample);
+    let place = worst.partition_point(ahead);
+    if place < depth {
+        worst.truncate(depth - 1);
+        worst.insert(place, entry);
+    }
+}
+
+impl<'a> Batch<'a> {
+    /// `nominal` is the solution of the nominal scenario at `dispatch`.
+    pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, nominal: &'a Voltages) -> Self {
+        let (kernel, meter) = (Kernel::new(flow, dispatch, nominal), Meter::new(flow, dispatch));
+        Self { flow, dispatch, nominal, kernel, meter, spare_workspaces: Mutex::default() }
+    }
+
+    /// Finds the limits that each sample passes by more than `tolerance`.
+    pub fn check(&self, samples: &Deviations, tolerance: f64) -> Vec<Outcome> {
+        let limits = self.flow.limits();
+        // The windows are a hair narrow, so that the exact test below has the last word.
+        let mut windows =
+            self.meter.windows(|limit| limits[limit].bound + limits[limit].side.sign() * (tolerance - 1e-9));
+        let network = self.flow.network;
+        let mut outcomes = vec![Outcome::default(); samples.len()];
+        self.for_each_block(samples, |first, converged, work| {
+            let block = &mut outcomes[first..first + converged.len()];
+            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, _| {
+                let gauge = &self.meter.gauges[gauge];
+                for lane in (0..converged.len()).filter(|&lane| converged[lane]) {
+                    let value = from_proxy(gauge.quantity, proxies.0[lane]);
+                    let broken = |&limit: &usize| value.is_nan() || limits[limit].excess(value) > tolerance;
+                    block[lane].broken.extend(gauge.limits.into_iter().flatten().filter(broken).map(|at| (at, value)));
+                }
+            });
+            let [slack_p, _] = self.kernel.net_output(self.flow.pattern.position_of[network.slack], work);
+            for ((outcome, &converged), p) in block.iter_mut().zip(converged).zip(slack_p.0) {
+                outcome.converged = converged;
+                outcome.slack_p = if converged { p + network.buses[network.slack].p_demand } else { f64::NAN };
+                outcome.broken.sort_unstable_by_key(|&(limit, _)| limit);
+            }
+        });
+        outcomes
+    }
+
+    /// Finds, for each limit, the `depth[limit]` worst samples among those whose excess is above `floor[limit]`.
+    /// The samples are numbered by `label`, which must rise.
+    pub fn survey(
+        &self,
+        samples: &Deviations,
+        label: impl Fn(usize) -> usize,
+        depth: &[usize],
+        floor: &[f64],
+    ) -> Survey {
+        let limits = self.flow.limits();
+        let mut survey = Survey::new(limits.len());
+        let mut windows = self.meter.windows(|limit| {
+            let floor = if depth[limit] == 0 { f64::INFINITY } else { floor[limit] };
+            limits[limit].bound + limits[limit].side.sign() * floor
+        });
+        self.for_each_block(samples, |first, converged, work| {
+            let lanes = || 0..converged.len();
+            survey.diverged.extend(lanes().filter(|&lane| !converged[lane]).map(|lane| label(first + lane)));
+            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, window: &mut Interval| {
+                let sides = [(Side::Lower, &mut window.lower), (Side::Upper, &mut window.upper)];
+                for ((side, edge), limit) in sides.into_iter().zip(self.meter.gauges[gauge].limits) {
+                    let Some(limit) = limit else { continue };
+                    let worst = &mut survey.worst[limit];
+                    for lane in lanes().filter(|&lane| converged[lane]) {
+                        // Until the end, `excess` holds the signed proxy, which ranks the same.
+                        let excess = side.sign() * proxies.0[lane];
+                        if excess > side.sign() * *edge {
+                            rank(worst, Ranked { sample: label(first + lane), excess }, depth[limit]);
+                            if worst.len() == depth[limit] {
+                                *edge = side.sign() * worst[worst.len() - 1].excess;
+                            }
+                        }
+                    }
+                }
+            });
+        });
+        for (limit, worst) in limits.iter().zip(&mut survey.worst) {
+            for entry in worst {
+                entry.excess = limit.excess(from_proxy(limit.quantity, limit.side.sign() * entry.excess));
+            }
+        }
+        survey
+    }
+
+    /// Each sample's voltages, or `None` where its power flow does not converge.
+    pub fn voltages(&self, samples: &Deviations) -> Vec<Option<Voltages>> {
+        let mut solutions = Vec::with_capacity(samples.len());
+        self.for_each_block(samples, |_, converged, work| {
+            solutions.extend((0..converged.len()).map(|lane| converged[lane].then(|| self.polar(work, lane))));
+        });
+        solutions
+    }
+
+    fn polar(&self, work: &Workspace, lane: usize) -> Voltages {
+        let bus = |(&row, nominal_angle): (&usize, &f64)| {
+            let ([e, f], [e0, f0]) = (work.voltage[row].map(|part| part.0[lane]), self.kernel.nominal[row]);
+            ((e * e + f * f).sqrt(), nominal_angle + (f * e0 - e * f0).atan2(e * e0 + f * f0))
+        };
+        let (magnitude, angle) = self.flow.pattern.position_of.iter().zip(&self.nominal.angle).map(bus).unzip();
+        Voltages { magnitude, angle }
+    }
+
+    /// Solves block after block, and hands on its first sample's index and which of its samples converged.
+    fn for_each_block(&self, samples: &Deviations, mut visit: impl FnMut(usize, &[bool], &Workspace)) {
+        let spares = || self.spare_workspaces.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let spare = spares().pop();
+        let mut work = spare.unwrap_or_else(|| self.kernel.workspace());
+        for first in (0..samples.len()).step_by(LANES) {
+            let used = LANES.min(samples.len() - first);
+            let block =
+                std::array::from_fn(|lane| if lane < used { samples.get(first + lane) } else { Deviation::NOMINAL });
+            let mut converged = self.kernel.solve(&block, &mut work);
+            for lane in 0..used {
+                if !converged[lane] {
+                    let solution = self.flow.newton(self.dispatch, block[lane], self.nominal);
+                    converged[lane] = solution.is_some();
+                    self.store(solution.as_ref().unwrap_or(self.nominal), lane, &mut work);
+                }
+            }
+            visit(first, &converged[..used], &work);
+        }
+        spares().push(work);
+    }
+
+    fn store(&self, voltages: &Voltages, lane: usize, work: &mut Workspace) {
+        for (&bus, [e, f]) in self.flow.pattern.bus_at.iter().zip(&mut work.voltage) {
+            [e.0[lane], f.0[lane]] = rectangular(voltages, bus);
+        }
+    }
+}

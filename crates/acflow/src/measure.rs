@@ -1,0 +1,175 @@
+//! Compares every limited quantity of a solved block with a window, eight samples at a time.
+//!
+//! Quantities are compared as *proxies*: rising functions of them that need no root or arc tangent.
+
+use crate::PowerFlow;
+use crate::kernel::{Kernel, Workspace};
+use crate::lanes::{Lanes, vectorized};
+use ddsopf_grid::{Dispatch, End, Interval, Quantity};
+use std::collections::HashMap;
+use std::f64::consts::{FRAC_PI_2, PI};
+
+/// Called with a gauge, its proxies and its window, when a lane lies outside that window.
+pub(crate) type Alarm<'a> = &'a mut dyn FnMut(usize, &Lanes, &mut Interval);
+
+/// A quantity that is measured, and its lower and upper limit where it has them.
+pub(crate) struct Gauge {
+    pub quantity: Quantity,
+    pub limits: [Option<usize>; 2],
+}
+
+struct Line {
+    from: u32,
+    to: u32,
+    /// For each end: own conductance and susceptance, then mutual.
+    ends: [[f64; 4]; 2],
+}
+
+/// The gauges, in the order in which `scan` visits them.
+pub(crate) struct Meter {
+    pub gauges: Vec<Gauge>,
+    /// The position and nominal reactive demand of each bus with generators.
+    reactive: Vec<(usize, f64)>,
+    /// The set point and participation of each generator off the slack bus.
+    active: Vec<(f64, f64)>,
+    slack: (usize, f64),
+    lines: Vec<Line>,
+}
+
+impl Meter {
+    pub fn new(flow: &PowerFlow<'_>, dispatch: &Dispatch) -> Self {
+        let (network, pattern) = (flow.network, &flow.pattern);
+        let at = |bus: usize| pattern.position_of[bus];
+        let stations = || pattern.bus_at.iter().copied().filter(|&bus| !network.buses[bus].generators.is_empty());
+        let units = || (0..network.generators.len()).filter(|&unit| network.generators[unit].bus != network.slack);
+        let mut order: Vec<_> = (0..network.branches.len()).collect();
+        order.sort_by_key(|&line| at(network.branches[line].from()).min(at(network.branches[line].to())));
+
+        let of_line = |&line| [Quantity::Flow(line, End::From), Quantity::Flow(line, End::To), Quantity::Angle(line)];
+        let quantities = (pattern.bus_at.iter().copied().map(Quantity::Voltage))
+            .chain(stations().map(Quantity::Reactive))
+            .chain(units().map(Quantity::Active))
+            .chain([Quantity::Slack])
+            .chain(order.iter().flat_map(of_line));
+        let mut gauges: Vec<_> = quantities.map(|quantity| Gauge { quantity, limits: [None; 2] }).collect();
+        let gauge_of: HashMap<_, _> = gauges.iter().enumerate().map(|(index, gauge)| (gauge.quantity, index)).collect();
+        for (index, limit) in flow.limits().iter().enumerate() {
+            gauges[gauge_of[&limit.quantity]].limits[limit.side as usize] = Some(index);
+        }
+
+        let line = |&index: &usize| {
+            let line = &network.branches[index];
+            let ends = line.ends.map(|end| [end.g_own, end.b_own, end.g_mutual, end.b_mutual]);
+            Line { from: at(line.from()) as u32, to: at(line.to()) as u32, ends }
+        };
+        Self {
+            gauges,
+            reactive: stations().map(|bus| (at(bus), network.buses[bus].q_demand)).collect(),
+            active: units().map(|unit| (dispatch.p[unit], dispatch.participation[unit])).collect(),
+            slack: (at(network.slack), network.buses[network.slack].p_demand),
+            lines: order.iter().map(line).collect(),
+        }
+    }
+
+    /// A window for each gauge, from a threshold for each limit. A side with no limit is open.
+    pub fn windows(&self, threshold: impl Fn(usize) -> f64) -> Vec<Interval> {
+        let window = |gauge: &Gauge| {
+            let [lower, upper] =
+                gauge.limits.map(|limit| limit.map(|limit| to_proxy(gauge.quantity, threshold(limit))));
+            Interval::new(lower.unwrap_or(f64::NEG_INFINITY), upper.unwrap_or(f64::INFINITY))
+        };
+        self.gauges.iter().map(window).collect()
+    }
+
+    pub fn scan(&self, kernel: &Kernel, work: &Workspace, windows: &mut [Interval], alarm: Alarm<'_>) {
+        vectorized(
+            #[inline(always)]
+            || self.scan_inlined(kernel, work, &mut Cursor { windows, alarm, next: 0 }),
+        );
+    }
+
+    #[inline(always)]
+    fn scan_inlined(&self, kernel: &Kernel, work: &Workspace, cursor: &mut Cursor<'_, '_>) {
+        for &[e, f] in &work.voltage {
+            cursor.compare(e * e + f * f);
+        }
+        for &(row, demand) in &self.reactive {
+            cursor.compare(kernel.net_output(row, work)[1] + demand);
+        }
+        for &(set_point, participation) in &self.active {
+            cursor.compare(work.total * participation + set_point);
+        }
+        cursor.compare(kernel.net_output(self.slack.0, work)[0] + self.slack.1);
+        for line in &self.lines {
+            let ([e, f], [far_e, far_f]) = (work.voltage[line.from as usize], work.voltage[line.to as usize]);
+            // The magnitudes' product times the cosine and the sine of the angle difference.
+            let (cos, sin) = (e * far_e + f * far_f, f * far_e - e * far_f);
+            cursor.compare(apparent_squared(line.ends[0], e * e + f * f, cos, sin));
+            cursor.compare(apparent_squared(line.ends[1], far_e * far_e + far_f * far_f, cos, sin * -1.0));
+            cursor.compare((Lanes::splat(1.0) - cos / (cos.abs() + sin.abs())).zip(sin, f64::copysign));
+        }
+    }
+}
+
+struct Cursor<'a, 'b> {
+    windows: &'a mut [Interval],
+    alarm: Alarm<'b>,
+    next: usize,
+}
+
+impl Cursor<'_, '_> {
+    #[inline(always)]
+    fn compare(&mut self, proxies: Lanes) {
+        let window = &mut self.windows[self.next];
+        if proxies.any_outside(window.lower, window.upper) {
+            (self.alarm)(self.next, &{ proxies }, window);
+        }
+        self.next += 1;
+    }
+}
+
+#[inline(always)]
+fn apparent_squared([g_own, b_own, g, b]: [f64; 4], v_squared: Lanes, cos: Lanes, sin: Lanes) -> Lanes {
+    let p = v_squared * g_own + (cos * g + sin * b);
+    let q = (sin * g - cos * b) - v_squared * b_own;
+    p * p + q * q
+}
+
+/// Magnitudes are squared. An angle becomes the way walked around the diamond `|x| + |y| = 1`.
+fn to_proxy(quantity: Quantity, value: f64) -> f64 {
+    match quantity {
+        Quantity::Voltage(_) | Quantity::Flow(..) => value * value.abs(),
+        Quantity::Angle(_) if value.abs() < PI => {
+            let (sin, cos) = value.sin_cos();
+            (1.0 - cos / (cos.abs() + sin.abs())).copysign(value)
+        }
+        Quantity::Angle(_) => value / FRAC_PI_2,
+        _ => value,
+    }
+}
+
+pub(crate) fn from_proxy(quantity: Quantity, proxy: f64) -> f64 {
+    match quantity {
+        Quantity::Voltage(_) | Quantity::Flow(..) => proxy.sqrt(),
+        Quantity::Angle(_) => {
+            let cos = 1.0 - proxy.abs();
+            (1.0 - cos.abs()).atan2(cos).copysign(proxy)
+        }
+        _ => proxy,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_angle_proxy_rises_and_inverts_all_the_way_round() {
+        let angles: Vec<_> = (-31..=31).map(|step| f64::from(step) * 0.1).collect();
+        let proxies: Vec<_> = angles.iter().map(|&angle| to_proxy(Quantity::Angle(0), angle)).collect();
+        assert!(proxies.windows(2).all(|pair| pair[0] < pair[1]));
+        for (angle, proxy) in angles.iter().zip(proxies) {
+            assert!((from_proxy(Quantity::Angle(0), proxy) - angle).abs() < 1e-14);
+        }
+    }
+}
