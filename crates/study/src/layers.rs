@@ -1,0 +1,173 @@
+//! Resolves settings: defaults, then the case's own study file, then `config=`, then the command line.
+
+use crate::settings::read_table;
+use crate::{Error, Preset, Problems, Result, Study, nearest};
+use std::path::Path;
+use toml::{Table, Value};
+
+/// Keys whose values are text even when they look like numbers.
+const TEXT_KEYS: [&str; 3] = ["case", "out", "cache"];
+/// Keys that name a file or a folder. In a study file they are relative to that file.
+const PATH_KEYS: [&str; 2] = ["out", "cache"];
+/// Keys that name a file if there is one of that name, and a choice otherwise.
+const MAYBE_PATH_KEYS: [&str; 1] = ["case"];
+
+/// The settings that the user gave, lowest precedence first.
+pub struct Layers(Vec<Table>);
+
+impl Layers {
+    /// Reads `key=value` arguments, and the study file that `config=` names.
+    pub fn from_arguments(arguments: &[String]) -> Result<Self> {
+        let (mut layers, mut typed, mut problems) = (Vec::new(), Table::new(), Problems::default());
+        for argument in arguments {
+            match argument.split_once('=') {
+                Some(("config", path)) => layers.push(file_layer(Path::new(path))?),
+                Some((key, value)) => drop(typed.insert(key.to_owned(), typed_value(key, value))),
+                None => problems.add(format!("`{argument}` is not of the form key=value, such as case=118")),
+            }
+        }
+        check_keys(&typed, &mut problems);
+        problems.check("command line")?;
+        layers.push(typed);
+        Ok(Self(layers))
+    }
+
+    /// The case, which decides which study file comes first.
+    pub fn case(&self) -> Result<&str> {
+        let case = self.0.iter().rev().find_map(|layer| layer.get("case")?.as_str());
+        case.ok_or_else(|| Error::input("no case was given. Name a file or a PGLib case, such as case=118"))
+    }
+
+    pub fn resolve(&self, case_study: Option<&Path>) -> Result<Study> {
+        let first = case_study.map(file_layer).transpose()?;
+        let layers: Vec<_> = first.iter().chain(&self.0).collect();
+        let last_preset = layers.iter().rposition(|layer| layer.contains_key("preset"));
+        let paper_policy = layers.iter().rev().find_map(|layer| layer.get("paper_policy")).cloned();
+        let mut merged = Table::new();
+        for (index, &layer) in layers.iter().enumerate() {
+            // A preset stands just below the other keys of its layer.
+            if last_preset == Some(index) && layer["preset"].clone().try_into() == Ok(Preset::Paper) {
+                let paper = [("participation", "paper"), ("reserve", "box"), ("voltage_control", "hold")];
+                merged.extend(paper.map(|(key, value)| (key.to_owned(), value.into())));
+                merged.insert("policy".into(), paper_policy.clone().unwrap_or("mv".into()));
+            }
+            merged.extend(layer.clone());
+        }
+        let study: Study = merged.try_into().map_err(|error| Error::input(format!("settings: {error}")))?;
+        study.check("settings")?;
+        Ok(study)
+    }
+}
+
+fn typed_value(key: &str, text: &str) -> Value {
+    let number = |text: &str| {
+        let float = text.parse::<f64>().ok().filter(|value| value.is_finite());
+        // `samples=1e6` is a whole number, and a whole number serves wherever a fraction would.
+        let whole = text
+            .parse()
+            .ok()
+            .or(float.filter(|value| value.fract() == 0.0 && value.abs() < 1e15).map(|value| value as i64));
+        whole.map(Value::Integer).or(float.map(Value::Float))
+    };
+    let scalar = |text: &str| number(text).or(text.parse().ok().map(Value::Boolean)).unwrap_or(text.into());
+    match key {
+        _ if TEXT_KEYS.contains(&key) => text.into(),
+        "except" => {
+            Value::Array(text.split([',', ' ', '[', ']']).filter(|item| !item.is_empty()).map(scalar).collect())
+        }
+        _ => scalar(text),
+    }
+}
+
+fn file_layer(path: &Path) -> Result<Table> {
+    let mut layer = read_table(path)?;
+    if let Some(case @ Value::Integer(_)) = layer.get_mut("case") {
+        *case = case.to_string().into();
+    }
+    layer.iter_mut().for_each(|(key, value)| anchor_paths(key, value, path.parent().unwrap_or(Path::new(""))));
+    let mut problems = Problems::default();
+    check_keys(&layer, &mut problems);
+    problems.check(path.display())?;
+    Ok(layer)
+}
+
+fn anchor_paths(key: &str, value: &mut Value, folder: &Path) {
+    match value {
+        Value::String(text) => {
+            let anchored = folder.join(&*text);
+            let is_file = anchored.is_file() || Path::new(text).extension().is_some();
+            if PATH_KEYS.contains(&key) || (MAYBE_PATH_KEYS.contains(&key) && is_file) {
+                *text = anchored.to_string_lossy().into_owned();
+            }
+        }
+        Value::Array(items) => items.iter_mut().for_each(|item| anchor_paths(key, item, folder)),
+        Value::Table(table) => table.iter_mut().for_each(|(key, value)| anchor_paths(key, value, folder)),
+        _ => {}
+    }
+}
+
+/// Tries each key alone, so that every wrong one is named.
+fn check_keys(layer: &Table, problems: &mut Problems) {
+    for (key, value) in layer {
+        let Err(error) = Table::from_iter([(key.clone(), value.clone())]).try_into::<Study>() else { continue };
+        let message = error.message().trim();
+        match message.strip_prefix(&format!("unknown field `{key}`, expected one of ")) {
+            Some(choices) => {
+                let choices: Vec<_> =
+                    ["config"].into_iter().chain(choices.split(", ").map(|key| key.trim_matches('`'))).collect();
+                let near = nearest(key, &choices).unwrap_or(&"");
+                problems.add(format!(
+                    "unknown key `{key}` (the nearest is `{near}`). The keys are: {}",
+                    choices.join(", ")
+                ));
+            }
+            None => problems.add(format!("{key}: {}", in_plain_words(message))),
+        }
+    }
+}
+
+fn in_plain_words(message: &str) -> String {
+    let whole = "a whole number, 0 or more";
+    let terms = [
+        ("variant", "value"),
+        ("field", "key"),
+        ("f64", "a number"),
+        ("u64", whole),
+        ("usize", whole),
+        ("i64", "a whole number"),
+    ];
+    terms.iter().fold(message.to_owned(), |text, (term, plain)| {
+        text.replace(&format!("unknown {term}"), &format!("unknown {plain}"))
+            .replace(&format!("expected {term}"), &format!("expected {plain}"))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Participation, Policy, Reserve};
+
+    fn resolve(line: &str) -> Result<Study> {
+        Layers::from_arguments(&line.split(' ').map(String::from).collect::<Vec<_>>())?.resolve(None)
+    }
+
+    #[test]
+    fn keys_beside_a_preset_override_it() {
+        let study =
+            resolve("case=118 participation=equal preset=paper paper_policy=nc samples=1e4 except=3,4 tau=0").unwrap();
+        assert_eq!(
+            (study.participation, study.reserve, study.policy),
+            (Participation::Equal, Reserve::Box, Policy::Nc)
+        );
+        assert_eq!((study.case.as_str(), study.samples, study.except), ("118", Some(10_000), vec![3, 4]));
+    }
+
+    #[test]
+    fn every_mistake_is_named_with_its_choices() {
+        let message = resolve("polcy=mv enhance=more k=-1 118").unwrap_err().message;
+        for part in ["nearest is `policy`", "`lasso`, `sensitivity`, `none`", "k: ", "`118` is not"] {
+            assert!(message.contains(part), "{message}");
+        }
+        assert!(resolve("level=3").unwrap_err().message.contains("0.03 is 3%"));
+    }
+}

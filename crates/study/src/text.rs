@@ -1,0 +1,115 @@
+//! Text in whatever encoding it was saved, and numbers and names as people read them.
+
+use crate::{Context, Error, Result};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::io::Read;
+use std::path::Path;
+
+/// The largest text file that is read. The largest PGLib case has 27 MB.
+const MAX_BYTES: u64 = 1 << 30;
+
+/// Reads a text file, with `\n` for each line end.
+pub fn read(path: &Path) -> Result<String> {
+    let file = std::fs::File::open(path).reading(path)?;
+    let too_large =
+        || Error::in_file(path, format!("it is larger than {} MiB, the limit for a text file", MAX_BYTES >> 20));
+    if file.metadata().reading(path)?.len() > MAX_BYTES {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    if file.take(MAX_BYTES + 1).read_to_end(&mut bytes).reading(path)? as u64 > MAX_BYTES {
+        return Err(too_large());
+    }
+    decode(&bytes).map_err(|cause| Error::in_file(path, cause))
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and anything else as Windows-1252
+/// (which holds Latin-1). A wrong guess of code page can garble a name, but never a number.
+pub fn decode(bytes: &[u8]) -> std::result::Result<String, &'static str> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err("it is a workbook or an archive, not text. Save the sheet as CSV, or unpack it");
+    }
+    let head = &bytes[..bytes.len().min(400)];
+    let zeros = |first: usize| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let encoding = match Encoding::for_bom(bytes) {
+        Some((marked, _)) => marked,
+        None if zeros(1) > head.len() / 4 => UTF_16LE,
+        None if zeros(0) > head.len() / 4 => UTF_16BE,
+        None if str::from_utf8(bytes).is_ok() => UTF_8,
+        None => WINDOWS_1252,
+    };
+    let (text, _) = encoding.decode_with_bom_removal(bytes);
+    // Old editors end a file with Ctrl-Z, and joined files can hold further marks.
+    let text = text.trim_end_matches(['\0', '\x1a']).replace('\u{feff}', "");
+    if text.contains('\0') {
+        return Err("it is not a text file");
+    }
+    Ok(if text.contains('\r') { text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n") } else { text })
+}
+
+/// `text` on one line and with no control characters, for a terminal or a comment.
+pub fn one_line(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() || matches!(c, '\u{2028}' | '\u{2029}') { ' ' } else { c }).collect()
+}
+
+/// A number with commas between its thousands.
+pub fn grouped(value: f64, decimals: usize) -> String {
+    let mut text = format!("{value:.decimals$}");
+    let first_digit = usize::from(text.starts_with('-'));
+    let mut at = text.find('.').unwrap_or(text.len());
+    while value.is_finite() && at > first_digit + 3 {
+        at -= 3;
+        text.insert(at, ',');
+    }
+    text
+}
+
+/// A share as a percentage with three significant digits.
+pub fn percent(share: f64) -> String {
+    format!("{}%", significant(100.0 * share))
+}
+
+/// An upper bound as a percentage, rounded up so that it stays one.
+pub fn percent_at_most(share: f64) -> String {
+    let step = 10.0_f64.powf(share.log10().floor() - 2.0);
+    percent(if share > 0.0 { (share / step - 1e-9).ceil() * step } else { share })
+}
+
+/// A number to three significant digits, or its whole part if that is longer.
+pub fn significant(value: f64) -> String {
+    let decimals = if value == 0.0 { 0.0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 9.0) };
+    let text = grouped(value, decimals as usize);
+    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
+}
+
+/// "3, 4, 5", cut short if the list is long.
+pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    const SHOWN: usize = 12;
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    let rest = if items.len() > SHOWN { format!(" and {} more", items.len() - SHOWN) } else { String::new() };
+    items[..items.len().min(SHOWN)].join(", ") + &rest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let text = "Zürich 1\nb\n";
+        let little: Vec<u8> = "Zürich 1\r\nb\r".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        let marked = [[b"\xFF\xFE", &little[..]].concat(), [b"\xEF\xBB\xBF", text.as_bytes()].concat()];
+        for bytes in [little, big, b"Z\xFCrich 1\nb\n".to_vec()].into_iter().chain(marked) {
+            assert_eq!(decode(&bytes).unwrap(), text);
+        }
+        assert!(decode(b"PK\x03\x04").is_err());
+    }
+
+    #[test]
+    fn numbers_read_well() {
+        assert_eq!([grouped(-1263128.456, 2), grouped(999.0, 0)], ["-1,263,128.46", "999"]);
+        assert_eq!([percent(0.00029953), percent(1.0), percent(0.0)], ["0.03%", "100%", "0%"]);
+        assert_eq!([percent_at_most(0.012301), percent_at_most(0.01)], ["1.24%", "1%"]);
+    }
+}

@@ -1,0 +1,186 @@
+//! Columns in memory: a [`Frame`] to be written, and a [`Table`] that was read.
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float32Type, Float64Type, Int32Type, Int64Type, UInt32Type, UInt64Type};
+use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::{DataType, Field};
+use ddsopf_study::{Error, Result};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Named columns of equal length.
+#[derive(Default)]
+pub struct Frame {
+    pub(crate) fields: Vec<Field>,
+    pub(crate) columns: Vec<ArrayRef>,
+}
+
+impl Frame {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    fn with(mut self, name: &str, nullable: bool, column: impl Array + 'static) -> Self {
+        self.fields.push(Field::new(name, column.data_type().clone(), nullable));
+        self.columns.push(Arc::new(column));
+        self
+    }
+
+    pub fn ints(self, name: &str, values: impl IntoIterator<Item = i64>) -> Self {
+        self.with(name, false, Int64Array::from(Vec::from_iter(values)))
+    }
+
+    pub fn indices(self, name: &str, values: impl IntoIterator<Item = usize>) -> Self {
+        self.ints(name, values.into_iter().map(|value| value as i64))
+    }
+
+    pub fn optional_ints(self, name: &str, values: impl IntoIterator<Item = Option<i64>>) -> Self {
+        self.with(name, true, Int64Array::from(Vec::from_iter(values)))
+    }
+
+    pub fn floats(self, name: &str, values: impl IntoIterator<Item = f64>) -> Self {
+        self.with(name, false, Float64Array::from(Vec::from_iter(values)))
+    }
+
+    pub fn optional_floats(self, name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Self {
+        self.with(name, true, Float64Array::from(Vec::from_iter(values)))
+    }
+
+    pub fn bools(self, name: &str, values: impl IntoIterator<Item = bool>) -> Self {
+        self.with(name, false, BooleanArray::from(Vec::from_iter(values)))
+    }
+
+    pub fn texts<T: AsRef<str>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Self {
+        self.with(name, false, StringArray::from_iter_values(Vec::from_iter(values)))
+    }
+
+    /// Lists of these lengths, cut from `values`.
+    pub fn lists(self, name: &str, lengths: impl IntoIterator<Item = usize>, values: Vec<f64>) -> Self {
+        let item = Arc::new(Field::new_list_field(DataType::Float64, false));
+        self.with(
+            name,
+            false,
+            ListArray::new(item, OffsetBuffer::from_lengths(lengths), Arc::new(Float64Array::from(values)), None),
+        )
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.columns.first().map_or(0, |column| column.len())
+    }
+}
+
+/// Rows from a Parquet file. Columns may have any type that other tools use for such values.
+pub struct Table {
+    pub(crate) path: PathBuf,
+    pub(crate) batch: RecordBatch,
+}
+
+impl Table {
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn rows(&self) -> usize {
+        self.batch.num_rows()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.batch.schema_ref().fields().iter().map(|field| field.name().as_str())
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.batch.column_by_name(name).is_some()
+    }
+
+    pub fn complain(&self, name: &str, cause: impl std::fmt::Display) -> Error {
+        Error::in_file(&self.path, format!("column `{name}` {cause}"))
+    }
+
+    fn column(&self, name: &str) -> Result<&ArrayRef> {
+        self.batch.column_by_name(name).ok_or_else(|| self.complain(name, "is missing"))
+    }
+
+    fn full_column(&self, name: &str) -> Result<&ArrayRef> {
+        let column = self.column(name)?;
+        if column.null_count() > 0 { Err(self.complain(name, "has empty cells")) } else { Ok(column) }
+    }
+
+    pub fn ints(&self, name: &str) -> Result<Vec<i64>> {
+        as_ints(self.full_column(name)?).ok_or_else(|| self.complain(name, "does not hold whole numbers"))
+    }
+
+    /// Whole numbers that must be below `count`.
+    pub fn indices(&self, name: &str, count: usize) -> Result<Vec<usize>> {
+        let index = |value: i64| usize::try_from(value).ok().filter(|&index| index < count).ok_or(value);
+        let indices: std::result::Result<_, _> = self.ints(name)?.into_iter().map(index).collect();
+        indices.map_err(|value| self.complain(name, format!("holds {value}, which this run does not have")))
+    }
+
+    pub fn optional_ints(&self, name: &str) -> Result<Vec<Option<i64>>> {
+        let column = self.column(name)?;
+        Ok(masked(column, as_ints(column).ok_or_else(|| self.complain(name, "does not hold whole numbers"))?))
+    }
+
+    pub fn floats(&self, name: &str) -> Result<Vec<f64>> {
+        as_floats(self.full_column(name)?).ok_or_else(|| self.complain(name, "does not hold numbers"))
+    }
+
+    pub fn optional_floats(&self, name: &str) -> Result<Vec<Option<f64>>> {
+        let column = self.column(name)?;
+        Ok(masked(column, as_floats(column).ok_or_else(|| self.complain(name, "does not hold numbers"))?))
+    }
+
+    pub fn bools(&self, name: &str) -> Result<Vec<bool>> {
+        let column = self.full_column(name)?.as_boolean_opt();
+        Ok(column.ok_or_else(|| self.complain(name, "does not hold true and false"))?.values().iter().collect())
+    }
+
+    pub fn texts(&self, name: &str) -> Result<Vec<&str>> {
+        let column = self.full_column(name)?.as_string_opt::<i32>();
+        Ok(column.ok_or_else(|| self.complain(name, "does not hold text"))?.iter().flatten().collect())
+    }
+
+    /// The length of each list, and all their values.
+    pub fn lists(&self, name: &str) -> Result<(Vec<usize>, Vec<f64>)> {
+        let wrong = || self.complain(name, "does not hold full lists of numbers");
+        let lists = self.full_column(name)?.as_list_opt::<i32>().ok_or_else(wrong)?;
+        let offsets = lists.value_offsets();
+        let values = lists.values().slice(offsets[0] as usize, (offsets[lists.len()] - offsets[0]) as usize);
+        let values = as_floats(&values).filter(|_| values.null_count() == 0).ok_or_else(wrong)?;
+        Ok((lists.offsets().lengths().collect(), values))
+    }
+
+    /// The columns, to be written again with more.
+    pub fn into_frame(self) -> Frame {
+        let fields = self.batch.schema_ref().fields().iter().map(|field| field.as_ref().clone()).collect();
+        Frame { fields, columns: self.batch.columns().to_vec() }
+    }
+}
+
+fn masked<T>(column: &ArrayRef, values: Vec<T>) -> Vec<Option<T>> {
+    values.into_iter().enumerate().map(|(row, value)| column.is_valid(row).then_some(value)).collect()
+}
+
+fn as_ints(column: &ArrayRef) -> Option<Vec<i64>> {
+    Some(match column.data_type() {
+        DataType::Int64 => column.as_primitive::<Int64Type>().values().to_vec(),
+        DataType::Int32 => column.as_primitive::<Int32Type>().values().iter().map(|&value| value.into()).collect(),
+        DataType::UInt32 => column.as_primitive::<UInt32Type>().values().iter().map(|&value| value.into()).collect(),
+        DataType::UInt64 => column
+            .as_primitive::<UInt64Type>()
+            .values()
+            .iter()
+            .map(|&value| value.try_into().ok())
+            .collect::<Option<_>>()?,
+        _ => return None,
+    })
+}
+
+fn as_floats(column: &ArrayRef) -> Option<Vec<f64>> {
+    Some(match column.data_type() {
+        DataType::Float64 => column.as_primitive::<Float64Type>().values().to_vec(),
+        DataType::Float32 => column.as_primitive::<Float32Type>().values().iter().map(|&value| value.into()).collect(),
+        _ => as_ints(column)?.into_iter().map(|value| value as f64).collect(),
+    })
+}

@@ -1,0 +1,193 @@
+//! The tables in `RUN/grid/`.
+
+use crate::{Frame, Provenance, Table, TableFile, write_table};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, Deviations, GeneratorRow, Network};
+use ddsopf_study::{Error, Result};
+use ddsopf_uncertainty::{Distribution, Source, Stream, Support};
+use std::path::Path;
+
+const BUS_KINDS: [(BusKind, &str); 3] =
+    [(BusKind::Ordinary, "ordinary"), (BusKind::Slack, "slack"), (BusKind::Isolated, "isolated")];
+
+/// Defines the writing and the reading of the columns that are named after a row's `f64` fields.
+macro_rules! float_columns {
+    ($write:ident, $read:ident, $row:ty: $($field:ident)*) => {
+        fn $write(frame: Frame, rows: &[$row]) -> Frame {
+            frame$(.floats(stringify!($field), rows.iter().map(|row| row.$field)))*
+        }
+
+        fn $read(table: &Table) -> Result<Vec<$row>> {
+            let mut rows = vec![<$row>::default(); table.rows()];
+            $(fill(&mut rows, table.floats(stringify!($field))?, |row, value| row.$field = value);)*
+            Ok(rows)
+        }
+    };
+}
+
+float_columns!(with_bus_floats, bus_floats, BusRow:
+    load_mw load_mvar transfer_mw transfer_mvar shunt_mw shunt_mvar base_kv v_pu angle_deg v_min_pu v_max_pu);
+float_columns!(with_generator_floats, generator_floats, GeneratorRow:
+    p_mw q_mvar v_pu p_min_mw p_max_mw q_min_mvar q_max_mvar base_mva startup_cost shutdown_cost participation reserve_price);
+float_columns!(with_branch_floats, branch_floats, BranchRow:
+    r_pu x_pu g_from_pu b_from_pu g_to_pu b_to_pu rate_a_mva rate_b_mva rate_c_mva tap shift_deg angle_min_deg angle_max_deg);
+
+fn fill<R, V>(rows: &mut [R], values: Vec<V>, set: impl Fn(&mut R, V)) {
+    rows.iter_mut().zip(values).for_each(|(row, value)| set(row, value));
+}
+
+/// A case with its uncertainty.
+pub struct Grid {
+    pub case: Case,
+    pub network: Network,
+    pub distribution: Distribution,
+}
+
+impl Grid {
+    pub fn write(&self, folder: &Path, provenance: &Provenance) -> Result<()> {
+        let tables = [
+            ("buses", self.buses()),
+            ("generators", self.generators()),
+            ("branches", self.branches()),
+            ("sources", self.sources()),
+            ("limits", self.limits()),
+        ];
+        tables
+            .into_iter()
+            .try_for_each(|(name, frame)| write_table(&folder.join(format!("{name}.parquet")), provenance, frame))
+    }
+
+    pub fn read(folder: &Path) -> Result<Self> {
+        let load = |name: &str| TableFile::load(&folder.join(format!("{name}.parquet")));
+        let (buses, sources) = (load("buses")?, load("sources")?);
+        let case = Case {
+            base_mva: buses.floats("system_base_mva")?.first().copied().unwrap_or(1.0),
+            buses: read_buses(&buses)?,
+            generators: read_generators(&load("generators")?)?,
+            branches: read_branches(&load("branches")?)?,
+        };
+        let source_buses: Vec<_> = sources.ints("bus")?.into_iter().map(BusNumber).collect();
+        let network = Network::new(&case, &source_buses).map_err(|cause| Error::in_file(folder, cause))?;
+        let supports = |lower: &str, upper: &str| -> Result<Vec<Support>> {
+            Ok(sources
+                .floats(lower)?
+                .into_iter()
+                .zip(sources.floats(upper)?)
+                .map(|(lower, upper)| Support { lower, upper })
+                .collect())
+        };
+        let (p, q) = (supports("p_min_mw", "p_max_mw")?, supports("q_min_mvar", "q_max_mvar")?);
+        let distribution = Distribution { sources: p.into_iter().zip(q).map(|(p, q)| Source { p, q }).collect() };
+        Ok(Self { case, network, distribution })
+    }
+
+    /// The samples of a stream that have these numbers.
+    pub fn draw(&self, stream: Stream, samples: impl Iterator<Item = u64>) -> Deviations {
+        let sources = self.network.sources.len();
+        let room = || Vec::with_capacity(samples.size_hint().0 * sources);
+        let (mut dp_mw, mut dq_mvar) = (room(), room());
+        samples.for_each(|sample| self.distribution.draw(stream, sample, &mut dp_mw, &mut dq_mvar));
+        Deviations::from_rows(sources, dp_mw, dq_mvar)
+    }
+
+    fn buses(&self) -> Frame {
+        let rows = &self.case.buses;
+        let kind = |row: &BusRow| BUS_KINDS.iter().find(|(kind, _)| *kind == row.kind).map_or("", |(_, name)| name);
+        let frame = Frame::new()
+            .ints("bus", rows.iter().map(|row| row.number.0))
+            .texts("name", rows.iter().map(|row| &row.name))
+            .texts("kind", rows.iter().map(kind))
+            .ints("area", rows.iter().map(|row| row.area))
+            .ints("zone", rows.iter().map(|row| row.zone));
+        with_bus_floats(frame, rows).floats("system_base_mva", rows.iter().map(|_| self.case.base_mva))
+    }
+
+    fn generators(&self) -> Frame {
+        let rows = &self.case.generators;
+        let (models, costs): (Vec<_>, Vec<Vec<f64>>) = (rows.iter())
+            .map(|row| match &row.cost {
+                Cost::Polynomial(coefficients) => ("polynomial", coefficients.clone()),
+                Cost::Piecewise(points) => ("piecewise", points.iter().flat_map(|&(p, cost)| [p, cost]).collect()),
+            })
+            .unzip();
+        let frame = Frame::new()
+            .indices("generator", 1..=rows.len())
+            .ints("bus", rows.iter().map(|row| row.bus.0))
+            .bools("in_service", rows.iter().map(|row| row.in_service));
+        with_generator_floats(frame, rows).texts("cost_model", models).lists(
+            "cost",
+            costs.iter().map(Vec::len),
+            costs.concat(),
+        )
+    }
+
+    fn branches(&self) -> Frame {
+        let rows = &self.case.branches;
+        let frame = Frame::new()
+            .indices("branch", 1..=rows.len())
+            .ints("from_bus", rows.iter().map(|row| row.from.0))
+            .ints("to_bus", rows.iter().map(|row| row.to.0))
+            .bools("in_service", rows.iter().map(|row| row.in_service));
+        with_branch_floats(frame, rows)
+    }
+
+    fn sources(&self) -> Frame {
+        let (network, sources) = (&self.network, &self.distribution.sources);
+        Frame::new()
+            .indices("source", 0..sources.len())
+            .ints("bus", network.sources.iter().map(|&bus| network.buses[bus].number.0))
+            .floats("p_min_mw", sources.iter().map(|source| source.p.lower))
+            .floats("p_max_mw", sources.iter().map(|source| source.p.upper))
+            .floats("q_min_mvar", sources.iter().map(|source| source.q.lower))
+            .floats("q_max_mvar", sources.iter().map(|source| source.q.upper))
+    }
+
+    fn limits(&self) -> Frame {
+        let (network, limits) = (&self.network, self.network.limits());
+        Frame::new()
+            .indices("limit", 0..limits.len())
+            .texts("kind", limits.iter().map(|limit| limit.kind()))
+            .ints("element", limits.iter().map(|limit| network.element(limit.quantity)))
+            .texts("name", limits.iter().map(|limit| network.describe(limit)))
+            .texts("unit", limits.iter().map(|limit| network.unit(limit.quantity).0))
+            .floats("bound", limits.iter().map(|limit| limit.bound * network.unit(limit.quantity).1))
+            .floats("scale", limits.iter().map(|limit| limit.scale * network.unit(limit.quantity).1))
+    }
+}
+
+fn read_buses(table: &Table) -> Result<Vec<BusRow>> {
+    let mut rows = bus_floats(table)?;
+    let kind = |name: &str| {
+        BUS_KINDS.iter().find(|kind| kind.1 == name).ok_or_else(|| table.complain("kind", format!("holds `{name}`")))
+    };
+    fill(&mut rows, table.ints("bus")?, |row, number| row.number = BusNumber(number));
+    fill(&mut rows, table.texts("name")?, |row, name| row.name = name.to_owned());
+    fill(&mut rows, table.texts("kind")?.into_iter().map(kind).collect::<Result<_>>()?, |row, kind| row.kind = kind.0);
+    fill(&mut rows, table.ints("area")?, |row, area| row.area = area);
+    fill(&mut rows, table.ints("zone")?, |row, zone| row.zone = zone);
+    Ok(rows)
+}
+
+fn read_generators(table: &Table) -> Result<Vec<GeneratorRow>> {
+    let mut rows = generator_floats(table)?;
+    fill(&mut rows, table.ints("bus")?, |row, number| row.bus = BusNumber(number));
+    fill(&mut rows, table.bools("in_service")?, |row, in_service| row.in_service = in_service);
+    let (lengths, values) = table.lists("cost")?;
+    let mut values = values.into_iter();
+    for ((row, model), length) in rows.iter_mut().zip(table.texts("cost_model")?).zip(lengths) {
+        let numbers: Vec<_> = values.by_ref().take(length).collect();
+        row.cost = match model {
+            "polynomial" => Cost::Polynomial(numbers),
+            "piecewise" => Cost::Piecewise(numbers.chunks_exact(2).map(|point| (point[0], point[1])).collect()),
+            _ => return Err(table.complain("cost_model", format!("holds `{model}`"))),
+        };
+    }
+    Ok(rows)
+}
+
+fn read_branches(table: &Table) -> Result<Vec<BranchRow>> {
+    let mut rows = branch_floats(table)?;
+    fill(&mut rows, table.ints("from_bus")?, |row, number| row.from = BusNumber(number));
+    fill(&mut rows, table.ints("to_bus")?, |row, number| row.to = BusNumber(number));
+    fill(&mut rows, table.bools("in_service")?, |row, in_service| row.in_service = in_service);
+    Ok(rows)
+}

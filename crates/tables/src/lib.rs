@@ -1,0 +1,20 @@
+//! Everything about a run's files: each Parquet schema, atomic writes, provenance and the stage cache.
+
+pub mod cache;
+pub mod dispatch;
+pub mod files;
+mod frame;
+pub mod grid;
+pub mod outcomes;
+mod parquet_io;
+mod provenance;
+pub mod records;
+mod run;
+pub mod scenario_csv;
+pub mod scenarios;
+pub mod stage;
+
+pub use frame::{Frame, Table};
+pub use parquet_io::{Piece, RowGroup, TableFile, TableWriter, write_table};
+pub use provenance::Provenance;
+pub use run::{LogEntry, Run};

@@ -1,0 +1,121 @@
+//! The layout of a run's folder.
+
+use crate::dispatch::{BUSES, MARGINS, companion};
+use crate::files::files_below;
+use crate::grid::Grid;
+use ddsopf_study::{Context, Error, FORMAT, Result, Study};
+use serde::{Deserialize, Serialize};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+pub struct Run {
+    pub folder: PathBuf,
+    pub study: Study,
+}
+
+/// What belongs to this machine and not to the result.
+#[derive(Debug, Default, Serialize, Deserialize)]
+struct Local {
+    format: u32,
+    cache: Option<PathBuf>,
+    threads: Option<usize>,
+}
+
+/// One call of a stage. The log is the only file that differs between equal runs, besides Ipopt's.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LogEntry {
+    pub stage: String,
+    /// The folder of its outputs, inside the run.
+    pub folder: String,
+    pub seconds: f64,
+    pub cached: bool,
+    pub peak_mb: Option<f64>,
+}
+
+impl Run {
+    pub const STUDY: &str = "study.toml";
+    pub const SUMMARY: &str = "summary.json";
+    pub const MANIFEST: &str = "manifest.json";
+    pub const LOCAL: &str = "local.json";
+    pub const LOG: &str = "stages.jsonl";
+    pub const GRID: &str = "grid";
+    pub const PLAIN: &str = "plain";
+    pub const VALIDATION: &str = "validation";
+    pub const DISPATCH: &str = "dispatch.parquet";
+    pub const SCENARIOS: &str = "scenarios.parquet";
+    pub const SAMPLES: &str = "samples.parquet";
+    pub const OUTCOMES: &str = "outcomes.parquet";
+    pub const VIOLATIONS: &str = "violations.parquet";
+    pub const SELECTED: &str = "selected.parquet";
+    pub const DIRECTIONS: &str = "directions.parquet";
+    pub const SOLVED: &str = "solved.m";
+
+    pub fn open(folder: &Path) -> Result<Self> {
+        let study = folder.join(Self::STUDY);
+        if !study.is_file() {
+            return Err(Error::in_file(
+                folder,
+                "it is not a run's folder, since it has no study.toml. `prepare` makes one",
+            ));
+        }
+        let local = folder.join(Self::LOCAL);
+        let Local { cache, threads, .. } =
+            if local.exists() { crate::records::read(&local)? } else { Local::default() };
+        Ok(Self { folder: folder.to_owned(), study: Study { cache, threads, ..Study::read(&study)? } })
+    }
+
+    /// Saves the settings that `study.toml` leaves out.
+    pub fn write_local(&self) -> Result<()> {
+        let path = self.folder.join(Self::LOCAL);
+        let local = Local { format: FORMAT, cache: self.study.cache.clone(), threads: self.study.threads };
+        crate::files::write_atomically(&path, &serde_json::to_vec(&local).writing(&path)?)
+    }
+
+    /// Whether the loop writes a file or a folder of this name at the top of a run, `prepare`'s own aside.
+    pub fn is_result(name: &str) -> bool {
+        let fixed =
+            [Self::SUMMARY, Self::MANIFEST, Self::LOG, Self::PLAIN, Self::VALIDATION, Self::SOLVED, Self::DISPATCH];
+        let companions = [BUSES, MARGINS].map(|ending| companion(Path::new(Self::DISPATCH), ending));
+        fixed.contains(&name) || companions.contains(&PathBuf::from(name)) || Self::iteration_in(name).is_some()
+    }
+
+    /// The files that a run's manifest covers, relative to its folder: all of its own but the logs.
+    pub fn recorded_files(folder: &Path) -> Result<Vec<String>> {
+        let is_recorded = |name: &String| {
+            let top = name.split('/').next().unwrap_or("");
+            let is_ours = Self::is_result(top) || [Self::GRID, Self::STUDY].contains(&top);
+            let is_hidden = name.split('/').any(|part| part.starts_with('.'));
+            is_ours && !is_hidden && ![Self::LOG, Self::MANIFEST].contains(&top) && !name.ends_with(".log")
+        };
+        Ok(files_below(folder)?.iter().map(|name| name.to_string_lossy().into_owned()).filter(is_recorded).collect())
+    }
+
+    pub fn iteration_name(iteration: usize) -> String {
+        format!("iter={iteration:03}")
+    }
+
+    /// The number in a folder's name such as `iter=004`.
+    pub fn iteration_in(name: &str) -> Option<usize> {
+        name.strip_prefix("iter=")?.parse().ok().filter(|&iteration| Self::iteration_name(iteration) == name)
+    }
+
+    pub fn iteration(&self, iteration: usize) -> PathBuf {
+        self.folder.join(Self::iteration_name(iteration))
+    }
+
+    pub fn grid(&self) -> Result<Grid> {
+        Grid::read(&self.folder.join(Self::GRID))
+    }
+
+    /// The calls so far. A line that a crash cut short is left out.
+    pub fn log(&self) -> Vec<LogEntry> {
+        let text = std::fs::read_to_string(self.folder.join(Self::LOG)).unwrap_or_default();
+        text.lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
+    }
+
+    /// No result depends on the log, so a folder that cannot be written is no error here.
+    pub(crate) fn append_to_log(&self, entry: &LogEntry) {
+        let file = std::fs::File::options().append(true).create(true).open(self.folder.join(Self::LOG));
+        drop(file.and_then(|mut file| file.write_all(format!("{}\n", serde_json::json!(entry)).as_bytes())));
+    }
+}

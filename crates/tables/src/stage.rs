@@ -1,0 +1,228 @@
+//! What all stage binaries share: common flags, exit statuses, caching and progress.
+
+use crate::cache::{Destination, Entry, Report};
+use crate::files::{files_below, folder_of, hash_file};
+use crate::{LogEntry, Provenance, Run};
+use ddsopf_study::{Error, Exit, FORMAT, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use rayon::prelude::*;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::{LazyLock, Mutex};
+use std::time::{Duration, Instant};
+
+/// Work that ends sooner shows no progress bar.
+const PATIENCE: Duration = Duration::from_millis(400);
+pub const DEFAULT_CACHE: &str = "runs/cache";
+
+static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct Flags {
+    /// Worker threads [default: the run's `threads`, or else all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// Ignore the cache
+    #[arg(long, global = true)]
+    pub force: bool,
+    /// Print only notes and errors
+    #[arg(long, global = true)]
+    pub quiet: bool,
+}
+
+impl Flags {
+    /// Opens a run and starts the worker threads.
+    pub fn open(&self, folder: &Path) -> Result<Run> {
+        let run = Run::open(folder)?;
+        self.start_threads(run.study.threads);
+        Ok(run)
+    }
+
+    pub fn start_threads(&self, setting: Option<usize>) {
+        let threads = self.threads.map(usize::from).or(setting).unwrap_or(0);
+        // This fails only if the pool is already there.
+        drop(rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global());
+    }
+}
+
+/// Parses the arguments, runs a stage, and turns its result into an exit status.
+pub fn main<A: clap::Parser>(stage: fn(A) -> Result<()>) -> ExitCode {
+    static PANIC: Mutex<String> = Mutex::new(String::new());
+    LazyLock::force(&STARTED);
+    std::panic::set_hook(Box::new(|panic| drop(PANIC.lock().map(|mut last| *last = panic.to_string()))));
+    let result = std::panic::catch_unwind(|| stage(A::parse())).unwrap_or_else(|_| {
+        let panic = PANIC.lock().map(|last| last.clone()).unwrap_or_default();
+        Err(Error::other(format!("this is a bug in ddsopf: {panic}")))
+    });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let label = if error.exit == Exit::NotSecured { "" } else { "error: " };
+            if !error.message.is_empty() {
+                drop(writeln!(std::io::stderr(), "{label}{error}"));
+            }
+            ExitCode::from(error.exit as u8)
+        }
+    }
+}
+
+/// Prints a line. A closed pipe is the reader's choice, not an error.
+pub fn say(line: impl std::fmt::Display) {
+    drop(writeln!(std::io::stdout(), "{line}"));
+}
+
+pub fn note(line: impl std::fmt::Display) {
+    drop(writeln!(std::io::stderr(), "note: {line}"));
+}
+
+/// A piece of work, named by everything that it reads.
+pub struct Job<'a> {
+    run: &'a Run,
+    flags: &'a Flags,
+    provenance: Provenance,
+    before_placing: &'a dyn Fn() -> Result<()>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(stage: &str, code: &str, run: &'a Run, flags: &'a Flags) -> Self {
+        let provenance = Provenance { format: FORMAT, stage: stage.into(), code: code.into(), ..Provenance::default() };
+        Self { run, flags, provenance, before_placing: &|| Ok(()) }
+    }
+
+    pub fn provenance(&self) -> &Provenance {
+        &self.provenance
+    }
+
+    /// Sets what to do once the outputs are ready, and before any file is replaced.
+    pub fn before_placing(self, before_placing: &'a dyn Fn() -> Result<()>) -> Self {
+        Self { before_placing, ..self }
+    }
+
+    pub fn setting(mut self, key: &str, value: impl serde::Serialize) -> Self {
+        self.provenance.settings.insert(key.into(), serde_json::json!(value));
+        self
+    }
+
+    pub fn input(self, role: &str, path: &Path) -> Result<Self> {
+        Ok(self.hashed_input(role, hash_file(path)?))
+    }
+
+    pub fn hashed_input(mut self, role: &str, hash: String) -> Self {
+        self.provenance.inputs.insert(role.into(), hash);
+        self
+    }
+
+    /// Adds the files of these names in `folder` to the inputs.
+    pub fn inputs_in(self, folder: &Path, names: &[&str]) -> Result<Self> {
+        names.iter().try_fold(self, |job, name| job.input(name, &folder.join(name)))
+    }
+
+    /// As `input`, for a file that the stage can do without.
+    pub fn input_if_there(self, role: &str, path: &Path) -> Result<Self> {
+        if path.exists() { self.input(role, path) } else { Ok(self) }
+    }
+
+    /// Adds the run's grid tables to the inputs.
+    pub fn grid(self) -> Result<Self> {
+        let folder = self.run.folder.join(Run::GRID);
+        let mut tables =
+            files_below(&folder)?.into_iter().filter(|name| name.extension().is_some_and(|end| end == "parquet"));
+        tables.try_fold(self, |job, name| job.input(&format!("{}/{}", Run::GRID, name.display()), &folder.join(name)))
+    }
+
+    /// As `run`, for outputs that keep their names inside `folder`.
+    pub fn run_into(self, folder: &Path, work: impl FnOnce(&Path, &Provenance) -> Result<Report>) -> Result<()> {
+        self.run(&|name| folder.join(name), work)
+    }
+
+    /// Puts the outputs in place: from the cache, or else from `work`, which writes them into the folder that it is given.
+    pub fn run(
+        self,
+        destination: Destination<'_>,
+        work: impl FnOnce(&Path, &Provenance) -> Result<Report>,
+    ) -> Result<()> {
+        let cache = self.run.study.cache.clone().unwrap_or_else(|| PathBuf::from(DEFAULT_CACHE));
+        let entry = Entry::open(&cache, &self.provenance)?;
+        let restored = if self.flags.force { None } else { entry.restore(destination)? };
+        let cached = restored.is_some();
+        let staged = match restored {
+            Some(staged) => staged,
+            None => entry.make(destination, |folder| work(folder, &self.provenance))?,
+        };
+        (self.before_placing)()?;
+        let report = staged.place()?;
+        report.notes.iter().for_each(note);
+        if !self.flags.quiet {
+            if cached {
+                note("taken from the cache");
+            }
+            report.lines.iter().for_each(say);
+        }
+        // Only the run's own stages are logged, not those that someone points elsewhere.
+        if let Ok(folder) = folder_of(&destination(Path::new("output"))).strip_prefix(&self.run.folder) {
+            let (folder, seconds) = (folder.to_string_lossy().into_owned(), STARTED.elapsed().as_secs_f64());
+            self.run.append_to_log(&LogEntry {
+                stage: self.provenance.stage,
+                folder,
+                seconds,
+                cached,
+                peak_mb: peak_mb(),
+            });
+        }
+        Ok(())
+    }
+}
+
+fn peak_mb() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes: f64 =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes * 1024.0 / 1e6)
+}
+
+/// Maps `0..count` in parallel and hands on the results in order, a few at a time, so that memory stays flat.
+/// On a terminal, long work shows a progress bar.
+pub fn stream<T: Send>(
+    label: &'static str,
+    count: usize,
+    map: impl Fn(usize) -> Result<T> + Sync,
+    mut sink: impl FnMut(Vec<T>) -> Result<()> + Send,
+) -> Result<()> {
+    let (started, mut bar) = (Instant::now(), None);
+    let (mut ready, size) = (Vec::new(), 8 * rayon::current_num_threads());
+    for first in (0..count).step_by(size) {
+        let wave = (first..count.min(first + size)).into_par_iter().with_max_len(1);
+        let (sunk, mapped) = rayon::join(|| sink(ready), || wave.map(&map).collect::<Result<Vec<_>>>());
+        sunk?;
+        ready = mapped?;
+        if started.elapsed() > PATIENCE {
+            let make = || styled(ProgressBar::new(count as u64), "{msg} {wide_bar} {percent}% {eta} left", label);
+            bar.get_or_insert_with(make).set_position((first + ready.len()) as u64);
+        }
+    }
+    sink(ready)
+}
+
+/// Runs work of unknown length. On a terminal, a long wait shows a spinner and the time so far.
+pub fn with_spinner<T>(label: &'static str, work: impl FnOnce() -> T) -> T {
+    let (finished, waiting) = std::sync::mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let (mut pause, mut spinner) = (PATIENCE, None);
+            while waiting.recv_timeout(pause) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+                spinner
+                    .get_or_insert_with(|| styled(ProgressBar::new_spinner(), "{spinner} {msg} {elapsed}", label))
+                    .tick();
+                pause = PATIENCE / 4;
+            }
+        });
+        let _dropped_at_the_end = finished;
+        work()
+    })
+}
+
+fn styled(bar: ProgressBar, template: &str, label: &'static str) -> ProgressBar {
+    bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_message(label)
+}

@@ -1,0 +1,82 @@
+//! Upper confidence bounds. Each fails with probability at most `delta`, for independent samples.
+
+use statrs::function::factorial::ln_binomial;
+
+/// The exact (Clopper-Pearson) bound on a probability, from `hits` in `trials`.
+///
+/// ```
+/// let bound = ddsopf_uncertainty::bounds::binomial(0, 10_000, 0.05);
+/// assert!((bound - 0.000_299_5).abs() < 1e-7);
+/// ```
+pub fn binomial(hits: u64, trials: u64, delta: f64) -> f64 {
+    if hits >= trials {
+        return 1.0;
+    }
+    if hits == 0 {
+        return -(delta.ln() / trials as f64).exp_m1();
+    }
+    largest_where(0.0, |p| ln_binomial_tail(hits, trials, p) > delta.ln())
+}
+
+/// The logarithm of the probability of at most `hits`, summed from the last term down.
+fn ln_binomial_tail(hits: u64, trials: u64, p: f64) -> f64 {
+    let (k, n) = (hits as f64, trials as f64);
+    let ln_last = ln_binomial(trials, hits) + k * p.ln() + (n - k) * (-p).ln_1p();
+    let (mut term, mut sum) = (1.0_f64, 1.0_f64);
+    for j in (1..=hits).rev() {
+        term *= j as f64 / (n - j as f64 + 1.0) * (1.0 - p) / p;
+        sum += term;
+        if term < 1e-17 * sum {
+            break;
+        }
+        // The terms grow this much only far below the observed rate, where the tail is all but 1.
+        if sum > 1e200 {
+            return 0.0;
+        }
+    }
+    ln_last + sum.ln()
+}
+
+/// The bound of the paper's Theorem 1 for a measure that is at most `cap`.
+pub fn theorem_1(tau: f64, samples: u64, cap: f64, delta: f64) -> f64 {
+    tau + cap * (2.0 * (1.0 / delta).ln() / samples as f64).sqrt()
+}
+
+/// Bisects `[from, 1]` for where `holds` stops being true, and rounds up.
+fn largest_where(from: f64, holds: impl Fn(f64) -> bool) -> f64 {
+    let (mut low, mut high) = (from, 1.0);
+    for _ in 0..100 {
+        let middle = 0.5 * (low + high);
+        if middle < high && holds(middle) { low = middle } else { high = middle }
+    }
+    high
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The figures are SciPy's `beta.ppf(1 - delta, hits + 1, trials - hits)`.
+    #[test]
+    fn the_binomial_bound_matches_known_values() {
+        for (hits, trials, delta, known) in [
+            (0, 1_000, 0.05, 2.9912495451e-03),
+            (1, 10, 0.025, 4.4501611703e-01),
+            (5, 100, 0.05, 1.0225337764e-01),
+            (50, 10_000, 0.05, 6.3244997708e-03),
+            (999, 1_000, 0.01, 9.9998994971e-01),
+            (130, 2_000_000, 0.025, 7.7181751612e-05),
+            (6500000, 1_000_000_000, 0.05, 6.5041814739e-03),
+            (3, 20, 0.9, 9.0213455307e-02),
+        ] {
+            let bound = binomial(hits, trials, delta);
+            assert!((bound / known - 1.0).abs() < 1e-7, "{hits} of {trials}: {bound}");
+        }
+        assert_eq!([binomial(5, 5, 0.05), binomial(0, 0, 0.05)], [1.0; 2]);
+    }
+
+    #[test]
+    fn theorem_1_gives_7_7_percent_for_the_papers_settings() {
+        assert!((theorem_1(0.0, 1000, 1.0, 0.05) - 0.0774).abs() < 1e-4);
+    }
+}
