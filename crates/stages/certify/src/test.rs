@@ -1,0 +1,84 @@
+//! The stopping test, and the line that the terminal shows for an iteration.
+
+use crate::evidence;
+use ddsopf_study::Result;
+use ddsopf_study::text::{grouped, percent};
+use ddsopf_tables::cache::Report;
+use ddsopf_tables::dispatch::{self, companion};
+use ddsopf_tables::records::{self, Next, Solve, Test};
+use ddsopf_tables::scenarios::{Samples, write_directions, write_selected};
+use ddsopf_tables::stage::{Flags, say};
+use ddsopf_tables::{LogEntry, Run};
+
+pub(crate) fn test(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
+    let (study, folder) = (&run.study, run.iteration(iteration));
+    let solve_path = companion(&folder.join(Run::DISPATCH), dispatch::SOLVE);
+    let is_last = iteration >= study.max_iterations;
+    let job = crate::job(run, flags, "test", iteration)
+        .grid()?
+        .setting("tau", study.tau)
+        .setting("last", is_last)
+        .input("solve", &solve_path)?
+        .inputs_in(&folder, &[Run::OUTCOMES, Run::VIOLATIONS])?;
+    job.run_into(&folder, |out, provenance| {
+        let (network, solve) = (run.grid()?.network, records::read::<Solve>(&solve_path)?);
+        let tally = evidence::tally(&folder, &network)?;
+        let next = match () {
+            () if !solve.secure => Next::Stop,
+            () if tally.rate() <= study.tau => Next::Validate,
+            () if is_last => Next::Stop,
+            () => Next::Select,
+        };
+        if next != Next::Select {
+            // Every iteration has every table, so that a scan over all of them works.
+            write_selected(&out.join(Run::SELECTED), provenance, Samples::empty(network.sources.len()), &[])?;
+            write_directions(&out.join(Run::DIRECTIONS), provenance, &[])?;
+        }
+        let test = Test { iteration, cost: solve.cost, scenarios: solve.scenarios, secure: solve.secure, tally, next };
+        records::write(&out.join(Test::FILE), provenance, &test)?;
+        Ok(Report::default())
+    })?;
+
+    if iteration == 0 {
+        say(format!(
+            "\n{:>4} {:>9} {:>15} {:>9} {:>8} {:<7} most broken limit",
+            "iter", "scenarios", "cost $/h", "violated", "time", "cached"
+        ));
+    }
+    let Test { scenarios, cost, tally, .. } = read(run, iteration)?;
+    let (seconds, cached) = effort(&run.log());
+    let worst =
+        tally.worst_limit_name.as_deref().unwrap_or(if tally.diverged > 0 { "(no power flow solution)" } else { "-" });
+    say(format!(
+        "{iteration:>4} {scenarios:>9} {:>15} {:>9} {seconds:>7.2}s {cached:<7} {worst}",
+        grouped(cost, 2),
+        percent(tally.rate())
+    ));
+    Ok(())
+}
+
+/// The time of the stages since the test before this one, and whether they came from the cache.
+fn effort(log: &[LogEntry]) -> (f64, &'static str) {
+    let before_this_test = log.iter().rev().skip(1);
+    let stages: Vec<_> =
+        before_this_test.take_while(|entry| !["certify", "prepare"].contains(&entry.stage.as_str())).collect();
+    let cached = match stages.iter().filter(|entry| entry.cached).count() {
+        0 => "no",
+        count if count == stages.len() => "yes",
+        _ => "partly",
+    };
+    (stages.iter().fold(0.0, |seconds, entry| seconds + entry.seconds), cached)
+}
+
+pub(crate) fn read(run: &Run, iteration: usize) -> Result<Test> {
+    records::read(&run.iteration(iteration).join(Test::FILE))
+}
+
+pub(crate) fn print_next(run: &Run, iteration: usize) -> Result<()> {
+    say(match read(run, iteration)?.next {
+        Next::Select => "select",
+        Next::Validate if crate::validate::certificate(run, iteration)?.is_none() => "validate",
+        Next::Validate | Next::Stop => "stop",
+    });
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! The `powerflow` stage: tests a dispatch on samples, against every limit.
+
+use ddsopf_acflow::{Batch, Outcome, PowerFlow};
+use ddsopf_grid::Deviation;
+use ddsopf_study::{Result, text::percent};
+use ddsopf_tables::cache::Report;
+use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
+use ddsopf_tables::scenarios::SampleFile;
+use ddsopf_tables::stage::{self, Flags, Job};
+use ddsopf_tables::{Provenance, Run, dispatch};
+use std::path::{Path, PathBuf};
+
+/// Runs the AC power flow of each sample at a dispatch, and checks every limit.
+///
+/// A sample whose power flow does not converge counts as violated.
+#[derive(clap::Parser)]
+#[command(
+    name = "powerflow",
+    version,
+    after_help = "Example:\n  powerflow --run runs/my --dispatch runs/my/dispatch.parquet --scenarios samples.parquet --out test"
+)]
+struct Arguments {
+    /// The run's folder
+    #[arg(long, value_name = "DIR")]
+    run: PathBuf,
+    /// The set points, as `sopf` writes them
+    #[arg(long, value_name = "FILE")]
+    dispatch: PathBuf,
+    /// The samples or scenarios
+    #[arg(long, value_name = "FILE")]
+    scenarios: PathBuf,
+    /// The folder for outcomes.parquet and violations.parquet
+    #[arg(long, value_name = "FOLDER")]
+    out: PathBuf,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+pub fn main() -> std::process::ExitCode {
+    stage::main(|arguments: Arguments| {
+        let run = arguments.flags.open(&arguments.run)?;
+        Job::new("powerflow", env!("CODE_VERSION"), &run, &arguments.flags)
+            .grid()?
+            .setting("tolerance", run.study.tolerance)
+            .input(Run::DISPATCH, &arguments.dispatch)?
+            .input_if_there(dispatch::BUSES, &dispatch::companion(&arguments.dispatch, dispatch::BUSES))?
+            .input(Run::SAMPLES, &arguments.scenarios)?
+            .run_into(&arguments.out, |folder, provenance| test(&arguments, &run, folder, provenance))
+    })
+}
+
+fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance) -> Result<Report> {
+    let network = run.grid()?.network;
+    let flow = PowerFlow::new(&network);
+    let set_points = dispatch::read(&arguments.dispatch, &network)?;
+    let nominal = flow.nominal(&set_points, dispatch::read_voltages(&arguments.dispatch, &network)?.as_ref());
+    let batch = nominal.as_ref().map(|nominal| Batch::new(&flow, &set_points, nominal));
+
+    let file = SampleFile::open(&arguments.scenarios, network.sources.len())?;
+    let pieces = file.pieces();
+    let solve = |piece: usize| {
+        let samples = file.read(pieces[piece])?;
+        let outcomes = match &batch {
+            Some(batch) => batch.check(&samples.deviations, run.study.tolerance),
+            None => vec![Outcome::default(); samples.ids.len()],
+        };
+        let each = samples.ids.iter().zip(samples.deviations.iter()).zip(outcomes);
+        Ok(each
+            .map(|((&id, deviation), outcome)| (row(&flow, id, deviation, &outcome), outcome.broken))
+            .collect::<Vec<_>>())
+    };
+    let mut writer = OutcomeWriter::create(folder, provenance, &network, flow.limits())?;
+    let mut violated = 0;
+    stage::stream("powerflow", pieces.len(), solve, |solved| {
+        for (row, broken) in solved.into_iter().flatten() {
+            violated += usize::from(row.violated);
+            writer.push(row, &broken);
+        }
+        writer.flush()
+    })?;
+    writer.finish()?;
+
+    let count = file.file.rows();
+    let mut report = Report::line(format!(
+        "{count} samples, {violated} violated ({})",
+        percent(violated as f64 / count.max(1) as f64)
+    ));
+    if batch.is_none() {
+        report
+            .notes
+            .push("the nominal power flow has no solution at this dispatch, so every sample counts as violated".into());
+    }
+    Ok(report)
+}
+
+fn row(flow: &PowerFlow<'_>, scenario: i64, deviation: Deviation<'_>, outcome: &Outcome) -> OutcomeRow {
+    let relative = outcome.broken.iter().map(|&(limit, value)| flow.limits()[limit].relative(value));
+    OutcomeRow {
+        scenario,
+        converged: outcome.converged,
+        violated: outcome.violated(),
+        max_relative: if outcome.converged { relative.fold(0.0, f64::max) } else { f64::INFINITY },
+        count: outcome.broken.len(),
+        total_mw: deviation.total_mw(),
+        slack_mw: outcome.converged.then(|| outcome.slack_p * flow.network().base_mva),
+    }
+}

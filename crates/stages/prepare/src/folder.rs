@@ -1,0 +1,125 @@
+//! Takes a folder for a run, without harm to anything else in it.
+
+use ddsopf_study::{Context, Error, Result};
+use ddsopf_tables::files::{self, PARTIAL};
+use ddsopf_tables::{Provenance, Run, TableFile};
+use std::fs::{self, File, TryLockError};
+use std::os::fd::AsFd;
+use std::path::Path;
+
+pub(crate) const STUDY_HEADER: &str = "# The resolved settings of this run, by ddsopf";
+/// The recipes open this by name.
+const LOCK: &str = ".ddsopf-lock";
+
+pub(crate) struct Claim<'a> {
+    run: &'a Run,
+    settings: &'a str,
+    wanted: &'a Provenance,
+}
+
+impl<'a> Claim<'a> {
+    /// Makes the folder, unless that would cost someone a file. `settings` is the text of its study.toml.
+    pub fn new(run: &'a Run, settings: &'a str, wanted: &'a Provenance) -> Result<Self> {
+        let claim = Self { run, settings, wanted };
+        claim.check()?;
+        fs::create_dir_all(&run.folder).writing(&run.folder)?;
+        claim.open_lock()?;
+        Ok(claim)
+    }
+
+    fn check(&self) -> Result<()> {
+        let folder = &self.run.folder;
+        if self.run.study.overwrite {
+            return Ok(());
+        }
+        let refuse = |what: String| {
+            Err(Error::in_file(
+                folder,
+                format!("it holds {what}. Choose another out=, or add overwrite=true to replace it"),
+            ))
+        };
+        let is_ours = self.stored_settings().starts_with(STUDY_HEADER) || folder.join(LOCK).exists();
+        let is_written =
+            |name: &String| Run::is_result(name) || [Run::STUDY, Run::LOCAL, Run::GRID].contains(&name.as_str());
+        match names_in(folder).into_iter().find(is_written) {
+            Some(name) if !is_ours => refuse(format!("a {name} that is not from a run")),
+            _ if folder.join(Run::SUMMARY).exists() && !self.is_same_run() => refuse("a different finished run".into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn stored_settings(&self) -> String {
+        fs::read_to_string(self.run.folder.join(Run::STUDY)).unwrap_or_default()
+    }
+
+    /// Whether the folder's run has these settings and was made from these files.
+    fn is_same_run(&self) -> bool {
+        let tables = names_in(&self.run.folder.join(Run::GRID))
+            .into_iter()
+            .map(|name| self.run.folder.join(Run::GRID).join(name));
+        let mut stored = tables.filter_map(|path| TableFile::open(&path).ok()?.provenance());
+        self.stored_settings() == self.settings
+            && stored.next().is_some_and(|stored| stored.inputs == self.wanted.inputs)
+    }
+
+    fn open_lock(&self) -> Result<File> {
+        File::options().append(true).create(true).open(self.run.folder.join(LOCK)).writing(&self.run.folder)
+    }
+
+    /// Locks the folder. A lock taken through standard input lasts as long as the caller keeps that file open.
+    pub fn lock(&self, through_stdin: bool) -> Result<File> {
+        let folder = &self.run.folder;
+        let file = if through_stdin {
+            std::io::stdin().as_fd().try_clone_to_owned().writing(folder)?.into()
+        } else {
+            self.open_lock()?
+        };
+        // Any other error means that the file system has no locks.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(Error::in_file(
+                folder,
+                "another run is using this folder. Wait for it, or choose another out=",
+            ));
+        }
+        // The last holder may have finished a run since the first look.
+        self.check()?;
+        for inside in [folder.clone(), folder.join(Run::GRID)] {
+            remove_where(&inside, |name| name.starts_with(PARTIAL))?;
+        }
+        Ok(file)
+    }
+
+    /// Clears what an earlier run left, and writes the settings. A repeated run gets its results back from the cache.
+    pub fn make_room(&self, restart: bool) -> Result<()> {
+        let folder = &self.run.folder;
+        if restart || !self.is_same_run() {
+            // Without its summary, a half-cleared folder cannot pass for a finished run.
+            files::remove(&folder.join(Run::SUMMARY))?;
+            remove_where(folder, Run::is_result)?;
+            remove_where(&folder.join(Run::GRID), |name| name.ends_with(".parquet"))?;
+        }
+        files::write_atomically(&folder.join(Run::STUDY), self.settings.as_bytes())?;
+        self.run.write_local()
+    }
+
+    /// Takes back the folder of a run that never began.
+    pub fn withdraw(&self) {
+        let folder = &self.run.folder;
+        if !folder.join(Run::STUDY).exists() {
+            drop(fs::remove_file(folder.join(LOCK)));
+            drop(fs::remove_dir(folder.join(Run::GRID)));
+            drop(fs::remove_dir(folder));
+        }
+    }
+}
+
+fn names_in(folder: &Path) -> Vec<String> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut names: Vec<_> = entries.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    names.sort();
+    names
+}
+
+fn remove_where(folder: &Path, matches: impl Fn(&str) -> bool) -> Result<()> {
+    names_in(folder).iter().filter(|name| matches(name)).try_for_each(|name| files::remove(&folder.join(name)))
+}

@@ -1,0 +1,120 @@
+//! The `prepare` stage: from a case and settings to a run's folder.
+
+mod checks;
+mod folder;
+mod library;
+mod participation;
+mod reader;
+mod sources;
+
+use ddsopf_grid::Network;
+use ddsopf_study::{Context, Error, Layers, Result, Study, text};
+use ddsopf_tables::cache::Report;
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::stage::{self, DEFAULT_CACHE, Flags, Job};
+use ddsopf_tables::{Provenance, Run, files};
+use folder::Claim;
+use library::Library;
+use std::path::{Path, PathBuf};
+
+/// Reads a case and settings, and writes a run's study.toml and grid tables.
+#[derive(clap::Parser)]
+#[command(
+    name = "prepare",
+    version,
+    after_help = "Examples:\n  prepare case=118\n  prepare case=grid.m level=0.01 out=runs/my\n  prepare config=study.toml"
+)]
+struct Arguments {
+    /// Settings, such as case=118
+    #[arg(value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// Only make the run's folder and print its path
+    #[arg(long)]
+    folder: bool,
+    /// Begin a loop: clear the folder's results, and lock it through standard input, which is its lock file
+    #[arg(long, conflicts_with = "folder")]
+    start: bool,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+pub fn main() -> std::process::ExitCode {
+    stage::main(prepare)
+}
+
+fn prepare(arguments: Arguments) -> Result<()> {
+    let (study, case_file) = resolve(&arguments.settings)?;
+    arguments.flags.start_threads(study.threads);
+    let settings = format!("{} {}\n{}", folder::STUDY_HEADER, env!("CARGO_PKG_VERSION"), study.to_toml()?);
+    let mut run = Run { folder: PathBuf::new(), study };
+    let wanted = job(&run, &arguments.flags, &case_file)?.provenance().clone();
+    run.folder = run.study.out.clone().unwrap_or_else(|| default_folder(&run.study, &settings, &wanted));
+
+    let claim = Claim::new(&run, &settings, &wanted)?;
+    if arguments.folder {
+        stage::say(run.folder.display());
+        return Ok(());
+    }
+    let _lock = claim.lock(arguments.start)?;
+    let make_room = || claim.make_room(arguments.start);
+    let result = (job(&run, &arguments.flags, &case_file)?.before_placing(&make_room))
+        .run_into(&run.folder.join(Run::GRID), |out, provenance| write_grid(&run.study, &case_file, out, provenance));
+    result.inspect_err(|_| claim.withdraw())?;
+
+    stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
+    stage::say(format!("Run folder: {}", run.folder.display()));
+    Ok(())
+}
+
+/// The settings with every default and path made explicit, and the case's file.
+fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
+    let layers = Layers::from_arguments(settings)?;
+    let (library, asked) = (Library::locate(), Path::new(layers.case()?));
+    let absolute = |path: &Path| std::path::absolute(path).reading(path);
+    let (mut study, file) = if asked.is_file() {
+        let file = absolute(asked)?;
+        (Study { case: file.to_string_lossy().into_owned(), ..layers.resolve(None)? }, file)
+    } else {
+        let name = library::full_name(layers.case()?)?;
+        let study = layers.resolve(library.study_file(&name).as_deref())?;
+        (Study { case: name.clone(), ..study }, library.fetch(&name)?)
+    };
+    study.cache = Some(absolute(study.cache.as_deref().unwrap_or(Path::new(DEFAULT_CACHE)))?);
+    (study.samples, study.validation) = (Some(study.test_samples()), Some(study.validation_samples()));
+    Ok((study, file))
+}
+
+fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> {
+    let study = &run.study;
+    Job::new("prepare", env!("CODE_VERSION"), run, flags)
+        .setting("level", study.level)
+        .setting("buses", study.buses)
+        .setting("except", &study.except)
+        .setting("participation", &study.participation)
+        .input("case", case_file)
+}
+
+fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf {
+    let stem = Path::new(&study.case).file_stem().unwrap_or_default().to_string_lossy();
+    let name: String = stem.chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect();
+    let hash = files::hash_bytes(format!("{settings}{}", serde_json::json!(wanted.inputs)).as_bytes());
+    Path::new("runs").join(format!("{name}-{}", &hash[..8]))
+}
+
+fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenance) -> Result<Report> {
+    let mut notes = Vec::new();
+    let mut case = reader::read(case_file, &mut notes)?;
+    checks::check(&mut case, &mut notes).check(case_file.display())?;
+    let (buses, distribution) = sources::uniform_box(&case, study)?;
+    let network = |case: &_| Network::new(case, &buses).map_err(|cause| Error::in_file(case_file, cause));
+    participation::assign(&network(&case)?, &distribution, study, &mut case)?;
+    let grid = Grid { network: network(&case)?, case, distribution };
+    grid.write(out, provenance)?;
+
+    let Network { buses, generators, branches, sources, .. } = &grid.network;
+    let (buses, generators, branches, sources) = (buses.len(), generators.len(), branches.len(), sources.len());
+    let size = format!(
+        "Grid: {buses} buses, {generators} generators and {branches} branches in service; {sources} uncertain injections."
+    );
+    Ok(Report { lines: vec![size], notes })
+}

@@ -1,0 +1,93 @@
+//! Solutions to files, and back for a warm start.
+
+use ddsopf_acflow::PowerFlow;
+use ddsopf_grid::Network;
+use ddsopf_opf::{Key, Kind, Point, Solution};
+use ddsopf_study::{Context, Error, Result};
+use ddsopf_tables::dispatch::{self, MarginRow, companion};
+use ddsopf_tables::scenarios::Scenarios;
+use ddsopf_tables::{Provenance, Run, TableFile, files, write_table};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+pub(crate) const WARM_COMPANIONS: [&str; 3] = [dispatch::BUSES, dispatch::MARGINS, dispatch::STATE];
+/// The margins table lists the limits that some scenario comes within this share of the scale of.
+const LISTED: f64 = 0.01;
+
+pub(crate) fn write_solution(
+    path: &Path,
+    provenance: &Provenance,
+    flow: &PowerFlow<'_>,
+    solution: &Solution,
+    scenarios: &Scenarios,
+) -> Result<()> {
+    let (network, point) = (flow.network(), &solution.point);
+    write_table(path, provenance, dispatch::frame(network, &point.dispatch))?;
+    dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
+
+    let near = solution
+        .margins
+        .iter()
+        .enumerate()
+        .filter(|(limit, margin)| margin.excess() > -LISTED * flow.limits()[*limit].scale);
+    let margins: Vec<_> = near
+        .map(|(limit, margin)| MarginRow {
+            limit,
+            nominal_excess: margin.nominal_excess,
+            margin: margin.size,
+            multiplier: point.multipliers[limit],
+            scenario: margin.scenario.map(|index| scenarios.ids[index]),
+        })
+        .collect();
+    write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(network, &margins))?;
+
+    let state: Vec<_> =
+        point.state.iter().map(|(key, &numbers)| (key.kind.name(), [key.copy, key.index], numbers)).collect();
+    write_table(&companion(path, dispatch::STATE), provenance, dispatch::state_frame(&state))
+}
+
+/// Reads what `write_solution` wrote for the same grid as that in `provenance`.
+pub(crate) fn read_point(path: &Path, network: &Network, provenance: &Provenance) -> Result<Point> {
+    let made_from = TableFile::open(path)?.provenance().unwrap_or_default().inputs;
+    let mut grid = provenance.inputs.iter().filter(|(role, _)| role.starts_with(Run::GRID));
+    let is_same_grid = grid.all(|(role, hash)| made_from.get(role) == Some(hash));
+    let voltages = dispatch::read_voltages(path, network)?.filter(|_| is_same_grid);
+    let voltages = voltages
+        .ok_or_else(|| Error::in_file(path, "`sopf` did not make it for this run's grid, so it is no warm start"))?;
+
+    let mut multipliers = vec![0.0; network.limits().len()];
+    for row in dispatch::read_margins(&companion(path, dispatch::MARGINS), network)? {
+        multipliers[row.limit] = row.multiplier;
+    }
+    let table = TableFile::load(&companion(path, dispatch::STATE))?;
+    let rows = dispatch::state_rows(&table)?.into_iter();
+    let state = rows.filter_map(|(kind, [copy, index], numbers)| {
+        Some((Key { kind: Kind::from_name(kind)?, copy, index }, numbers))
+    });
+    Ok(Point { dispatch: dispatch::read(path, network)?, voltages, multipliers, state: state.collect() })
+}
+
+/// A folder for Ipopt's logs, one for each program.
+pub(crate) struct IpoptLogs(PathBuf);
+
+impl IpoptLogs {
+    pub fn new(inside: &Path) -> Result<Self> {
+        let folder = inside.join("logs");
+        fs::create_dir(&folder).writing(&folder)?;
+        Ok(Self(folder))
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.0
+    }
+
+    /// All the logs in order. The folder is removed.
+    pub fn join(self) -> Result<Vec<u8>> {
+        let mut joined = Vec::new();
+        for name in files::files_below(&self.0)? {
+            joined.extend(fs::read(self.0.join(name)).reading(&self.0)?);
+        }
+        files::remove(&self.0)?;
+        Ok(joined)
+    }
+}

@@ -1,0 +1,49 @@
+# The recipes of a checkout. `./run RECIPE` first installs what they need.
+
+import 'pipelines/loop.just'
+
+bin := justfile_directory() / "target/release/"
+
+export DDSOPF_HOME := justfile_directory()
+
+# Threads in BLAS slow these small fronts down, and would make results depend on the machine.
+export OPENBLAS_NUM_THREADS := "1"
+
+_list:
+    @{{ quote(just_executable()) }} --justfile {{ quote(justfile()) }} --list --unsorted
+
+# Run all tests
+test: _stages _python
+    cargo test --release --locked --target-dir target
+    .tools/venv/bin/pytest --quiet tests
+
+# Check formatting, lints and types
+lint: _python
+    cargo fmt --all --check
+    cargo clippy --release --locked --target-dir target --all-targets -- -D warnings
+    .tools/venv/bin/ruff format --check scripts tests
+    .tools/venv/bin/ruff check scripts tests
+    .tools/venv/bin/mypy scripts
+    .tools/venv/bin/shellcheck run .ci/run
+    for recipe in $(sed -n 's/^\([a-z]*\) .*:.*/\1/p' pipelines/*.just); do \
+        just --no-deps --dry-run "$recipe" 2>&1 | .tools/venv/bin/shellcheck --shell bash - || exit; \
+    done
+
+# Rerun the paper's experiments, and print our figures beside theirs
+paper: _stages _python
+    @.tools/venv/bin/python scripts/paper.py
+
+# Compare power flows with PYPOWER's: crosscheck [CASE ...]
+[positional-arguments]
+crosscheck *cases: _stages _python
+    @.tools/venv/bin/python scripts/crosscheck.py "$@"
+
+# Cargo shows its progress only when there is a first build to wait for.
+_stages:
+    @cargo build --release --locked --target-dir target $(test -x target/release/sopf && echo --quiet)
+
+_python:
+    @cmp -s scripts/requirements.txt .tools/venv/requirements.txt || { \
+        echo "installing the packages in scripts/requirements.txt into .tools/venv" >&2 && \
+        python3 -m venv .tools/venv && .tools/venv/bin/pip install --quiet -r scripts/requirements.txt && \
+        cp scripts/requirements.txt .tools/venv/; }

@@ -1,0 +1,8 @@
+//! End-to-end tests: they drive the real recipes and binaries.
+#![cfg(test)]
+
+mod caching;
+mod paper;
+mod sandbox;
+mod stages;
+mod the_loop;
