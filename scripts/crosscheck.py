@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from common import iterate, print_table, stage
-from matpower_file import read_case
 from pypower.api import ppoption, runpf
 from pypower.idx_brch import PF, PT, QF, QT
 from pypower.idx_bus import BUS_I, PD, QD, VA, VM
 from pypower.idx_gen import APF, PG
+
+from common import iterate, print_table, stage
+from matpower_file import read_case
 
 SAMPLES = 20
 LIMIT_PU = 1e-7

@@ -5,6 +5,7 @@ from statistics import mean
 from typing import Any
 
 import polars as pl
+
 from common import iterate, prepare, print_table, read_json, stage
 
 RUNS = Path("runs/paper")

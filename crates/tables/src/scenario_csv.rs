@@ -33,6 +33,13 @@ pub fn unknown_column(name: &str, buses: impl Iterator<Item = BusNumber>) -> Str
     format!("column `{name}` names no bus of the case; the nearest match is `{}`", near.unwrap_or_default())
 }
 
+/// Whether a column only labels the rows: by its name, or because it holds no number.
+pub fn is_label(sheet: &Sheet, column: usize) -> bool {
+    let key = &sheet.keys()[column];
+    let has_number = || sheet.rows.iter().any(|row| sheet.number(row, column).is_ok());
+    LABELS.contains(&key.as_str()) || (parse_key(key).is_none() && !has_number())
+}
+
 /// Reads the rows as they are. A source with no column does not deviate.
 pub fn read(path: &Path, network: &Network) -> Result<Deviations> {
     let sheet = Sheet::read(path, "columns p_<bus> or q_<bus>", |key| parse_key(key).is_some())?;
@@ -40,7 +47,7 @@ pub fn read(path: &Path, network: &Network) -> Result<Deviations> {
     let source_buses = || network.sources.iter().map(|&bus| network.buses[bus].number);
     let mut values = [vec![0.0; sheet.rows.len() * sources], vec![0.0; sheet.rows.len() * sources]];
     let (mut problems, mut seen) = (Problems::default(), std::collections::HashSet::new());
-    for (column, key) in sheet.keys().iter().enumerate().filter(|(_, key)| !LABELS.contains(&key.as_str())) {
+    for (column, key) in sheet.keys().iter().enumerate().filter(|&(column, _)| !is_label(&sheet, column)) {
         let name = &sheet.header[column];
         let Some((component, bus)) =
             parse_key(key).filter(|(_, bus)| network.buses.iter().any(|other| other.number == *bus))
