@@ -33,6 +33,11 @@ lint: _python
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
+# Measure speed and memory: bench [flows] [methods] [scale] [large]
+[positional-arguments]
+bench *parts: _stages _python
+    @.tools/venv/bin/python scripts/bench.py "$@"
+
 # Compare power flows with PYPOWER's: crosscheck [CASE ...]
 [positional-arguments]
 crosscheck *cases: _stages _python

@@ -101,8 +101,9 @@ impl<'a> Batch<'a> {
                     block[lane].broken.extend(gauge.limits.into_iter().flatten().filter(broken).map(|at| (at, value)));
                 }
             });
-            let [slack_p, _] = self.kernel.net_output(self.flow.pattern.position_of[network.slack], work);
-            for ((outcome, &converged), p) in block.iter_mut().zip(converged).zip(slack_p.0) {
+            let slack = self.flow.pattern.position_of[network.slack];
+let [slack_p, _] = self.kernel.net_output(pulp::Scalar::new(), slack, work);
+            for ((outcome, &converged), p) in block.iter_mut().zip(converged).zip(slack_p.1.0) {
                 outcome.converged = converged;
                 outcome.slack_p = if converged { p + network.buses[network.slack].p_demand } else { f64::NAN };
                 outcome.broken.sort_unstable_by_key(|&(limit, _)| limit);

@@ -1,18 +1,22 @@
 //! The chord iteration on eight samples at once, all with the nominal Jacobian's factors.
 //!
 //! Voltages are kept in rectangular form and turned by a rational rotation, so a sweep needs no
-//! sine or cosine. Convergence is judged on the true mismatch, as in Newton's method.
+//! sine or cosine. The steps are only directions, so they are found in single precision. Voltages are double,
+//! and convergence is judged on their true mismatch, as in Newton's method.
 
-use crate::lanes::{LANES, Lanes, vectorized};
+use crate::lanes::{LANES, Lanes, Wide};
 use crate::sparse::{Block, product};
 use crate::{MISMATCH_TOLERANCE, PowerFlow};
 use ddsopf_grid::{Deviation, Dispatch, Voltages};
+use pulp::{Simd, WithSimd};
 
 const MAX_SWEEPS: usize = 40;
 /// A sample whose mismatch shrinks more slowly than this is left to Newton's method.
 const STALL_RATIO: f64 = 0.9;
 
 pub(crate) type LanePair = [Lanes; 2];
+type Step = [Lanes<f32>; 2];
+type RoughBlock = [f32; 4];
 
 /// Sparse rows, laid out in the order in which a sweep reads them.
 struct Rows<T> {
@@ -51,10 +55,11 @@ struct Node {
 pub(crate) struct Kernel {
     nodes: Vec<Node>,
     admittance: Rows<[f64; 2]>,
-    lower: Rows<Block>,
+    /// By column.
+    lower: Rows<RoughBlock>,
     /// From the last row to the first, and already divided by the pivot.
-    upper: Rows<Block>,
-    pivots: Vec<Block>,
+    upper: Rows<RoughBlock>,
+    pivots: Vec<RoughBlock>,
     pub nominal: Vec<[f64; 2]>,
     source_rows: Vec<u32>,
     demand_rows: usize,
@@ -67,7 +72,7 @@ pub(crate) struct Workspace {
     /// The total active deviation.
     pub total: Lanes,
     demand: Vec<LanePair>,
-    step: Vec<LanePair>,
+    step: Vec<Step>,
 }
 
 impl Kernel {
@@ -106,14 +111,18 @@ impl Kernel {
         let pivot = |row: usize| product([0.5, 0.0, 0.0, 1.0 / magnitude(row)], blocks[pattern.diagonal[row]]);
         let upper = |row: usize, entry: usize| {
             let column = pattern.columns[entry];
-            (column, product(pivot(row), product(blocks[entry], [2.0, 0.0, 0.0, magnitude(column as usize)])))
+            (column, rough(product(pivot(row), product(blocks[entry], [2.0, 0.0, 0.0, magnitude(column as usize)]))))
+        };
+        let lower = |column: usize, mirrored: usize| {
+            let row = pattern.columns[mirrored];
+            (row, rough(blocks[pattern.entry(pattern.bus_at[row as usize], pattern.bus_at[column])]))
         };
         let entry = |entry: usize| (pattern.columns[entry], admittance[entry]);
         Self {
             admittance: Rows::new((0..size).map(|row| pattern.row(row).map(entry).filter(|(_, y)| *y != [0.0; 2]))),
-            lower: Rows::new((0..size).map(|row| pattern.lower(row).map(|at| (pattern.columns[at], blocks[at])))),
+            lower: Rows::new((0..size).map(|row| pattern.upper(row).map(move |at| lower(row, at)))),
             upper: Rows::new((0..size).rev().map(|row| pattern.upper(row).map(move |at| upper(row, at)))),
-            pivots: (0..size).rev().map(pivot).collect(),
+            pivots: (0..size).rev().map(pivot).map(rough).collect(),
             nominal: pattern.bus_at.iter().map(|&bus| rectangular(nominal, bus)).collect(),
             source_rows: network.sources.iter().map(|&bus| nodes[pattern.position_of[bus]].demand_row).collect(),
             nodes,
@@ -125,35 +134,41 @@ impl Kernel {
     pub fn workspace(&self) -> Workspace {
         let zeros = |rows| vec![LanePair::default(); rows];
         let size = self.nodes.len();
-        Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.demand_rows), step: zeros(size) }
+        let step = vec![Step::default(); size];
+Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.demand_rows), step }
     }
 
     /// Solves a block, and tells for each lane whether it converged.
     ///
     /// A lane stops moving once it has converged, so its result does not depend on its neighbours.
     pub fn solve(&self, samples: &[Deviation<'_>; LANES], work: &mut Workspace) -> [bool; LANES] {
-        vectorized(
+        struct Call<'a>(&'a Kernel, &'a [Deviation<'a>; LANES], &'a mut Workspace);
+        impl WithSimd for Call<'_> {
+            type Output = [bool; LANES];
             #[inline(always)]
-            || self.start(samples, work),
-        );
-        let (mut moving, mut converged) = (Lanes::splat(1.0), [false; LANES]);
-        let mut previous = Lanes::splat(f64::INFINITY);
+            fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+                self.0.iterate(simd, self.1, self.2)
+            }
+        }
+        pulp::Arch::new().dispatch(Call(self, samples, work))
+    }
+
+    #[inline(always)]
+    fn iterate<S: Simd>(&self, simd: S, samples: &[Deviation<'_>; LANES], work: &mut Workspace) -> [bool; LANES] {
+        self.start(simd, samples, work);
+        let (mut moving, mut converged) = ([1.0; LANES], [false; LANES]);
+        let mut previous = [f64::INFINITY; LANES];
         for _ in 0..MAX_SWEEPS {
-            let worst = vectorized(
-                #[inline(always)]
-                || {
-                    self.forward(&mut work.step);
-                    self.backward(work, moving);
-                    self.mismatch(work)
-                },
-            );
-            for (lane, converged) in converged.iter_mut().enumerate() {
-                if moving.0[lane] == 1.0 {
-                    *converged = worst.0[lane] <= MISMATCH_TOLERANCE;
-                    moving.0[lane] = f64::from(!*converged && worst.0[lane] < STALL_RATIO * previous.0[lane]);
+            self.forward(&mut work.step);
+            self.backward(Wide::new(simd, Lanes(moving)), simd, work);
+            let Lanes(worst) = self.mismatch(simd, work);
+            for lane in 0..LANES {
+                if moving[lane] == 1.0 {
+                    converged[lane] = worst[lane] <= MISMATCH_TOLERANCE;
+                    moving[lane] = f64::from(!converged[lane] && worst[lane] < STALL_RATIO * previous[lane]);
                 }
             }
-            if moving.0 == [0.0; LANES] {
+            if moving == [0.0; LANES] {
                 break;
             }
             previous = worst;
@@ -163,7 +178,7 @@ impl Kernel {
 
     /// Loads the samples. At the nominal voltages the mismatch is the deviation itself.
     #[inline(always)]
-    fn start(&self, samples: &[Deviation<'_>; LANES], work: &mut Workspace) {
+    fn start<S: Simd>(&self, simd: S, samples: &[Deviation<'_>; LANES], work: &mut Workspace) {
         work.demand.fill(LanePair::default());
         for (lane, sample) in samples.iter().enumerate() {
             for ((&row, dp), dq) in self.source_rows.iter().zip(sample.dp_mw).zip(sample.dq_mvar) {
@@ -172,59 +187,69 @@ impl Kernel {
                 q.0[lane] += dq * self.per_mw;
             }
         }
-        work.total = Lanes::default();
+        let mut total = Wide::splat(simd, 0.0);
         for [p, _] in &work.demand {
-            work.total = work.total + *p;
+            total = total + Wide::new(simd, *p);
         }
+        work.total = total.1;
         for (row, node) in self.nodes.iter().enumerate() {
-            let [p, q] = work.demand[node.demand_row as usize];
-            work.step[row] = [(work.total * node.participation - p) * node.solved[0], q * -node.solved[1]];
-            work.voltage[row] = [Lanes::splat(self.nominal[row][0]), Lanes::splat(self.nominal[row][1])];
+            let [p, q] = Wide::pair(simd, work.demand[node.demand_row as usize]);
+            work.step[row] = [((total * node.participation - p) * node.solved[0]).narrow(), (q * -node.solved[1]).narrow()];
+            work.voltage[row] = [Lanes([self.nominal[row][0]; LANES]), Lanes([self.nominal[row][1]; LANES])];
+        }
+    }
+
+#[inline(always)]
+    fn forward(&self, step: &mut [Step]) {
+        for column in 0..step.len() {
+            let known = step[column];
+            for &(row, block) in self.lower.row(column) {
+                step[row as usize] = eliminate(step[row as usize], block, known);
+            }
         }
     }
 
     #[inline(always)]
-    fn forward(&self, step: &mut [LanePair]) {
-        for row in 0..step.len() {
-            step[row] = eliminate(step[row], self.lower.row(row), step);
+    fn backward<S: Simd>(&self, moving: Wide<S>, simd: S, work: &mut Workspace) {
+        let step = &mut work.step[..];
+        for (index, row) in (0..step.len()).rev().enumerate() {
+            let mut change = apply(self.pivots[index], step[row]);
+            for &(column, block) in self.upper.row(index) {
+                change = eliminate(change, block, step[column as usize]);
+            }
+            step[row] = change;
         }
-    }
-
-    #[inline(always)]
-    fn backward(&self, work: &mut Workspace, moving: Lanes) {
-        for (index, row) in (0..work.step.len()).rev().enumerate() {
-            let ([a, b, c, d], [p, q]) = (self.pivots[index], work.step[row]);
-            let change = eliminate([p * a + q * b, p * c + q * d], self.upper.row(index), &work.step);
-            work.step[row] = change;
-            work.voltage[row] = turn(work.voltage[row], change[0] * moving, change[1] * moving);
+        for (voltage, &mut [half, stretch]) in work.voltage.iter_mut().zip(step) {
+            *voltage = turn(simd, *voltage, Wide::widen(simd, half) * moving, Wide::widen(simd, stretch) * moving);
         }
     }
 
     /// Stores the mismatches and returns each lane's largest, or NaN if any is not finite.
     #[inline(always)]
-    fn mismatch(&self, work: &mut Workspace) -> Lanes {
-        let (mut worst, mut sum) = (Lanes::default(), Lanes::default());
+    fn mismatch<S: Simd>(&self, simd: S, work: &mut Workspace) -> Lanes {
+        let (mut worst, mut sum) = (Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
         for (row, node) in self.nodes.iter().enumerate() {
-            let [p, q] = self.net_output(row, work);
-            let p = (work.total * node.participation + node.target[0] - p) * node.solved[0];
-            let q = (Lanes::splat(node.target[1]) - q) * node.solved[1];
-            work.step[row] = [p, q];
+            let [p, q] = self.net_output(simd, row, work);
+            let p = (Wide::new(simd, work.total) * node.participation + node.target[0] - p) * node.solved[0];
+            let q = (q - node.target[1]) * -node.solved[1];
+            work.step[row] = [p.narrow(), q.narrow()];
             worst = worst.max(p.abs().max(q.abs()));
             sum = sum + (p + q);
         }
-        worst + sum * 0.0
+        (worst + sum * 0.0).1
     }
 
     /// What a bus's generators make beyond its nominal demand.
     #[inline(always)]
-    pub fn net_output(&self, row: usize, work: &Workspace) -> LanePair {
-        let (mut real, mut imaginary) = (Lanes::default(), Lanes::default());
+    pub fn net_output<S: Simd>(&self, simd: S, row: usize, work: &Workspace) -> [Wide<S>; 2] {
+        let (mut real, mut imaginary) = (Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
         for &(column, [g, b]) in self.admittance.row(row) {
-            let [e, f] = work.voltage[column as usize];
+            let [e, f] = Wide::pair(simd, work.voltage[column as usize]);
             real = real + (e * g - f * b);
             imaginary = imaginary + (f * g + e * b);
         }
-        let ([e, f], [dp, dq]) = (work.voltage[row], work.demand[self.nodes[row].demand_row as usize]);
+        let [e, f] = Wide::pair(simd, work.voltage[row]);
+        let [dp, dq] = Wide::pair(simd, work.demand[self.nodes[row].demand_row as usize]);
         [e * real + f * imaginary + dp, f * real - e * imaginary + dq]
     }
 }
@@ -235,20 +260,25 @@ pub(crate) fn rectangular(voltages: &Voltages, bus: usize) -> [f64; 2] {
 }
 
 #[inline(always)]
-fn eliminate([mut x, mut y]: LanePair, entries: &[(u32, Block)], known: &[LanePair]) -> LanePair {
-    for &(column, [a, b, c, d]) in entries {
-        let [p, q] = known[column as usize];
-        x = x - (p * a + q * b);
-        y = y - (p * c + q * d);
-    }
-    [x, y]
+fn apply([a, b, c, d]: RoughBlock, [p, q]: Step) -> Step {
+    [Lanes::combine(a, p, b, q), Lanes::combine(c, p, d, q)]
+}
+
+#[inline(always)]
+fn eliminate([x, y]: Step, block: RoughBlock, known: Step) -> Step {
+    let [dx, dy] = apply(block, known);
+    [x - dx, y - dy]
+}
+
+fn rough(block: Block) -> RoughBlock {
+    block.map(|value| value as f32)
 }
 
 /// Stretches a voltage by `1 + stretch` and turns it by `(1 + i half) / (1 - i half)`, whose modulus is 1.
 #[inline(always)]
-fn turn([e, f]: LanePair, half: Lanes, stretch: Lanes) -> LanePair {
-    let squared = half * half;
+fn turn<S: Simd>(simd: S, voltage: LanePair, half: Wide<S>, stretch: Wide<S>) -> LanePair {
+    let ([e, f], squared) = (Wide::pair(simd, voltage), half * half);
     let scale = (stretch + 1.0) / (squared + 1.0);
-    let (cos, sin) = ((Lanes::splat(1.0) - squared) * scale, (half + half) * scale);
-    [e * cos - f * sin, e * sin + f * cos]
+    let (cos, sin) = ((Wide::splat(simd, 1.0) - squared) * scale, (half + half) * scale);
+    [(e * cos - f * sin).1, (e * sin + f * cos).1]
 }

@@ -4,7 +4,8 @@
 
 use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace};
-use crate::lanes::{Lanes, vectorized};
+use crate::lanes::{Lanes, Wide};
+use pulp::{Simd, WithSimd};
 use ddsopf_grid::{Dispatch, End, Interval, Quantity};
 use std::collections::HashMap;
 use std::f64::consts::{FRAC_PI_2, PI};
@@ -82,31 +83,40 @@ impl Meter {
     }
 
     pub fn scan(&self, kernel: &Kernel, work: &Workspace, windows: &mut [Interval], alarm: Alarm<'_>) {
-        vectorized(
+        struct Call<'a, 'b>(&'a Meter, &'a Kernel, &'a Workspace, Cursor<'a, 'b>);
+        impl WithSimd for Call<'_, '_> {
+            type Output = ();
             #[inline(always)]
-            || self.scan_inlined(kernel, work, &mut Cursor { windows, alarm, next: 0 }),
-        );
+            fn with_simd<S: Simd>(mut self, simd: S) {
+                self.0.scan_with(simd, self.1, self.2, &mut self.3);
+            }
+        }
+        pulp::Arch::new().dispatch(Call(self, kernel, work, Cursor { windows, alarm, next: 0 }));
     }
 
     #[inline(always)]
-    fn scan_inlined(&self, kernel: &Kernel, work: &Workspace, cursor: &mut Cursor<'_, '_>) {
-        for &[e, f] in &work.voltage {
-            cursor.compare(e * e + f * f);
+    fn scan_with<S: Simd>(&self, simd: S, kernel: &Kernel, work: &Workspace, cursor: &mut Cursor<'_, '_>) {
+        for &voltage in &work.voltage {
+            let [e, f] = Wide::pair(simd, voltage);
+            cursor.compare([e * e + f * f]);
         }
         for &(row, demand) in &self.reactive {
-            cursor.compare(kernel.net_output(row, work)[1] + demand);
+            cursor.compare([kernel.net_output(simd, row, work)[1] + demand]);
         }
         for &(set_point, participation) in &self.active {
-            cursor.compare(work.total * participation + set_point);
+            cursor.compare([Wide::new(simd, work.total) * participation + set_point]);
         }
-        cursor.compare(kernel.net_output(self.slack.0, work)[0] + self.slack.1);
+        cursor.compare([kernel.net_output(simd, self.slack.0, work)[0] + self.slack.1]);
         for line in &self.lines {
-            let ([e, f], [far_e, far_f]) = (work.voltage[line.from as usize], work.voltage[line.to as usize]);
+            let [e, f] = Wide::pair(simd, work.voltage[line.from as usize]);
+            let [far_e, far_f] = Wide::pair(simd, work.voltage[line.to as usize]);
             // The magnitudes' product times the cosine and the sine of the angle difference.
             let (cos, sin) = (e * far_e + f * far_f, f * far_e - e * far_f);
-            cursor.compare(apparent_squared(line.ends[0], e * e + f * f, cos, sin));
-            cursor.compare(apparent_squared(line.ends[1], far_e * far_e + far_f * far_f, cos, sin * -1.0));
-            cursor.compare((Lanes::splat(1.0) - cos / (cos.abs() + sin.abs())).zip(sin, f64::copysign));
+            cursor.compare([
+                apparent_squared(line.ends[0], e * e + f * f, cos, sin),
+                apparent_squared(line.ends[1], far_e * far_e + far_f * far_f, cos, sin * -1.0),
+                (Wide::splat(simd, 1.0) - cos / (cos.abs() + sin.abs() + f64::MIN_POSITIVE)).with_sign_of(sin),
+            ]);
         }
     }
 }
@@ -118,18 +128,27 @@ struct Cursor<'a, 'b> {
 }
 
 impl Cursor<'_, '_> {
+    /// The proxies are finite, since each lane holds a solution: its own, or else the nominal one.
     #[inline(always)]
-    fn compare(&mut self, proxies: Lanes) {
-        let window = &mut self.windows[self.next];
-        if proxies.any_outside(window.lower, window.upper) {
-            (self.alarm)(self.next, &{ proxies }, window);
+    fn compare<S: Simd, const N: usize>(&mut self, proxies: [Wide<S>; N]) {
+        let windows = &mut self.windows[self.next..][..N];
+        let mut outside = proxies[0].outside(windows[0].lower, windows[0].upper);
+        for at in 1..N {
+            outside = outside | proxies[at].outside(windows[at].lower, windows[at].upper);
         }
-        self.next += 1;
+        if outside.any_sign() {
+            for (at, (proxies, window)) in proxies.into_iter().zip(windows).enumerate() {
+                if proxies.outside(window.lower, window.upper).any_sign() {
+                    (self.alarm)(self.next + at, &proxies.1, window);
+                }
+            }
+        }
+        self.next += N;
     }
 }
 
 #[inline(always)]
-fn apparent_squared([g_own, b_own, g, b]: [f64; 4], v_squared: Lanes, cos: Lanes, sin: Lanes) -> Lanes {
+fn apparent_squared<S: Simd>([g_own, b_own, g, b]: [f64; 4], v_squared: Wide<S>, cos: Wide<S>, sin: Wide<S>) -> Wide<S> {
     let p = v_squared * g_own + (cos * g + sin * b);
     let q = (sin * g - cos * b) - v_squared * b_own;
     p * p + q * q

@@ -22,8 +22,23 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     pub fn new(network: &Network) -> Self {
+        let first = Self::in_order(network, minimum_degree_order(network));
+        // Any order that keeps children before parents in the elimination tree has the same fill. In this one,
+        // neighbouring rows are independent and equally long, which suits a processor's pipeline.
+        let (mut height, mut degree) = (vec![0; first.size()], vec![0; first.size()]);
+        for row in 0..first.size() {
+            if let Some(parent) = first.upper(row).next().map(|entry| first.columns[entry] as usize) {
+                height[parent] = height[parent].max(height[row] + 1);
+            }
+        }
+        network.branches.iter().flat_map(|line| &line.ends).for_each(|end| degree[end.near] += 1);
+        let mut rows: Vec<_> = (0..first.size()).collect();
+        rows.sort_by_key(|&row| (height[row], first.upper(row).len(), degree[first.bus_at[row]]));
+        Self::in_order(network, rows.into_iter().map(|row| first.bus_at[row]).collect())
+    }
+
+    fn in_order(network: &Network, bus_at: Vec<usize>) -> Self {
         let size = network.buses.len();
-        let bus_at = minimum_degree_order(network);
         let mut position_of = vec![0; size];
         bus_at.iter().enumerate().for_each(|(position, &bus)| position_of[bus] = position);
 

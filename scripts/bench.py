@@ -1,0 +1,164 @@
+"""Measures speed and memory, as ratios from one run. Let nothing else run meanwhile."""
+
+import json
+import resource
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from common import ROOT, binary, call, iterate, prepare, print_table, stage
+
+PEER_PACKAGES = ["lightsim2grid==1.2.*", "polars", "PYPOWER", "scipy"]
+REPEATS = 3
+
+
+@dataclass
+class Effort:
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+    output: str
+
+
+def log_of(run: Path) -> list[dict[str, Any]]:
+    return [json.loads(line) for line in (run / "stages.jsonl").read_text().splitlines()]
+
+
+def measure(name: str, run: Path, *arguments: object, repeats: int = 1) -> Effort:
+    """The quickest of some calls of a stage, past the cache. Its outputs must lie inside the run."""
+    efforts = []
+    for _ in range(repeats):
+        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        output = call([binary(name), "--run", run, "--force", *arguments])
+        seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+        cpu_seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        efforts.append(Effort(seconds, cpu_seconds, log_of(run)[-1]["peak_mb"] or float("nan"), output))
+    return min(efforts, key=lambda effort: effort.seconds)
+
+
+def timed_loop(scratch: Path, name: str, **settings: object) -> tuple[Path, dict[str, Any], float]:
+    """A whole run on an empty cache: its folder, its summary and its seconds."""
+    run, cache = scratch / name, scratch / f"{name}-cache"
+    prepare(scratch / "fetched", case=settings["case"], cache=scratch / "cache")
+    started = time.perf_counter()
+    summary = iterate(run, cache=cache, **settings)
+    return run, summary, time.perf_counter() - started
+
+
+def flow_arguments(dispatch: Path, folder: Path) -> Sequence[object]:
+    return ["--dispatch", dispatch, "--scenarios", folder / "samples.parquet", "--out", folder]
+
+
+def flows(scratch: Path) -> None:
+    call([sys.executable, "-m", "venv", scratch / "peer"])
+    call([scratch / "peer/bin/pip", "install", "--quiet", *PEER_PACKAGES])
+    rows = []
+    for case, count, peer_count in [(118, 400_000, 20_000), (1354, 100_000, 2_000)]:
+        run, _, _ = timed_loop(scratch, f"flows{case}", case=case)
+        folder = run / "bench"
+        stage("sample", run, "--stream", 777, "--count", count, "--out", folder / "samples.parquet")
+        arguments = flow_arguments(run / "dispatch.parquet", folder)
+        one, two = (measure("powerflow", run, *arguments, "--threads", n, repeats=REPEATS) for n in (1, 2))
+        ours = one.cpu_seconds / count
+        theirs = float(call([scratch / "peer/bin/python", ROOT / "scripts/peer.py", run, folder, peer_count]))
+        times = [f"{seconds * 1e6:.1f} µs" for seconds in (ours, theirs)]
+        rows.append([case, *times, f"{theirs / ours:.1f}", f"{one.seconds / two.seconds:.2f}"])
+    header = ["case", "`powerflow`", "lightsim2grid", "times as fast", "two threads over one"]
+    print_table("Power flow: CPU time for each sample, on one thread", header, rows)
+
+
+def methods(scratch: Path) -> None:
+    run = prepare(scratch / "methods", case=1354, preset="paper", cache=scratch / "cache")
+    reference, tenfold = run / "reference.parquet", run / "tenfold.parquet"
+    stage("sample", run, "--from", ROOT / "tests/data/reference/1354-scenarios.csv", "--out", reference)
+    stage("sample", run, "--stream", 777, "--count", 279, "--out", tenfold)
+    more = pl.read_parquet(tenfold).with_columns(pl.col("scenario") + 31)
+    pl.concat([pl.read_parquet(reference), more]).write_parquet(tenfold)
+
+    def solve(scenarios: Path, method: str, repeats: int) -> Effort:
+        arguments = ["--scenarios", scenarios, "--method", method, "--out", run / "found.parquet"]
+        return measure("sopf", run, *arguments, repeats=repeats)
+
+    extensive = solve(reference, "extensive", 1)
+    solves = {
+        "`extensive`, 31 scenarios": extensive,
+        "`condensed`, 31 scenarios": solve(reference, "condensed", REPEATS),
+        "`condensed`, 310 scenarios": solve(tenfold, "condensed", REPEATS),
+    }
+    results = [(name, e.seconds, e.peak_mb, float(e.output.split()[-1])) for name, e in solves.items()]
+    loops = {"`preset=paper`": {"preset": "paper"}, "defaults": {}, "`risk=0.01`": {"risk": 0.01}}
+    logs = {}
+    for index, (name, settings) in enumerate(loops.items()):
+        folder, summary, seconds = timed_loop(scratch, f"loop{index}", case=1354, **settings)
+        logs[name] = log_of(folder)
+        results.append((f"the loop, {name}", seconds, peak_mb(logs[name]), summary["cost"]))
+    rows = [
+        [name, f"{seconds:.2f}", f"{extensive.seconds / seconds:.0f}", f"{memory:.0f}", f"{cost:,.2f}"]
+        for name, seconds, memory, cost in results
+    ]
+    print_table("Case 1354, from cold", ["work", "seconds", "times as fast", "peak MB", "cost $/h"], rows)
+    print_stages("Case 1354, `preset=paper`, by stage", logs["`preset=paper`"])
+
+
+def peak_mb(log: Sequence[dict[str, Any]]) -> float:
+    return float(max(entry["peak_mb"] or 0 for entry in log))
+
+
+def print_stages(title: str, log: Sequence[dict[str, Any]]) -> None:
+    rows = []
+    for name in dict.fromkeys(entry["stage"] for entry in log):
+        calls = [entry for entry in log if entry["stage"] == name]
+        rows.append([name, len(calls), f"{sum(entry['seconds'] for entry in calls):.2f}", f"{peak_mb(calls):.0f}"])
+    print_table(title, ["stage", "calls", "seconds", "peak MB"], rows)
+
+
+def scale(scratch: Path) -> None:
+    run, _, _ = timed_loop(scratch, "scale", case=1354)
+    folder = run / "bench"
+    columns = []
+    for count in (100_000, 1_000_000):
+        efforts = {"sample": measure("sample", run, "--count", count, "--out", folder / "samples.parquet")}
+        efforts["powerflow, certified"] = measure("powerflow", run, *flow_arguments(run / "dispatch.parquet", folder))
+        plain = measure("powerflow", run, *flow_arguments(run / "plain/dispatch.parquet", folder))
+        broken = pl.scan_parquet(folder / "outcomes.parquet").select(pl.col("count").mean()).collect().item()
+        efforts["powerflow, plain AC-OPF"] = plain
+        efforts["select"] = measure("select", run, "--from", folder)
+        shutil.copy(run / "iter=000/scenarios.parquet", folder)
+        efforts["enhance"] = measure("enhance", run, "--from", folder, "--out", folder / "next.parquet")
+        columns.append(efforts)
+    rows = [
+        [name, *(f"{c[name].seconds:.2f} s, {c[name].peak_mb:.0f} MB" for c in columns)] for name in columns[0]
+    ]
+    title = f"Case 1354: many samples. At the plain AC-OPF each breaks {broken:.0f} limits"
+    print_table(title, ["stage", "100,000", "1,000,000"], rows)
+
+
+def large(scratch: Path) -> None:
+    rows = []
+    for case in (2869, 9241, 13659):
+        settings = {"case": case, "level": 0.01, "buses": "end", "enhance": "sensitivity", "k": 20}
+        run, summary, seconds = timed_loop(scratch, f"large{case}", **settings)
+        log = log_of(run)
+        plain = next(entry["seconds"] for entry in log if entry["stage"] == "sopf")
+        bound = f"{summary['risk_bound']:.2%}" if summary["risk_bound"] else summary["status"]
+        times = [f"{plain:.1f}", f"{seconds:.1f}", f"{seconds / plain:.1f}"]
+        rows.append([case, summary["iterations"], bound, *times, f"{peak_mb(log):.0f}"])
+    header = ["case", "iterations", "risk bound", "plain AC-OPF, s", "whole run, s", "ratio", "peak MB"]
+    print_table("Large cases, `level=0.01 buses=end enhance=sensitivity k=20`", header, rows)
+
+
+PARTS: dict[str, Callable[[Path], None]] = {"flows": flows, "methods": methods, "scale": scale, "large": large}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        raise SystemExit(f"unknown part {', '.join(sorted(unknown))}. The parts are: {', '.join(PARTS)}")
+    for part in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory(prefix="ddsopf-bench-") as folder:
+            PARTS[part](Path(folder))
