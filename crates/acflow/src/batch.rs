@@ -102,7 +102,7 @@ impl<'a> Batch<'a> {
                 }
             });
             let slack = self.flow.pattern.position_of[network.slack];
-let [slack_p, _] = self.kernel.net_output(pulp::Scalar::new(), slack, work);
+            let [slack_p, _] = self.kernel.net_output(pulp::Scalar::new(), slack, work);
             for ((outcome, &converged), p) in block.iter_mut().zip(converged).zip(slack_p.1.0) {
                 outcome.converged = converged;
                 outcome.slack_p = if converged { p + network.buses[network.slack].p_demand } else { f64::NAN };

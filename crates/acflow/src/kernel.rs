@@ -135,7 +135,7 @@ impl Kernel {
         let zeros = |rows| vec![LanePair::default(); rows];
         let size = self.nodes.len();
         let step = vec![Step::default(); size];
-Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.demand_rows), step }
+        Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.demand_rows), step }
     }
 
     /// Solves a block, and tells for each lane whether it converged.
@@ -194,12 +194,13 @@ Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.de
         work.total = total.1;
         for (row, node) in self.nodes.iter().enumerate() {
             let [p, q] = Wide::pair(simd, work.demand[node.demand_row as usize]);
-            work.step[row] = [((total * node.participation - p) * node.solved[0]).narrow(), (q * -node.solved[1]).narrow()];
+            work.step[row] =
+                [((total * node.participation - p) * node.solved[0]).narrow(), (q * -node.solved[1]).narrow()];
             work.voltage[row] = [Lanes([self.nominal[row][0]; LANES]), Lanes([self.nominal[row][1]; LANES])];
         }
     }
 
-#[inline(always)]
+    #[inline(always)]
     fn forward(&self, step: &mut [Step]) {
         for column in 0..step.len() {
             let known = step[column];

@@ -5,8 +5,8 @@
 use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace};
 use crate::lanes::{Lanes, Wide};
-use pulp::{Simd, WithSimd};
 use ddsopf_grid::{Dispatch, End, Interval, Quantity};
+use pulp::{Simd, WithSimd};
 use std::collections::HashMap;
 use std::f64::consts::{FRAC_PI_2, PI};
 
@@ -148,7 +148,12 @@ impl Cursor<'_, '_> {
 }
 
 #[inline(always)]
-fn apparent_squared<S: Simd>([g_own, b_own, g, b]: [f64; 4], v_squared: Wide<S>, cos: Wide<S>, sin: Wide<S>) -> Wide<S> {
+fn apparent_squared<S: Simd>(
+    [g_own, b_own, g, b]: [f64; 4],
+    v_squared: Wide<S>,
+    cos: Wide<S>,
+    sin: Wide<S>,
+) -> Wide<S> {
     let p = v_squared * g_own + (cos * g + sin * b);
     let q = (sin * g - cos * b) - v_squared * b_own;
     p * p + q * q

@@ -226,8 +226,7 @@ impl Solution<'_> {
             Quantity::Slack => self.generation[self.network.slack][0],
             Quantity::Flow(line, end) => self.network.branches[line].flows_at(&self.voltages)[end as usize].apparent(),
             Quantity::Angle(line) => {
-                let line = &self.network.branches[line];
-                let angle = self.voltages.angle[line.from()] - self.voltages.angle[line.to()];
+                let angle = self.network.branches[line].angle_at(&self.voltages);
                 angle - TAU * (angle / TAU).round()
             }
         }

@@ -84,10 +84,14 @@ impl Branch {
         [self.ends[0].flow(v_from, v_to, (sin, cos)), self.ends[1].flow(v_to, v_from, (-sin, cos))]
     }
 
+    /// The from angle less the to angle.
+    pub fn angle_at(&self, voltages: &Voltages) -> f64 {
+        voltages.angle[self.from()] - voltages.angle[self.to()]
+    }
+
     /// The flows into both ends at these bus voltages.
     pub fn flows_at(&self, voltages: &Voltages) -> [EndFlow; 2] {
-        let (from, to) = (self.from(), self.to());
-        self.flows(voltages.magnitude[from], voltages.magnitude[to], voltages.angle[from] - voltages.angle[to])
+        self.flows(voltages.magnitude[self.from()], voltages.magnitude[self.to()], self.angle_at(voltages))
     }
 }
 

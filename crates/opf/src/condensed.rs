@@ -1,9 +1,9 @@
 //! The scenario OPF as a few programs the size of one network (C1 to C3).
 
-use crate::margins::{Margin, Margins, Slopes};
+use crate::margins::{Margins, Slopes};
 use crate::model::Model;
 use crate::solver::{Failure, Point, SECURE, Solution, Solver, Start};
-use ddsopf_grid::{Deviations, Dispatch, Limit, Quantity, Voltages};
+use ddsopf_grid::{Deviations, Dispatch, Limit, Quantity};
 
 const MAX_PASSES: usize = 40;
 /// The cost has settled when the margins' last change is worth less than this share of it.
@@ -34,7 +34,7 @@ impl Solver<'_> {
     pub(crate) fn condensed(&self, scenarios: &Deviations, warm: Option<&Point>) -> Result<Solution, Failure> {
         let mut point = match warm {
             Some(point) => point.clone(),
-            None => self.first_point(scenarios)?,
+            None => self.plain()?,
         };
         let count = self.flow.limits().len();
         let slopes = Slopes::zero(&point.dispatch);
@@ -86,21 +86,6 @@ impl Solver<'_> {
         let (point, margins) =
             best.filter(|best| self.merit(&best.0, &best.1) < self.merit(&point, &margins)).unwrap_or((point, margins));
         self.finish(scenarios, point, margins, false)
-    }
-
-    /// The plain AC-OPF, with the generators' reserves if they fit.
-    fn first_point(&self, scenarios: &Deviations) -> Result<Point, Failure> {
-        self.solve_cold(|dispatch: &Dispatch, voltages: &Voltages, start| {
-            let solve = |margins: &[Margin]| {
-                let mut model = Model::new(self.network(), self.flow.limits(), dispatch, voltages);
-                margins.iter().enumerate().for_each(|(limit, margin)| model.enforce(0, limit, margin.size));
-                self.run(&model, start)
-            };
-            let reserves = self.reserve_margins(scenarios, dispatch);
-            let any = reserves.iter().any(|margin| margin.size > 0.0);
-            solve(&reserves)
-                .or_else(|failure| if any { solve(&vec![Margin::default(); reserves.len()]) } else { Err(failure) })
-        })
     }
 
     /// Whether every limit that has a price is reached, which no point with margins satisfies.
@@ -165,7 +150,7 @@ impl Solver<'_> {
             let watched = passes.watched[index];
             if passes.soft && watched && margin > SECURE {
                 model.enforce_softly(index, margin, margin, self.penalty(limit));
-            } else if watched || !matches!(limit.quantity, Quantity::Flow(..) | Quantity::Angle(_)) {
+            } else if watched || !is_screened(limit) {
                 model.enforce(0, index, margin);
             }
         }
@@ -217,7 +202,7 @@ impl Solver<'_> {
         (margins.diverged.len(), violation, self.network().cost(&point.dispatch.p))
     }
 
-    fn penalty(&self, limit: &Limit) -> f64 {
+    pub(crate) fn penalty(&self, limit: &Limit) -> f64 {
         let weight =
             if matches!(limit.quantity, Quantity::Voltage(_) | Quantity::Angle(_)) { VOLTAGE_WEIGHT } else { 1.0 };
         PENALTY * weight * self.marginal_cost
@@ -236,6 +221,11 @@ impl Solver<'_> {
         let controls = stations.map(|bus| (new.control[bus] - old.control[bus]) / control_weight(dispatch, bus));
         norm(new.p.iter().zip(&old.p).map(|(a, b)| a - b).chain(controls))
     }
+}
+
+/// Whether a limit stays out of a program until it comes near.
+pub(crate) fn is_screened(limit: &Limit) -> bool {
+    matches!(limit.quantity, Quantity::Flow(..) | Quantity::Angle(_))
 }
 
 fn control_weight(dispatch: &Dispatch, bus: usize) -> f64 {

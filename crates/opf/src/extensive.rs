@@ -1,5 +1,6 @@
 //! The paper's formulation (S1): a copy of the network for each scenario, in one program.
 
+use crate::cold::first_success;
 use crate::margins::is_set_point;
 use crate::model::Model;
 use crate::solver::{Failure, Point, Solution, Solver, Start};
@@ -10,8 +11,9 @@ impl Solver<'_> {
         let from_warm = warm.and_then(|point| self.extensive_from(scenarios, point).ok());
         let point = match from_warm {
             Some(point) => point,
-            None => self
-                .solve_cold(|dispatch, voltages, start| self.extensive_program(scenarios, dispatch, voltages, start))?,
+            None => first_success(&self.guesses(), |(dispatch, voltages, start)| {
+                self.extensive_program(scenarios, dispatch, voltages, *start)
+            })?,
         };
         let margins = self.margins(scenarios, &point)?;
         Ok(self.conclude(point, margins))

@@ -72,6 +72,8 @@ impl std::error::Error for Failure {}
 #[derive(Clone, Copy)]
 pub(crate) enum Start<'a> {
     Cold,
+    /// Cold, and only near enough to the optimum for a warm start.
+    Rough,
     /// Cold, with the adaptive barrier rule, which gets some stalled cases going.
     Adaptive,
     /// From the multipliers in `state`, with this first barrier parameter.
@@ -116,25 +118,6 @@ impl<'a> Solver<'a> {
         self.flow.network()
     }
 
-    /// Tries `attempt` from one cold start after another until it succeeds.
-    pub(crate) fn solve_cold(
-        &self,
-        attempt: impl Fn(&Dispatch, &Voltages, Start<'_>) -> Result<Point, Failure>,
-    ) -> Result<Point, Failure> {
-        let network = self.network();
-        let (units, buses) = (network.generators.iter(), network.buses.iter());
-        let v: Vec<_> = buses.clone().map(|bus| bus.v_range.clamp(1.0)).collect();
-        let dispatch = Dispatch {
-            p: units.clone().map(|unit| middle(unit.p_range)).collect(),
-            participation: units.map(|unit| unit.participation).collect(),
-            holds_voltage: network.can_hold_voltage(),
-            q: buses.map(|bus| bus.q_range.clamp(0.0)).collect(),
-            v: v.clone(),
-        };
-        let flat = Voltages { angle: vec![0.0; v.len()], magnitude: v };
-        attempt(&dispatch, &flat, Start::Cold).or_else(|_| attempt(&dispatch, &flat, Start::Adaptive))
-    }
-
     /// Solves a model with Ipopt.
     pub(crate) fn run(&self, model: &Model<'_>, start: Start<'_>) -> Result<Point, Failure> {
         use Setting::{Integer, Number, Text};
@@ -153,8 +136,13 @@ impl<'a> Solver<'a> {
         ];
         let mut known = &State::new();
         match start {
-            Start::Cold => settings.push((c"max_iter", Integer(500))),
-            Start::Adaptive => settings.extend([(c"max_iter", Integer(500)), (c"mu_strategy", Text(c"adaptive"))]),
+            Start::Cold => settings.push((c"max_iter", Integer(400))),
+            Start::Rough => {
+                settings[..2].iter_mut().for_each(|(_, tolerance)| *tolerance = Number(1e-2));
+                // A rough solve that struggles tends to end at a poor local optimum, so it soon gives way.
+                settings.extend([(c"max_iter", Integer(50)), (c"compl_inf_tol", Number(1e-2))]);
+            }
+            Start::Adaptive => settings.extend([(c"max_iter", Integer(400)), (c"mu_strategy", Text(c"adaptive"))]),
             Start::Warm { state, barrier } => {
                 known = state;
                 let push = Number(0.1 * barrier);
@@ -198,6 +186,6 @@ impl<'a> Solver<'a> {
     }
 }
 
-fn middle(range: Interval) -> f64 {
+pub(crate) fn middle(range: Interval) -> f64 {
     if range.width().is_finite() { range.lower + range.width() / 2.0 } else { range.clamp(0.0) }
 }
