@@ -38,6 +38,16 @@ paper: _stages _python
 bench *parts: _stages _python
     @.tools/venv/bin/python scripts/bench.py "$@"
 
+# Count how often the certificate is wrong: honesty [SEEDS]
+[positional-arguments]
+honesty *seeds: _stages _python
+    @.tools/venv/bin/python scripts/honesty.py "$@"
+
+# Run the PGLib cases of up to 3,200 buses: survey [plain] [loop] [key=value ...]
+[positional-arguments]
+survey *parts: _stages _python
+    @.tools/venv/bin/python scripts/survey.py "$@"
+
 # Compare power flows with PYPOWER's: crosscheck [CASE ...]
 [positional-arguments]
 crosscheck *cases: _stages _python

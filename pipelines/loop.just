@@ -1,42 +1,83 @@
 # The DDS-OPF loop. The importing justfile sets `bin`, the prefix of the stages' paths, and `_stages`, which provides them.
 
+# How each script begins: it takes the run's folder, holds its lock to the end, and defines the steps.
+begin := "set -euo pipefail\nbin=" + quote(bin) + "\n" + '''
+    start() { run=$("${bin}prepare" --folder "$@"); exec 9>>"$run/.ddsopf-lock"; "${bin}prepare" --start "$@" <&9; }
+    stage() { "$bin$1" "${@:2}" --run "$run" --quiet; }
+    flow() { stage powerflow --dispatch "$dir/dispatch.parquet" --scenarios "$1/samples.parquet" --out "$1"; }
+    try() { stage sample --stream "$1" --out "$dir/samples.parquet"; flow "$dir"; stage certify test --iteration "$1"; }
+    validate() {
+        stage sample --validation --stream "$1" --out "$run/validation/samples.parquet"
+        flow "$run/validation"
+        stage certify validate --iteration "$1"
+    }
+'''
+
 # Find a certified dispatch: iterate case=118 [key=value ...]
 [no-cd, no-exit-message, positional-arguments]
 iterate *settings: _stages
     #!/usr/bin/env bash
-    set -euo pipefail
-    bin={{ quote(bin) }}
-    run=$("${bin}prepare" --folder "$@")
-    exec 9>>"$run/.ddsopf-lock"
-    "${bin}prepare" --start "$@" <&9
-
-    stage() { "$bin$1" "${@:2}" --run "$run" --quiet; }
+    {{ begin }}
     # A solve that cannot secure its scenarios still leaves a dispatch to test; `certify` then ends the loop.
     solve() { stage sopf --out "$1" "${@:2}" || { status=$? && [[ $status == 3 && -f $1 ]] || exit "$status"; }; }
-    flow() { stage powerflow --dispatch "$dir/dispatch.parquet" --scenarios "$1/samples.parquet" --out "$1"; }
+    decide() { plan=$(stage certify next --iteration "$1"); read -r next budget sets <<<"$plan"; }
 
-    previous=$run/plain dir=$run/iter=000
+    start "$@"
+    previous=$run/plain dir=$run/iter=000 samples=()
     solve "$previous/dispatch.parquet" --plain
     stage sample --nominal --out "$dir/scenarios.parquet"
+    given=(--scenarios "$dir/scenarios.parquet")
     for ((i = 0; ; i++)); do
-        solve "$dir/dispatch.parquet" --scenarios "$dir/scenarios.parquet" --warm "$previous/dispatch.parquet"
-        stage sample --stream $i --out "$dir/samples.parquet"
-        flow "$dir"
-        stage certify test --iteration $i
-        next=$(stage certify next --iteration $i)
-        if [[ $next == validate ]]; then
-            stage sample --validation --stream $i --out "$run/validation/samples.parquet"
-            flow "$run/validation"
-            stage certify validate --iteration $i
-            next=$(stage certify next --iteration $i)
-        fi
+        solve "$dir/dispatch.parquet" "${given[@]}" --warm "$previous/dispatch.parquet"
+        try $i
+        decide $i
+        if [[ $next == validate ]]; then validate $i; decide $i; fi
         [[ $next == stop ]] && break
 
+        samples+=("$dir/samples.parquet")
         previous=$dir && printf -v dir '%s/iter=%03d' "$run" $((i + 1))
-        stage select --from "$previous"
-        stage enhance --from "$previous" --out "$dir/scenarios.parquet"
+        if [[ $next == select ]]; then
+            stage select --from "$previous"
+            stage enhance --from "$previous" --out "$dir/scenarios.parquet"
+            given=(--scenarios "$dir/scenarios.parquet")
+        else
+            # With risk=, sopf trains on earlier samples. A validation that failed stays with its iteration.
+            if [[ -d $run/validation ]]; then mv "$run/validation" "$previous/"; fi
+            given=(--budget "$budget" --train "${samples[@]:0:sets}")
+        fi
     done
     stage certify finish --iteration $i
+
+# Certify set points from elsewhere: check case=118 dispatch=FILE [key=value ...]
+[no-cd, no-exit-message, positional-arguments]
+check *settings: _stages
+    #!/usr/bin/env bash
+    {{ begin }}
+    start --check "$@"
+    dir=$run/iter=000
+    stage sample --nominal --out "$dir/scenarios.parquet"
+    try 0
+    validate 0
+    stage certify finish --iteration 0
+
+# Tabulate cost against certified risk: frontier case=118 [risks=0.05,0.01 ...]
+[no-cd, no-exit-message, positional-arguments]
+frontier *settings: _stages
+    #!/usr/bin/env bash
+    set -euo pipefail
+    bin={{ quote(bin) }}
+    iterate() { {{ quote(just_executable()) }} --justfile {{ quote(justfile()) }} --no-deps iterate "$@" || { status=$? && [[ $status == 3 ]] || exit "$status"; }; }
+
+    # The frontier lies in the folder of a run at one of its risks, whose report then shows it.
+    risks=$("${bin}prepare" --risks "$@")
+    run=$("${bin}prepare" --folder "$@" "risk=${risks%% *}")
+    iterate "$@" "risk=${risks%% *}"
+    rm -rf "$run/frontier"
+    for risk in $risks; do
+        echo "Certifying risk=$risk"
+        iterate "$@" "risk=$risk" "out=$run/frontier/risk-$risk" >/dev/null
+    done
+    "${bin}certify" frontier --run "$run" --quiet
 
 # Only read the case and the settings into a run's folder
 [no-cd, no-exit-message, positional-arguments]

@@ -133,9 +133,7 @@ def scale(scratch: Path) -> None:
         shutil.copy(run / "iter=000/scenarios.parquet", folder)
         efforts["enhance"] = measure("enhance", run, "--from", folder, "--out", folder / "next.parquet")
         columns.append(efforts)
-    rows = [
-        [name, *(f"{c[name].seconds:.2f} s, {c[name].peak_mb:.0f} MB" for c in columns)] for name in columns[0]
-    ]
+    rows = [[name, *(f"{c[name].seconds:.2f} s, {c[name].peak_mb:.0f} MB" for c in columns)] for name in columns[0]]
     title = f"Case 1354: many samples. At the plain AC-OPF each breaks {broken:.0f} limits"
     print_table(title, ["stage", "100,000", "1,000,000"], rows)
 

@@ -3,6 +3,7 @@
 
 mod caching;
 mod paper;
+mod risk;
 mod sandbox;
 mod stages;
 mod the_loop;

@@ -119,6 +119,20 @@ impl Sandbox {
         TableFile::load(&self.path(name)).unwrap()
     }
 
+    /// The share of `count` samples that a run's dispatch has never seen, and violates.
+    pub fn true_rate(&self, run: &str, count: usize) -> f64 {
+        self.stage(&format!("sample --run {run} --stream 777777 --count {count} --out further/samples.parquet")).ok();
+        self.violated(run, "dispatch.parquet", "further/samples.parquet").0 as f64 / count as f64
+    }
+
+    /// How many rows of a table violate a dispatch inside a run, and how many there are.
+    pub fn violated(&self, run: &str, dispatch: &str, table: &str) -> (usize, usize) {
+        self.stage(&format!("powerflow --run {run} --dispatch {run}/{dispatch} --scenarios {table} --out further"))
+            .ok();
+        let violated = self.table("further/outcomes.parquet").bools("violated").unwrap();
+        (violated.iter().filter(|&&violated| violated).count(), violated.len())
+    }
+
     /// The hash of each file of a run but its logs.
     pub fn hashes(&self, run: &str) -> BTreeMap<PathBuf, String> {
         let is_log = |name: &PathBuf| {

@@ -69,7 +69,7 @@ macro_rules! by_register {
         $visibility fn $method(mut self, other: Self) -> Self {
             const { assert!(LANES.is_multiple_of(S::F64_LANES)) };
             let (ours, theirs) = (S::as_mut_simd_f64s(&mut self.1.0).0, S::as_simd_f64s(&other.1.0).0);
-            for at in 0..LANES / S::F64_LANES {
+            for at in 0..ours.len() {
                 ours[at] = self.0.$operation(ours[at], theirs[at]);
             }
             self

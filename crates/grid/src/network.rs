@@ -180,6 +180,16 @@ impl Network {
         units.fold(Interval::default(), |total, &unit| total.plus(self.generators[unit].p_range))
     }
 
+    /// How the generators at the slack bus split a change of its output: by their factors, or else by their ranges.
+    pub fn slack_shares(&self, participation: &[f64]) -> Vec<(usize, f64)> {
+        let units = &self.buses[self.slack].generators;
+        let by_range = |unit: usize| self.generators[unit].p_range.width().clamp(1e-12, 1e9);
+        let has_factors = units.iter().any(|&unit| participation[unit] > 0.0);
+        let weight = |unit: usize| if has_factors { participation[unit] } else { by_range(unit) };
+        let total: f64 = units.iter().map(|&unit| weight(unit)).sum();
+        units.iter().map(|&unit| (unit, weight(unit) / total)).collect()
+    }
+
     /// For each bus, whether its generators have any reactive range to hold a voltage with.
     pub fn can_hold_voltage(&self) -> Vec<bool> {
         self.buses.iter().map(|bus| bus.q_range.width() > 0.0).collect()

@@ -1,11 +1,18 @@
 //! The scenario OPF as a few programs the size of one network (C1 to C3).
 
-use crate::margins::{Margins, Slopes};
+use crate::margins::{Margin, Margins, Slopes};
 use crate::model::Model;
+use crate::shares::Coupling;
 use crate::solver::{Failure, Point, SECURE, Solution, Solver, Start};
+use crate::state::Kind;
 use ddsopf_grid::{Deviations, Dispatch, Limit, Quantity};
+use std::collections::BTreeMap;
 
 const MAX_PASSES: usize = 40;
+/// The most passes in which the participation factors move. The rest keep them, and so settle sooner.
+const SHARE_PASSES: usize = 6;
+/// A nominal point that passes a limit by this much is the least-violating one: the plain AC-OPF has no solution.
+const HOPELESS: f64 = 1e-4;
 /// The cost has settled when the margins' last change is worth less than this share of it.
 const SETTLED: f64 = 2e-7;
 /// A limit is watched once a scenario comes within this share of its scale. Flows and angles enter the
@@ -28,6 +35,9 @@ struct Passes {
     soft: bool,
     /// The pull towards the last set points, which ends an oscillation.
     stiffness: f64,
+    /// While the participation factors are decisions: the pull towards the last ones.
+    share_stiffness: Option<f64>,
+    couplings: BTreeMap<usize, Coupling>,
 }
 
 impl Solver<'_> {
@@ -38,9 +48,22 @@ impl Solver<'_> {
         };
         let count = self.flow.limits().len();
         let slopes = Slopes::zero(&point.dispatch);
-        let mut passes =
-            Passes { watched: vec![false; count], used: vec![0.0; count], slopes, soft: false, stiffness: 0.0 };
+        let mut passes = Passes {
+            watched: vec![false; count],
+            used: vec![0.0; count],
+            slopes,
+            soft: false,
+            stiffness: 0.0,
+            share_stiffness: None,
+            couplings: BTreeMap::new(),
+        };
+        if self.options.free_shares && (warm.is_none() || scenarios.iter().all(|scenario| scenario.is_nominal())) {
+            point.dispatch.participation = self.shares_by_room(&point);
+        }
         let mut margins = self.margins(scenarios, &point)?;
+        if margins.limits.iter().any(|margin| margin.nominal_excess > HOPELESS) {
+            return Ok(self.conclude(point, margins));
+        }
         // With no margins to keep, a point that came from a program with none is the answer.
         if margins.limits.iter().all(|margin| margin.size == 0.0)
             && margins.worst() <= SECURE
@@ -49,19 +72,26 @@ impl Solver<'_> {
             return Ok(self.conclude(point, margins));
         }
 
+        if self.options.free_shares && margins.totals != [0.0; 2] {
+            (point, margins) = self.move_shares(scenarios, &mut passes, point, margins);
+        } else if self.hurried {
+            passes.slopes = self.slopes(&point, &margins);
+            (point, margins) = self.pass(scenarios, &mut passes, &point, &margins).unwrap_or((point, margins));
+        }
+        if self.hurried {
+            return Ok(self.conclude(point, margins));
+        }
+
         let mut best: Option<(Point, Margins)> = None;
         let (mut last_error, mut last_step) = (f64::INFINITY, 0.0);
         for pass in 0..MAX_PASSES {
-            let cost = self.network().cost(&point.dispatch.p).abs().max(self.marginal_cost);
-            let error = self.error(&passes, &point, &margins, cost);
+            let error = self.error(&passes, &point, &margins);
             // The first pass has the slopes of an earlier problem's multipliers, so it is never the last.
             if pass >= 2 && error <= 1.0 {
                 return self.finish(scenarios, point, margins, true);
             }
 
-            let prices: Vec<_> =
-                point.multipliers.iter().zip(self.flow.limits()).map(|(m, limit)| m.min(self.penalty(limit))).collect();
-            let mut slopes = self.margin_slopes(&margins, &point.dispatch, &prices, 1e-10 * cost);
+            let mut slopes = self.slopes(&point, &margins);
             if pass >= 3 && error > 0.5 * last_error {
                 let curvature = self.slope_change(&slopes, &passes.slopes, &point.dispatch) / f64::max(last_step, 1e-6);
                 passes.stiffness =
@@ -88,6 +118,47 @@ impl Solver<'_> {
         self.finish(scenarios, point, margins, false)
     }
 
+    /// Passes in which the participation factors move too, until little more is gained.
+    fn move_shares(
+        &self,
+        scenarios: &Deviations,
+        passes: &mut Passes,
+        mut point: Point,
+        mut margins: Margins,
+    ) -> (Point, Margins) {
+        let mut pull = 0.02;
+        for _ in 0..if self.hurried { 2 } else { SHARE_PASSES } {
+            let worth = |point: &Point, margins: &Margins, amount: fn(&Margin) -> f64| -> f64 {
+                self.prices(point).iter().zip(&margins.limits).map(|(price, margin)| price * amount(margin)).sum()
+            };
+            let at_stake = worth(&point, &margins, |margin| margin.size).max(1e-6 * self.cost_scale(&point));
+            passes.slopes = self.slopes(&point, &margins);
+            passes.couplings = self.couplings(&passes.couplings, &point, &margins);
+            passes.share_stiffness = Some(pull * at_stake);
+            pull *= 3.0;
+            let Some(next) = self.pass(scenarios, passes, &point, &margins) else { break };
+            let change = self.network().cost(&next.0.dispatch.p) - self.network().cost(&point.dispatch.p);
+            (point, margins) = next;
+            if change.abs() + worth(&point, &margins, |margin| margin.excess().abs()) < 0.005 * at_stake {
+                break;
+            }
+        }
+        (passes.share_stiffness, passes.couplings) = Default::default();
+        (point, margins)
+    }
+
+    fn cost_scale(&self, point: &Point) -> f64 {
+        self.network().cost(&point.dispatch.p).abs().max(self.marginal_cost)
+    }
+
+    fn prices(&self, point: &Point) -> Vec<f64> {
+        point.multipliers.iter().zip(self.flow.limits()).map(|(m, limit)| m.min(self.penalty(limit))).collect()
+    }
+
+    fn slopes(&self, point: &Point, margins: &Margins) -> Slopes {
+        self.margin_slopes(margins, &point.dispatch, &self.prices(point), 1e-10 * self.cost_scale(point))
+    }
+
     /// Whether every limit that has a price is reached, which no point with margins satisfies.
     fn is_plain_optimum(&self, point: &Point, margins: &Margins) -> bool {
         let unused = point.multipliers.iter().zip(&margins.limits).map(|(price, margin)| price * margin.excess().abs());
@@ -95,7 +166,7 @@ impl Solver<'_> {
     }
 
     /// How far the last program is from a fixed point; at most 1 when it is near enough.
-    fn error(&self, passes: &Passes, point: &Point, margins: &Margins, cost: f64) -> f64 {
+    fn error(&self, passes: &Passes, point: &Point, margins: &Margins) -> f64 {
         let (mut unforeseen, mut given_up, mut worth) = (0.0_f64, 0.0_f64, 0.0);
         for (limit, margin) in margins.limits.iter().enumerate() {
             let soft = passes.soft && passes.watched[limit];
@@ -108,7 +179,7 @@ impl Solver<'_> {
             // Margins that cannot be kept need only be known to two digits.
             return unforeseen / (0.01 * given_up);
         }
-        ((unforeseen + given_up) / SECURE).max(worth / (SETTLED * cost))
+        ((unforeseen + given_up) / SECURE).max(worth / (SETTLED * self.cost_scale(point)))
     }
 
     /// Solves the next program: with hard margins, with soft ones if that fails, and at last from cold.
@@ -125,9 +196,13 @@ impl Solver<'_> {
             passes.used[index] = margin.size;
             shift = shift.max(margin.excess());
         }
+        if passes.share_stiffness.is_some() || point.state.contains_key(&Kind::ShareTotal.key(0, 0)) {
+            // Limits change between bounds and rows, and lose their multipliers on the way.
+            shift = shift.max(0.1);
+        }
         let warm = Start::Warm { state: &point.state, barrier: (0.01 * shift).clamp(1e-7, 1e-2) };
         let attempt = |passes: &Passes, start| {
-            let next = self.run(&self.program(passes, point), start).ok()?;
+            let next = self.run(&self.program(passes, point, margins.totals), start).ok()?;
             let margins = self.margins(scenarios, &next).ok()?;
             Some((next, margins))
         };
@@ -143,16 +218,28 @@ impl Solver<'_> {
     }
 
     /// The nominal AC-OPF with margins on its limits and their slopes in its objective (C3).
-    fn program<'m>(&'m self, passes: &Passes, point: &'m Point) -> Model<'m> {
+    fn program<'m>(&'m self, passes: &Passes, point: &'m Point, totals: [f64; 2]) -> Model<'m> {
         let (network, limits) = (self.network(), self.flow.limits());
         let mut model = Model::new(network, limits, &point.dispatch, &point.voltages);
+        if let Some(stiffness) = passes.share_stiffness {
+            model.free_shares(totals, stiffness);
+        }
         for (index, (limit, &margin)) in limits.iter().zip(&passes.used).enumerate() {
-            let watched = passes.watched[index];
-            if passes.soft && watched && margin > SECURE {
-                model.enforce_softly(index, margin, margin, self.penalty(limit));
-            } else if watched || !is_screened(limit) {
-                model.enforce(0, index, margin);
+            let (watched, coupling) = (passes.watched[index], passes.couplings.get(&index));
+            if model.reserve_for_share(index, totals) {
+                continue;
             }
+            let row = if passes.soft && watched && margin > SECURE {
+                model.enforce_softly(index, margin, margin, self.penalty(limit))
+            } else if coupling.is_some() {
+                model.limit_row(0, index, margin)
+            } else {
+                if watched || !is_screened(limit) {
+                    model.enforce(0, index, margin);
+                }
+                continue;
+            };
+            coupling.into_iter().for_each(|coupling| model.couple(index, row, margin, coupling));
         }
         let outputs = model.active.iter().zip(&passes.slopes.p).map(|(&variable, &slope)| (variable, slope, 1.0));
         let controls = (0..network.buses.len()).filter_map(|bus| {
@@ -173,7 +260,7 @@ impl Solver<'_> {
         margins: Margins,
         settled: bool,
     ) -> Result<Solution, Failure> {
-        if !settled || !margins.diverged.is_empty() {
+        if self.exempt == 0 && (!settled || !margins.diverged.is_empty()) {
             let near = self
                 .flow
                 .limits()
@@ -197,9 +284,13 @@ impl Solver<'_> {
 
     /// Orders points: by scenarios with no power flow, then by violation, then by cost.
     fn merit(&self, point: &Point, margins: &Margins) -> (usize, f64, f64) {
-        let broken = self.flow.limits().iter().zip(&margins.limits).filter(|(_, margin)| margin.excess() > SECURE);
-        let violation = broken.map(|(limit, margin)| self.penalty(limit) * margin.excess()).sum();
-        (margins.diverged.len(), violation, self.network().cost(&point.dispatch.p))
+        (margins.diverged.len(), self.violation(&margins.limits), self.network().cost(&point.dispatch.p))
+    }
+
+    /// What the broken limits cost in penalties.
+    pub(crate) fn violation(&self, margins: &[Margin]) -> f64 {
+        let broken = self.flow.limits().iter().zip(margins).filter(|(_, margin)| margin.excess() > SECURE);
+        broken.map(|(limit, margin)| self.penalty(limit) * margin.excess()).sum()
     }
 
     pub(crate) fn penalty(&self, limit: &Limit) -> f64 {

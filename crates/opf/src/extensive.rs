@@ -11,8 +11,9 @@ impl Solver<'_> {
         let from_warm = warm.and_then(|point| self.extensive_from(scenarios, point).ok());
         let point = match from_warm {
             Some(point) => point,
-            None => first_success(&self.guesses(), |(dispatch, voltages, start)| {
-                self.extensive_program(scenarios, dispatch, voltages, *start)
+            None => first_success(&self.guesses()[..2], |(dispatch, voltages, start)| {
+                let holds_voltage = warm.map_or(dispatch, |point| &point.dispatch).holds_voltage.clone();
+                self.extensive_program(scenarios, &Dispatch { holds_voltage, ..dispatch.clone() }, voltages, *start)
             })?,
         };
         let margins = self.margins(scenarios, &point)?;
@@ -33,8 +34,14 @@ impl Solver<'_> {
     ) -> Result<Point, Failure> {
         let (network, limits) = (self.network(), self.flow.limits());
         let mut model = Model::new(network, limits, dispatch, voltages);
+        let totals = self.extreme_totals(scenarios);
+        if self.options.free_shares && totals != [0.0; 2] {
+            model.free_shares(totals, 0.0);
+        }
         for (limit, reserve) in self.reserve_margins(scenarios, dispatch).iter().enumerate() {
-            model.enforce(0, limit, reserve.size);
+            if !model.reserve_for_share(limit, totals) {
+                model.enforce(0, limit, reserve.size);
+            }
         }
         for scenario in scenarios.iter().filter(|scenario| !scenario.is_nominal()) {
             let solved = matches!(start, Start::Warm { .. }).then(|| self.flow.newton(dispatch, scenario, voltages));

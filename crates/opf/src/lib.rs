@@ -20,13 +20,18 @@
 mod cold;
 mod condensed;
 mod derivatives;
+mod discard;
 mod extensive;
 mod ipopt;
 mod margins;
 mod model;
+mod release;
+mod shares;
 mod solver;
 mod state;
+mod training;
 
 pub use margins::Margin;
 pub use solver::{Failure, Method, Options, Point, Solution, Solver};
 pub use state::{Key, Kind, State};
+pub use training::{Budget, Subset, Trained, Training};

@@ -38,6 +38,8 @@ pub(crate) struct Margins {
     /// The scenarios, with those stand-ins.
     pub scenarios: Deviations,
     pub nominal: Voltages,
+    /// The magnitudes of the lowest and of the highest total deviation, in p.u.
+    pub totals: [f64; 2],
 }
 
 /// A linear function of the set points: by generator output, and by each bus's second set point.
@@ -79,19 +81,53 @@ pub(crate) fn is_set_point(limit: &Limit, dispatch: &Dispatch) -> bool {
     }
 }
 
+/// [`Batch::survey`] of the scenarios at these rising indices, in parallel.
+pub(crate) fn survey(
+    batch: &Batch<'_>,
+    scenarios: &Deviations,
+    indices: &[usize],
+    depth: &[usize],
+    floor: &[f64],
+) -> Survey {
+    let of_chunk = |chunk: &[usize]| batch.survey(&scenarios.pick(chunk.to_vec()), |at| chunk[at], depth, floor);
+    let merge = |mut first: Survey, second| {
+        first.merge(second, depth);
+        first
+    };
+    indices.par_chunks(CHUNK).map(of_chunk).reduce_with(merge).unwrap_or_else(|| Survey::new(depth.len()))
+}
+
 impl Solver<'_> {
     /// The total deviation in p.u., as a magnitude, that a generator's limit on this side must leave
     /// room for, and the scenario that asks for it.
-    pub(crate) fn extreme_total(&self, scenarios: &Deviations, side: Side) -> (f64, Option<usize>) {
+    fn extreme_total(&self, scenarios: &Deviations, side: Side) -> (f64, Option<usize>) {
         let Interval { lower, upper } = self.options.reserve;
-        let mut extreme = (if side == Side::Lower { -lower } else { upper }.max(0.0), None);
-        for (index, scenario) in scenarios.iter().enumerate() {
-            let total = side.sign() * scenario.total_mw() / self.network().base_mva;
-            if total > extreme.0 {
-                extreme = (total, Some(index));
+        let least = if side == Side::Lower { -lower } else { upper }.max(0.0);
+        let per_mw = side.sign() / self.network().base_mva;
+        let mut totals: Vec<_> = scenarios.iter().map(|scenario| per_mw * scenario.total_mw()).zip(0..).collect();
+        totals.sort_by(|a, b| b.0.total_cmp(&a.0));
+        totals
+            .get(self.exempt)
+            .filter(|(total, _)| *total > least)
+            .map_or((least, None), |&(total, at)| (total, Some(at)))
+    }
+
+    pub(crate) fn extreme_totals(&self, scenarios: &Deviations) -> [f64; 2] {
+        [Side::Lower, Side::Upper].map(|side| self.extreme_total(scenarios, side).0)
+    }
+
+    /// Each generator's room down and up. The slack bus's covers the change in losses too.
+    pub(crate) fn reserves(&self, dispatch: &Dispatch, margins: &Margins) -> Vec<[f64; 2]> {
+        let mut reserves: Vec<_> =
+            dispatch.participation.iter().map(|share| margins.totals.map(|total| share * total)).collect();
+        let of_slack =
+            self.flow.limits().iter().zip(&margins.limits).filter(|(limit, _)| limit.quantity == Quantity::Slack);
+        for (limit, margin) in of_slack {
+            for (unit, share) in self.network().slack_shares(&dispatch.participation) {
+                reserves[unit][limit.side as usize] = share * margin.size;
             }
         }
-        extreme
+        reserves
     }
 
     /// The margins that need no power flow: those of the generators off the slack bus.
@@ -109,8 +145,7 @@ impl Solver<'_> {
     /// Runs the power flow of every scenario at a point's set points.
     pub(crate) fn margins(&self, scenarios: &Deviations, point: &Point) -> Result<Margins, Failure> {
         let (dispatch, limits) = (&point.dispatch, self.flow.limits());
-        let nominal = (self.flow.nominal(dispatch, Some(&point.voltages)))
-            .ok_or_else(|| Failure("the nominal power flow has no solution at the set points found".into()))?;
+        let (nominal, totals) = (self.nominal(point)?, self.extreme_totals(scenarios));
         let solution = self.flow.solution(dispatch, Deviation::NOMINAL, nominal.clone());
         let mut margins = self.reserve_margins(scenarios, dispatch);
         for (margin, limit) in margins.iter_mut().zip(limits) {
@@ -120,17 +155,11 @@ impl Solver<'_> {
         let (mut scenarios, mut diverged) = (scenarios.clone(), Vec::new());
         if !scenarios.is_empty() {
             let batch = Batch::new(self.flow, dispatch, &nominal);
-            let depth: Vec<_> = limits.iter().map(|limit| usize::from(!is_set_point(limit, dispatch))).collect();
+            let depth: Vec<_> =
+                limits.iter().map(|limit| if is_set_point(limit, dispatch) { 0 } else { 1 + self.exempt }).collect();
             let floor: Vec<_> = margins.iter().map(|margin| margin.nominal_excess + NEGLIGIBLE).collect();
-            let survey_of = |scenarios: &Deviations, indices: &[usize]| {
-                let of_chunk =
-                    |chunk: &[usize]| batch.survey(&scenarios.pick(chunk.to_vec()), |at| chunk[at], &depth, &floor);
-                let merge = |mut first: Survey, second| {
-                    first.merge(second, &depth);
-                    first
-                };
-                indices.par_chunks(CHUNK).map(of_chunk).reduce_with(merge).unwrap_or_else(|| Survey::new(limits.len()))
-            };
+            let survey_of =
+                |scenarios: &Deviations, indices: &[usize]| survey(&batch, scenarios, indices, &depth, &floor);
             let mut survey = survey_of(&scenarios, &(0..scenarios.len()).collect::<Vec<_>>());
             diverged.clone_from(&survey.diverged);
             for _ in 0..20 {
@@ -146,12 +175,12 @@ impl Solver<'_> {
                 survey.merge(survey_of(&scenarios, &retry), &depth);
             }
             for (margin, worst) in margins.iter_mut().zip(&survey.worst) {
-                if let Some(worst) = worst.first() {
+                if let Some(worst) = worst.get(self.exempt) {
                     (margin.size, margin.scenario) = (worst.excess - margin.nominal_excess, Some(worst.sample));
                 }
             }
         }
-        Ok(Margins { limits: margins, diverged, scenarios, nominal })
+        Ok(Margins { limits: margins, diverged, scenarios, nominal, totals })
     }
 
     /// The gradient by the set points of the margins weighted by `multipliers`: one adjoint solve for each

@@ -46,8 +46,8 @@ enum Holder {
 
 pub(crate) struct Model<'a> {
     pub network: &'a Network,
-    limits: &'a [Limit],
-    start: &'a Dispatch,
+    pub limits: &'a [Limit],
+    pub start: &'a Dispatch,
     pub variables: Vec<Variable>,
     pub rows: Vec<Row>,
     /// Row, variable and coefficient.
@@ -56,6 +56,8 @@ pub(crate) struct Model<'a> {
     pub copies: Vec<NetworkCopy>,
     /// Each generator's set point.
     pub active: Vec<usize>,
+    /// Each generator's participation factor, where it is a decision.
+    pub shares: Vec<Option<usize>>,
     holders: Vec<(usize, Holder)>,
 }
 
@@ -73,6 +75,7 @@ impl<'a> Model<'a> {
             flows: Vec::new(),
             copies: Vec::new(),
             active: Vec::new(),
+            shares: vec![None; network.generators.len()],
             holders: Vec::new(),
         };
         for (index, unit) in network.generators.iter().enumerate() {
@@ -141,8 +144,13 @@ impl<'a> Model<'a> {
 
             let (mut p_net, mut makers) = (-demand[at][0], vec![(slack, -1.0)]);
             if at != network.slack {
-                p_net += bus.generators.iter().map(|&unit| self.start.participation[unit] * total).sum::<f64>();
                 makers = bus.generators.iter().map(|&unit| (self.active[unit], -1.0)).collect();
+                for &unit in &bus.generators {
+                    match self.shares[unit] {
+                        Some(share) => makers.push((share, -total)),
+                        None => p_net += self.start.participation[unit] * total,
+                    }
+                }
             }
             let q_net = -demand[at][1];
             copy.balance.push([
@@ -200,13 +208,14 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// As `enforce`, but the quantity may give up as much as `allowance` of the margin, at `price` for each unit.
-    pub fn enforce_softly(&mut self, index: usize, margin: f64, allowance: f64, price: f64) {
-        let (row, _) = self.limit_row(0, index, margin);
+    /// As `limit_row`, but the quantity may give up as much as `allowance` of the margin, at `price` for each unit.
+    pub fn enforce_softly(&mut self, index: usize, margin: f64, allowance: f64, price: f64) -> (usize, f64) {
+        let (row, per_unit) = self.limit_row(0, index, margin);
         let room = self.row_bound(index, margin - allowance) - self.rows[row].range.upper;
         let excess = self.variable(Kind::Excess.key(0, index), Interval::new(0.0, room), 0.0);
         self.variables[excess].price = price;
         self.linear.push((row, excess, -1.0));
+        (row, per_unit)
     }
 
     /// Adds the row `excess <= -margin`. Returns it, and how many of its units make one of the margin.
@@ -251,12 +260,19 @@ impl<'a> Model<'a> {
         let inside = |variable: usize| self.variables[variable].range.clamp(value(variable));
         let nominal = &self.copies[0];
         let magnitude: Vec<_> = nominal.magnitude.iter().map(|&v| value(v)).collect();
-        let dispatch = Dispatch {
+        let mut dispatch = Dispatch {
             p: self.active.iter().map(|&p| inside(p)).collect(),
             v: magnitude.clone(),
             q: nominal.reactive.iter().map(|q| q.map_or(0.0, inside)).collect(),
             ..self.start.clone()
         };
+        if self.shares.iter().any(Option::is_some) {
+            // An interior point leaves a trace of a factor on every unit.
+            let shares =
+                || self.shares.iter().map(|share| share.map(value).filter(|&share| share > 1e-6).unwrap_or(0.0));
+            let total: f64 = shares().sum();
+            dispatch.participation = shares().map(|share| share / total).collect();
+        }
         (dispatch, Voltages { magnitude, angle: nominal.angle.iter().map(|&angle| value(angle)).collect() })
     }
 

@@ -9,9 +9,10 @@ use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Deviation, Deviations, Dispatch, Generator, Interval, Network, Quantity, Voltages};
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// A scenario is secured when it passes no limit by more than this, in p.u.
+/// The passes go on until no scenario passes a limit by more than this, in p.u.
 pub(crate) const SECURE: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,13 +24,32 @@ pub enum Method {
     Extensive,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Options {
     pub method: Method,
     /// The totals of deviation, in p.u., that generators off the slack bus leave room for whatever the scenarios.
     pub reserve: Interval,
     /// A folder in which Ipopt writes a numbered log for each program that it solves.
     pub log_folder: Option<PathBuf>,
+    /// Whether the participation factors are decisions.
+    pub free_shares: bool,
+    /// Whether buses that cannot hold a voltage go on fixed reactive output.
+    pub release_voltages: bool,
+    /// The solver aims at 1e-6 p.u. A solution that falls short of that is still secure within this.
+    pub tolerance: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::default(),
+            reserve: Interval::default(),
+            log_folder: None,
+            free_shares: false,
+            release_voltages: false,
+            tolerance: SECURE,
+        }
+    }
 }
 
 /// Set points, and all that a later solve can start from.
@@ -54,11 +74,15 @@ pub struct Solution {
     pub margins: Vec<Margin>,
     /// The scenarios that have no power flow at these set points.
     pub diverged: Vec<usize>,
+    /// For each generator, the room that the scenarios take of it, down and up, in p.u.
+    pub reserves: Vec<[f64; 2]>,
+    /// The condensed method stands in where the extensive form finds no solution.
+    pub method: Method,
 }
 
 /// No set points were found at all.
 #[derive(Clone, Debug)]
-pub struct Failure(pub(crate) String);
+pub struct Failure(pub String);
 
 impl fmt::Display for Failure {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -83,12 +107,17 @@ pub(crate) enum Start<'a> {
     },
 }
 
+#[derive(Clone)]
 pub struct Solver<'a> {
     pub(crate) flow: &'a PowerFlow<'a>,
     pub(crate) options: Options,
     /// The steepest marginal cost, in $/h for each p.u.
     pub(crate) marginal_cost: f64,
-    programs: AtomicUsize,
+    /// Each limit may be broken by this many scenarios.
+    pub(crate) exempt: usize,
+    /// Whether one pass will do, since the scenarios are about to change.
+    pub(crate) hurried: bool,
+    programs: Arc<AtomicUsize>,
 }
 
 impl<'a> Solver<'a> {
@@ -97,9 +126,11 @@ impl<'a> Solver<'a> {
         let steepest = flow.network().generators.iter().map(slope).fold(0.0, f64::max);
         Self {
             flow,
-            options,
+            options: Options { tolerance: options.tolerance.max(SECURE), ..options },
             marginal_cost: if steepest > 0.0 { steepest } else { 1.0 },
-            programs: AtomicUsize::new(0),
+            exempt: 0,
+            hurried: false,
+            programs: Arc::default(),
         }
     }
 
@@ -108,10 +139,24 @@ impl<'a> Solver<'a> {
     /// # Errors
     /// If no set points are found that serve even the nominal demand.
     pub fn solve(&self, scenarios: &Deviations, warm: Option<&Point>) -> Result<Solution, Failure> {
-        match self.options.method {
-            Method::Condensed => self.condensed(scenarios, warm),
-            Method::Extensive => self.extensive(scenarios, warm),
+        match self.options.release_voltages {
+            true => self.solve_releasing(scenarios, warm),
+            false => self.solve_by_method(scenarios, warm),
         }
+    }
+
+    pub(crate) fn solve_by_method(&self, scenarios: &Deviations, warm: Option<&Point>) -> Result<Solution, Failure> {
+        let is_extensive = self.options.method == Method::Extensive && self.exempt == 0 && !self.hurried;
+        match is_extensive.then(|| self.extensive(scenarios, warm)) {
+            Some(Ok(solution)) if solution.secure => Ok(Solution { method: Method::Extensive, ..solution }),
+            _ => self.condensed(scenarios, warm),
+        }
+    }
+
+    /// The nominal power flow at a point's set points.
+    pub(crate) fn nominal(&self, point: &Point) -> Result<Voltages, Failure> {
+        (self.flow.nominal(&point.dispatch, Some(&point.voltages)))
+            .ok_or_else(|| Failure("the nominal power flow has no solution at the set points found".into()))
     }
 
     pub(crate) fn network(&self) -> &'a Network {
@@ -169,7 +214,7 @@ impl<'a> Solver<'a> {
     /// Completes a point with what the power flow found at its set points.
     pub(crate) fn conclude(&self, mut point: Point, margins: Margins) -> Solution {
         let network = self.network();
-        let secure = margins.worst() <= SECURE;
+        let (secure, reserves) = (margins.worst() <= self.options.tolerance, self.reserves(&point.dispatch, &margins));
         let nominal = self.flow.solution(&point.dispatch, Deviation::NOMINAL, margins.nominal);
         for (bus, _) in point.dispatch.holds_voltage.iter().enumerate().filter(|(_, holds)| **holds) {
             point.dispatch.q[bus] = nominal.value(Quantity::Reactive(bus));
@@ -182,6 +227,8 @@ impl<'a> Solver<'a> {
             secure,
             margins: margins.limits,
             diverged: margins.diverged,
+            reserves,
+            method: Method::Condensed,
         }
     }
 }

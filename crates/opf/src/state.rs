@@ -34,6 +34,12 @@ kinds! {
     CostSegment "cost_segment",
     AngleLimit "angle_limit",
     Limit "limit",
+    Share "share",
+    ShareTotal "share_total",
+    Shift "shift",
+    ShiftSum "shift_sum",
+    Growth "growth",
+    Cut "cut",
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

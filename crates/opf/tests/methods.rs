@@ -27,7 +27,7 @@ fn solve(network: &Network, scenarios: &Deviations, options: Options) -> Solutio
 fn both_costs(network: &Network, scenarios: &Deviations, options: &Options) -> [f64; 2] {
     [Method::Condensed, Method::Extensive].map(|method| {
         let solution = solve(network, scenarios, Options { method, ..options.clone() });
-        assert!(solution.secure, "{method:?}");
+        assert!(solution.secure && solution.method == method, "{method:?}");
         solution.cost
     })
 }
@@ -65,4 +65,16 @@ fn scenarios_that_cannot_be_secured_give_an_insecure_solution() {
     let network = network(&synthetic::mesh(4));
     let solution = solve(&network, &draw(&network, 10, 40.0), Options::default());
     assert!(!solution.secure && solution.margins.iter().all(|margin| margin.nominal_excess < 1e-6));
+}
+
+#[test]
+fn free_shares_cost_less_and_about_what_the_extensive_form_finds() {
+    let network = network(&synthetic::mesh(4));
+    let scenarios = draw(&network, 12, 5.0);
+    let fixed = solve(&network, &scenarios, Options::default()).cost;
+    let [condensed, extensive] = both_costs(&network, &scenarios, &Options { free_shares: true, ..Options::default() });
+    assert!(
+        extensive < fixed - 1.0 && (condensed - extensive).abs() < 0.05 * (fixed - extensive),
+        "{fixed} {condensed} {extensive}"
+    );
 }

@@ -6,11 +6,12 @@ use std::path::Path;
 use toml::{Table, Value};
 
 /// Keys whose values are text even when they look like numbers.
-const TEXT_KEYS: [&str; 3] = ["case", "out", "cache"];
+const TEXT_KEYS: &[&str] = &["case", "out", "cache", "costs", "dispatch"];
+const LIST_KEYS: &[&str] = &["except", "risks"];
 /// Keys that name a file or a folder. In a study file they are relative to that file.
-const PATH_KEYS: [&str; 2] = ["out", "cache"];
+const PATH_KEYS: &[&str] = &["out", "cache", "costs", "dispatch", "reserve_price"];
 /// Keys that name a file if there is one of that name, and a choice otherwise.
-const MAYBE_PATH_KEYS: [&str; 1] = ["case"];
+const MAYBE_PATH_KEYS: &[&str] = &["case", "participation"];
 
 /// The settings that the user gave, lowest precedence first.
 pub struct Layers(Vec<Table>);
@@ -22,7 +23,7 @@ impl Layers {
         for argument in arguments {
             match argument.split_once('=') {
                 Some(("config", path)) => layers.push(file_layer(Path::new(path))?),
-                Some((key, value)) => drop(typed.insert(key.to_owned(), typed_value(key, value))),
+                Some((key, value)) => insert(&mut typed, key, value),
                 None => problems.add(format!("`{argument}` is not of the form key=value, such as case=118")),
             }
         }
@@ -59,6 +60,18 @@ impl Layers {
     }
 }
 
+/// A dotted key, such as `weights.flow`, goes into a table.
+fn insert(table: &mut Table, key: &str, text: &str) {
+    match key.split_once('.') {
+        Some((outer, inner)) => {
+            let mut nested = table.get(outer).and_then(Value::as_table).cloned().unwrap_or_default();
+            nested.insert(inner.to_owned(), typed_value(inner, text));
+            table.insert(outer.to_owned(), nested.into())
+        }
+        None => table.insert(key.to_owned(), typed_value(key, text)),
+    };
+}
+
 fn typed_value(key: &str, text: &str) -> Value {
     let number = |text: &str| {
         let float = text.parse::<f64>().ok().filter(|value| value.is_finite());
@@ -72,7 +85,7 @@ fn typed_value(key: &str, text: &str) -> Value {
     let scalar = |text: &str| number(text).or(text.parse().ok().map(Value::Boolean)).unwrap_or(text.into());
     match key {
         _ if TEXT_KEYS.contains(&key) => text.into(),
-        "except" => {
+        _ if LIST_KEYS.contains(&key) => {
             Value::Array(text.split([',', ' ', '[', ']']).filter(|item| !item.is_empty()).map(scalar).collect())
         }
         _ => scalar(text),

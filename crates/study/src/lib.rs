@@ -1,5 +1,6 @@
 //! What users write: settings, and text and CSV files as they save them. Also the error type of all stages.
 
+mod choices;
 mod error;
 mod layers;
 mod numbers;
@@ -7,6 +8,7 @@ mod settings;
 mod sheet;
 pub mod text;
 
+pub use choices::*;
 pub use error::{Context, Error, Exit, Problems, Result, nearest};
 pub use layers::Layers;
 pub use settings::*;

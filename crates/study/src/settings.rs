@@ -1,5 +1,6 @@
 //! The settings of a study. `docs/settings.md` describes each.
 
+use crate::choices::*;
 use crate::{Context, Error, FORMAT, Problems, Result, check_format, text};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -7,62 +8,13 @@ use std::path::{Path, PathBuf};
 /// The most samples in one table.
 pub const MAX_SAMPLES: u64 = 1_000_000_000_000;
 
-macro_rules! choices {
-    ($($(#[$doc:meta])* $name:ident { $first:ident $(, $other:ident)* })*) => {$(
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-        #[serde(rename_all = "snake_case")]
-        pub enum $name { #[default] $first $(, $other)* }
-    )*};
-}
-
-choices! {
-    Preset { None, Paper }
-    Buses { All, End }
-    Policy { Mv, Nc, Hybrid, Random }
-    Enhance { Lasso, Sensitivity, None }
-    Reserve { Scenarios, Box }
-    VoltageControl { Auto, Hold }
-    Method { Condensed, Extensive }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub enum Participation {
-    #[default]
-    Range,
-    Equal,
-    Paper,
-}
-
-impl TryFrom<String> for Participation {
-    type Error = String;
-
-    fn try_from(text: String) -> std::result::Result<Self, String> {
-        match text.as_str() {
-            "range" => Ok(Self::Range),
-            "equal" => Ok(Self::Equal),
-            "paper" => Ok(Self::Paper),
-            _ => Err(format!("unknown value `{text}`, expected one of `range`, `equal`, `paper`")),
-        }
-    }
-}
-
-impl From<Participation> for String {
-    fn from(participation: Participation) -> Self {
-        match participation {
-            Participation::Range => "range".into(),
-            Participation::Equal => "equal".into(),
-            Participation::Paper => "paper".into(),
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Study {
     pub format: u32,
     pub case: String,
+    pub costs: Option<PathBuf>,
+    pub dc_lines: DcLines,
     pub preset: Preset,
     /// The policy that `preset=paper` chooses.
     #[serde(skip_serializing)]
@@ -74,6 +26,9 @@ pub struct Study {
 
     pub participation: Participation,
     pub reserve: Reserve,
+    pub reserve_price: Option<ReservePrice>,
+    /// Set points to check, in place of finding any.
+    pub dispatch: Option<PathBuf>,
     pub voltage_control: VoltageControl,
     pub method: Method,
 
@@ -88,6 +43,11 @@ pub struct Study {
     pub seed: u64,
 
     pub tolerance: f64,
+    pub risk: Option<f64>,
+    pub measure: MeasureName,
+    pub cap: Option<f64>,
+    pub tail: Option<f64>,
+    pub weights: Option<Weights>,
     pub confidence: f64,
     pub validation: Option<u64>,
 
@@ -100,6 +60,8 @@ pub struct Study {
     pub cache: Option<PathBuf>,
     #[serde(skip_serializing)]
     pub threads: Option<usize>,
+    #[serde(skip_serializing)]
+    pub risks: Vec<f64>,
 }
 
 impl Default for Study {
@@ -107,6 +69,8 @@ impl Default for Study {
         Self {
             format: FORMAT,
             case: String::new(),
+            costs: None,
+            dc_lines: DcLines::default(),
             preset: Preset::default(),
             paper_policy: Policy::default(),
             level: 0.03,
@@ -114,6 +78,8 @@ impl Default for Study {
             except: Vec::new(),
             participation: Participation::default(),
             reserve: Reserve::default(),
+            reserve_price: None,
+            dispatch: None,
             voltage_control: VoltageControl::default(),
             method: Method::default(),
             policy: Policy::default(),
@@ -126,12 +92,18 @@ impl Default for Study {
             max_iterations: 50,
             seed: 0,
             tolerance: 1e-4,
+            risk: None,
+            measure: MeasureName::default(),
+            cap: None,
+            tail: None,
+            weights: None,
             confidence: 0.95,
             validation: None,
             out: None,
             overwrite: false,
             cache: None,
             threads: None,
+            risks: vec![0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001],
         }
     }
 }
@@ -161,14 +133,55 @@ impl Study {
         Ok(table.into_iter().filter_map(setting).collect::<Vec<_>>().join(" "))
     }
 
-    /// The samples in each iteration's test.
-    pub fn test_samples(&self) -> u64 {
-        self.samples.unwrap_or(1000)
+    /// The risk that the loop trains for. A dispatch that is only checked is not trained.
+    pub fn target_risk(&self) -> Option<f64> {
+        self.risk.filter(|_| self.dispatch.is_none())
     }
 
-    /// The samples behind the certificate.
+    /// The samples in each iteration's test. With a risk they train too, so some fifty must lie in its tail.
+    pub fn test_samples(&self) -> u64 {
+        self.samples.unwrap_or(match (self.target_risk(), self.measure) {
+            (None, _) => 1000,
+            (Some(_), MeasureName::ExpectedMax | MeasureName::Cvar) => 10_000,
+            (Some(risk), _) => count(50.0 / risk).max(10_000),
+        })
+    }
+
+    /// The samples behind the certificate. With a risk, enough that the bound lies within a quarter of the estimate.
     pub fn validation_samples(&self) -> u64 {
-        self.validation.unwrap_or(10_000)
+        self.validation.unwrap_or(match (self.risk, self.measure) {
+            (None, _) => 10_000,
+            (Some(risk), MeasureName::Joint | MeasureName::Each) => count(120.0 / risk).max(20_000),
+            (Some(risk), MeasureName::Cvar) => count(40.0 * self.cap() / self.tail() / risk).max(20_000),
+            (Some(risk), _) => count(40.0 * self.cap() / risk).max(20_000),
+        })
+    }
+
+    /// The chance of error that a validation may take. Attempts, counted from 1, halve it, so that all sum to less.
+    pub fn delta(&self, attempt: usize) -> f64 {
+        (1.0 - self.confidence) * if self.target_risk().is_some() { 0.5_f64.powi(attempt as i32) } else { 1.0 }
+    }
+
+    pub fn cap(&self) -> f64 {
+        self.cap.unwrap_or(if self.measure == MeasureName::Weighted { 10.0 } else { 1.0 })
+    }
+
+    pub fn tail(&self) -> f64 {
+        self.tail.unwrap_or(0.05)
+    }
+
+    /// Each file that the settings name but the case, with its key.
+    pub fn files(&mut self) -> Vec<(String, &mut PathBuf)> {
+        let mut files = Vec::new();
+        files.extend(self.costs.iter_mut().map(|path| ("costs".into(), path)));
+        files.extend(self.dispatch.iter_mut().map(|path| ("dispatch".into(), path)));
+        if let Participation::File(path) = &mut self.participation {
+            files.push(("participation".into(), path));
+        }
+        if let Some(ReservePrice::File(path)) = &mut self.reserve_price {
+            files.push(("reserve_price".into(), path));
+        }
+        files
     }
 
     pub(crate) fn check(&self, source: impl std::fmt::Display) -> Result<()> {
@@ -178,7 +191,24 @@ impl Study {
         };
         require("level", self.level, self.level > 0.0 && self.level <= 1.0, "above 0 and at most 1 (0.03 is 3%)");
         require("lambda", self.lambda, self.lambda > 0.0 && self.lambda.is_finite(), "above 0");
-        require("confidence", self.confidence, self.confidence > 0.0 && self.confidence < 1.0, "above 0 and below 1");
+        for (key, value) in [("confidence", self.confidence), ("tail", self.tail())] {
+            require(key, value, value > 0.0 && value < 1.0, "above 0 and below 1");
+        }
+        for (key, &risk) in
+            self.risk.iter().map(|risk| ("risk", risk)).chain(self.risks.iter().map(|risk| ("risks", risk)))
+        {
+            require(key, risk, (1e-9..1.0).contains(&risk), "from 1e-9 to below 1 (0.01 is 1%)");
+        }
+        require("cap", self.cap(), self.cap() > 0.0 && self.cap().is_finite(), "above 0");
+        let Weights { voltage, reactive, active, flow, angle } = self.weights.unwrap_or_default();
+        let price = if let Some(ReservePrice::ForAll(price)) = self.reserve_price { price } else { 0.0 };
+        for (key, value) in [voltage, reactive, active, flow, angle]
+            .map(|weight| ("a weight", weight))
+            .into_iter()
+            .chain([("reserve_price", price)])
+        {
+            require(key, value, value >= 0.0 && value.is_finite(), "0 or more");
+        }
         for (key, value) in [("threshold", self.threshold), ("tau", self.tau), ("tolerance", self.tolerance)] {
             require(key, value, (0.0..=1.0).contains(&value), "from 0 to 1");
         }
@@ -192,8 +222,21 @@ impl Study {
         for (key, value, least, most) in counts {
             require(key, value as f64, (least..=most).contains(&value), &format!("from {least} to {most}"));
         }
+        let is_plain_count = matches!(self.measure, MeasureName::Joint | MeasureName::Each);
+        for (key, is_idle, measures) in [
+            ("weights", self.weights.is_some() && self.measure != MeasureName::Weighted, "weighted"),
+            ("tail", self.tail.is_some() && self.measure != MeasureName::Cvar, "cvar"),
+            ("cap", self.cap.is_some() && is_plain_count, "weighted, expected_max or cvar"),
+        ] {
+            problems.require(!is_idle, || format!("{key} needs measure={measures}"));
+        }
         problems.check(source)
     }
+}
+
+/// Rounds up, without letting rounding error add one.
+fn count(samples: f64) -> u64 {
+    (samples - 1e-6).ceil() as u64
 }
 
 pub(crate) fn read_table(path: &Path) -> Result<toml::Table> {

@@ -132,6 +132,12 @@ impl Sheet {
         &self.keys
     }
 
+    /// Whether a column only labels the rows: by its name, or because it holds no number.
+    pub fn is_label(&self, column: usize) -> bool {
+        const LABELS: [&str; 8] = ["", "scenario", "sample", "id", "index", "unnamed_0", "name", "row"];
+        LABELS.contains(&self.keys[column].as_str()) || self.rows.iter().all(|row| self.number(row, column).is_err())
+    }
+
     /// The first of these columns that the sheet has.
     pub fn find(&self, names: &[&str]) -> Option<usize> {
         names.iter().find_map(|name| self.keys.iter().position(|key| *key == header_key(name)))
@@ -169,6 +175,15 @@ impl Sheet {
         let value = self.number(row, column)?;
         let whole = value.fract() == 0.0 && value.abs() < 1e15;
         if whole { Ok(value as i64) } else { Err(self.complain(row, column, format!("{value} is not a whole number"))) }
+    }
+
+    /// A cell that says yes or no.
+    pub fn truth(&self, row: &SheetRow, column: usize) -> std::result::Result<bool, String> {
+        match row.cell(column).to_lowercase().as_str() {
+            "true" | "yes" | "y" | "t" | "1" => Ok(true),
+            "false" | "no" | "n" | "f" | "0" => Ok(false),
+            other => Err(self.complain(row, column, format!("`{other}` is neither true nor false"))),
+        }
     }
 
     pub fn complain(&self, row: &SheetRow, column: usize, cause: impl std::fmt::Display) -> String {

@@ -90,6 +90,26 @@ pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     items[..items.len().min(SHOWN)].join(", ") + &rest
 }
 
+/// Lays out rows under a header. Columns of numbers go to the right.
+pub fn table(header: &[&str], rows: &[Vec<String>]) -> Vec<String> {
+    let is_number = |cell: &str| cell.is_empty() || cell.trim_end_matches('%').replace(',', "").parse::<f64>().is_ok();
+    let header: Vec<_> = header.iter().map(|name| name.to_string()).collect();
+    let all: Vec<Vec<_>> =
+        [&header].into_iter().chain(rows).map(|row| row.iter().map(|cell| one_line(cell)).collect()).collect();
+    let column = |at: usize| {
+        let width = all.iter().map(|row| row[at].chars().count()).max().unwrap_or(0);
+        (width, all[1..].iter().all(|row| is_number(&row[at])))
+    };
+    let columns: Vec<_> = (0..header.len()).map(column).collect();
+    let line = |row: &Vec<String>| {
+        let pad = |(cell, &(width, right)): (&String, &(usize, bool))| {
+            if right { format!("{cell:>width$}") } else { format!("{cell:<width$}") }
+        };
+        row.iter().zip(&columns).map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    all.iter().map(line).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -13,11 +13,15 @@ pub const STATE: &str = "state.parquet";
 pub const SOLVE: &str = "json";
 pub const LOG: &str = "log";
 
+/// A remark in solved.m, for what MATPOWER's bus types cannot say.
+pub const SLACK_ON_FIXED_Q: &str = "The slack bus is on fixed Q, and does not hold its voltage.";
+
 pub fn companion(dispatch: &Path, ending: &str) -> PathBuf {
     dispatch.with_extension(ending)
 }
 
-pub fn frame(network: &Network, dispatch: &Dispatch) -> Frame {
+/// `reserves` holds each generator's room down and up, in p.u.
+pub fn frame(network: &Network, dispatch: &Dispatch, reserves: &[[f64; 2]]) -> Frame {
     let units = || network.generators.iter();
     Frame::new()
         .indices("generator", units().map(|unit| unit.row))
@@ -28,6 +32,8 @@ pub fn frame(network: &Network, dispatch: &Dispatch) -> Frame {
         .floats("participation", dispatch.participation.iter().copied())
         .bools("holds_voltage", units().map(|unit| dispatch.holds_voltage[unit.bus]))
         .floats("cost", units().zip(&dispatch.p).map(|(unit, &p)| unit.cost.at(p)))
+        .floats("reserve_down_mw", reserves.iter().map(|[down, _]| down * network.base_mva))
+        .floats("reserve_up_mw", reserves.iter().map(|[_, up]| up * network.base_mva))
 }
 
 /// One generator's set points, as a file gives them.

@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod dispatch;
+pub mod evidence;
 pub mod files;
 mod frame;
 pub mod grid;

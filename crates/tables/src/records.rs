@@ -1,7 +1,8 @@
 //! The JSON files: what a solve, a test and a whole run came to.
 
 use crate::Provenance;
-use ddsopf_study::{Context, Result, check_format};
+use ddsopf_study::text::{listed, significant};
+use ddsopf_study::{Context, MeasureName, Method, Result, Study, check_format};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -45,6 +46,97 @@ pub struct Solve {
     pub scenarios: usize,
     /// Whether every scenario is within every limit.
     pub secure: bool,
+    /// The method that found it.
+    pub method: Method,
+    /// What the margins cost to first order: each multiplier times its margin, summed.
+    pub margin_cost: f64,
+    pub training: Option<Training>,
+    /// Where it is not secure.
+    pub diagnosis: Option<Diagnosis>,
+}
+
+/// Why no dispatch was found that secures the scenarios.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Diagnosis {
+    /// The worst of the limits that the least-violating dispatch breaks.
+    pub limits: Vec<Shortfall>,
+    pub broken_limits: usize,
+    pub diverged_scenarios: usize,
+    /// Whether even the plain AC-OPF has no solution.
+    pub nominal_is_infeasible: bool,
+    /// The largest share of the uncertainty that was secured.
+    pub secure_scale: f64,
+}
+
+impl Diagnosis {
+    /// The finding in plain words.
+    pub fn describe(&self, study: &Study) -> Vec<String> {
+        const SHOWN: usize = 8;
+        let mut lines = Vec::new();
+        if self.broken_limits > 0 {
+            lines.push(format!("These limits cannot be held ({} in all):", self.broken_limits));
+        }
+        for Shortfall { name, excess, unit, drivers, .. } in self.limits.iter().take(SHOWN) {
+            let each = drivers.iter().map(|driver| format!("{} ({} {unit})", driver.bus, significant(driver.effect)));
+            let driven = if drivers.is_empty() {
+                String::new()
+            } else {
+                format!(", driven by the load at bus {}", listed(each))
+            };
+            lines.push(format!("  {name}, by {} {unit}{driven}", significant(*excess)));
+        }
+        if self.diverged_scenarios > 0 {
+            lines.push(format!("In {} of the scenarios the power flow has no solution.", self.diverged_scenarios));
+        }
+        lines.push(match self.secure_level(study) {
+            _ if self.nominal_is_infeasible => "That is with no uncertainty at all, so no level can be secured.".into(),
+            0.0 => "No smaller level that was tried could be secured either.".into(),
+            level => format!("The largest level that could be secured is about level={level}. Leaving out those loads with except= may help too."),
+        });
+        lines.push("This is a local solver's finding, not a proof that no dispatch exists.".into());
+        lines
+    }
+
+    /// Rounded down to two digits.
+    pub fn secure_level(&self, study: &Study) -> f64 {
+        let level = self.secure_scale * study.level;
+        let per_step = 10.0_f64.powf(1.0 - level.log10().floor());
+        if level > 0.0 { (level * per_step).floor() / per_step } else { 0.0 }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Shortfall {
+    pub limit: usize,
+    pub name: String,
+    pub excess: f64,
+    pub unit: String,
+    pub drivers: Vec<Driver>,
+}
+
+/// An uncertain injection, and how far it moves a limit's quantity in the worst scenario.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Driver {
+    pub bus: i64,
+    pub effect: f64,
+}
+
+/// What a solve for a risk was given, and what it let go.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Training {
+    #[serde(flatten)]
+    pub plan: Plan,
+    pub samples: usize,
+    pub discarded: usize,
+}
+
+/// What a solve for a risk is to use.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Plan {
+    /// The share of fresh samples that may be violated.
+    pub budget: f64,
+    /// It trains on the samples of so many iterations, from the first.
+    pub sets: usize,
 }
 
 /// What the loop does after an iteration's test.
@@ -52,6 +144,7 @@ pub struct Solve {
 #[serde(rename_all = "snake_case")]
 pub enum Next {
     Select,
+    Train,
     Validate,
     Stop,
 }
@@ -67,6 +160,8 @@ pub struct Tally {
     /// The limit that is broken most often.
     pub worst_limit: Option<usize>,
     pub worst_limit_name: Option<String>,
+    /// Of the run's measure.
+    pub estimate: f64,
 }
 
 impl Tally {
@@ -85,6 +180,12 @@ pub struct Test {
     #[serde(flatten)]
     pub tally: Tally,
     pub next: Next,
+    /// For the next solve, should there be one.
+    pub plan: Option<Plan>,
+    /// The validations so far, with the one that this test calls for.
+    pub attempts: usize,
+    /// Where the tail of CVaR begins in these samples.
+    pub threshold: f64,
 }
 
 impl Test {
@@ -97,6 +198,16 @@ pub enum Status {
     Certified,
     NotReached,
     Infeasible,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Certified => "certified",
+            Self::NotReached => "not_reached",
+            Self::Infeasible => "infeasible",
+        }
+    }
 }
 
 /// `summary.json`.
@@ -116,8 +227,39 @@ pub struct Summary {
     pub risk_bound: Option<f64>,
     pub confidence: f64,
     pub theorem_1_bound: Option<f64>,
+    pub risk: Option<f64>,
+    pub measure: MeasureName,
+    pub measure_estimate: Option<f64>,
+    pub measure_bound: Option<f64>,
+    pub validation_attempts: usize,
+    pub training_samples: Option<usize>,
+    pub discarded: Option<usize>,
+    pub expected_cost: Option<f64>,
+    pub reserve_cost: f64,
+    pub reserves: Vec<UnitReserve>,
+    /// The buses that could hold a voltage, but are on fixed reactive output.
+    pub fixed_q_buses: Vec<i64>,
+    pub diagnosis: Option<Diagnosis>,
+    /// With a diagnosis, the largest `level` that was secured.
+    pub secure_level: Option<f64>,
     /// The result in plain words.
     pub statement: Vec<String>,
+}
+
+impl Summary {
+    /// The cost above the plain AC-OPF's, as a share of that.
+    pub fn rise(&self) -> Option<f64> {
+        self.deterministic_cost.filter(|plain| *plain != 0.0).map(|plain| (self.cost - plain) / plain.abs())
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UnitReserve {
+    pub generator: i64,
+    pub bus: i64,
+    pub participation: f64,
+    pub up_mw: f64,
+    pub down_mw: f64,
 }
 
 /// `validation/certificate.json`.
@@ -129,7 +271,13 @@ pub struct Certificate {
     pub tally: Tally,
     /// The probability that `bound` is wrong is at most this.
     pub delta: f64,
+    /// On the probability that any limit is broken.
     pub bound: f64,
+    pub measure_bound: f64,
+    /// Whether that is within the risk asked for.
+    pub passed: bool,
+    /// The mean cost of the samples that have a power flow, recourse included.
+    pub expected_cost: Option<f64>,
 }
 
 impl Certificate {

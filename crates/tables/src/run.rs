@@ -48,6 +48,11 @@ impl Run {
     pub const VIOLATIONS: &str = "violations.parquet";
     pub const SELECTED: &str = "selected.parquet";
     pub const DIRECTIONS: &str = "directions.parquet";
+    pub const KEPT: &str = "kept.parquet";
+    pub const DISCARDED: &str = "discarded.parquet";
+    pub const PRICES: &str = "prices.parquet";
+    /// The folder of the other runs of a frontier, and its table.
+    pub const FRONTIER: [&str; 2] = ["frontier", "frontier.parquet"];
     pub const SOLVED: &str = "solved.m";
 
     pub fn open(folder: &Path) -> Result<Self> {
@@ -73,8 +78,16 @@ impl Run {
 
     /// Whether the loop writes a file or a folder of this name at the top of a run, `prepare`'s own aside.
     pub fn is_result(name: &str) -> bool {
-        let fixed =
-            [Self::SUMMARY, Self::MANIFEST, Self::LOG, Self::PLAIN, Self::VALIDATION, Self::SOLVED, Self::DISPATCH];
+        let fixed = [
+            Self::SUMMARY,
+            Self::MANIFEST,
+            Self::LOG,
+            Self::PLAIN,
+            Self::VALIDATION,
+            Self::SOLVED,
+            Self::DISPATCH,
+            Self::PRICES,
+        ];
         let companions = [BUSES, MARGINS].map(|ending| companion(Path::new(Self::DISPATCH), ending));
         fixed.contains(&name) || companions.contains(&PathBuf::from(name)) || Self::iteration_in(name).is_some()
     }

@@ -4,22 +4,6 @@ use ddsopf_grid::{BusNumber, Deviations, Network};
 use ddsopf_study::{Problems, Result, Sheet, nearest};
 use std::path::Path;
 
-/// Columns that only label the rows.
-const LABELS: [&str; 12] = [
-    "",
-    "scenario",
-    "sample",
-    "id",
-    "index",
-    "unnamed_0",
-    "name",
-    "time",
-    "date",
-    "date_time",
-    "datetime",
-    "timestamp",
-];
-
 /// The component (0 for P, 1 for Q) and the bus in a column's key, such as `p_12` or `q12_mvar`.
 pub fn parse_key(key: &str) -> Option<(usize, BusNumber)> {
     let (component, unit) = [(0, "_mw"), (1, "_mvar")][["p", "q"].iter().position(|letter| key.starts_with(letter))?];
@@ -33,13 +17,6 @@ pub fn unknown_column(name: &str, buses: impl Iterator<Item = BusNumber>) -> Str
     format!("column `{name}` names no bus of the case; the nearest match is `{}`", near.unwrap_or_default())
 }
 
-/// Whether a column only labels the rows: by its name, or because it holds no number.
-pub fn is_label(sheet: &Sheet, column: usize) -> bool {
-    let key = &sheet.keys()[column];
-    let has_number = || sheet.rows.iter().any(|row| sheet.number(row, column).is_ok());
-    LABELS.contains(&key.as_str()) || (parse_key(key).is_none() && !has_number())
-}
-
 /// Reads the rows as they are. A source with no column does not deviate.
 pub fn read(path: &Path, network: &Network) -> Result<Deviations> {
     let sheet = Sheet::read(path, "columns p_<bus> or q_<bus>", |key| parse_key(key).is_some())?;
@@ -47,7 +24,9 @@ pub fn read(path: &Path, network: &Network) -> Result<Deviations> {
     let source_buses = || network.sources.iter().map(|&bus| network.buses[bus].number);
     let mut values = [vec![0.0; sheet.rows.len() * sources], vec![0.0; sheet.rows.len() * sources]];
     let (mut problems, mut seen) = (Problems::default(), std::collections::HashSet::new());
-    for (column, key) in sheet.keys().iter().enumerate().filter(|&(column, _)| !is_label(&sheet, column)) {
+    for (column, key) in
+        sheet.keys().iter().enumerate().filter(|&(column, key)| parse_key(key).is_some() || !sheet.is_label(column))
+    {
         let name = &sheet.header[column];
         let Some((component, bus)) =
             parse_key(key).filter(|(_, bus)| network.buses.iter().any(|other| other.number == *bus))

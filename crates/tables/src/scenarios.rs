@@ -100,9 +100,13 @@ pub struct Scenarios {
 }
 
 impl Scenarios {
+    pub fn empty(sources: usize) -> Self {
+        Self { ids: Vec::new(), deviations: Deviations::new(sources), origins: Vec::new() }
+    }
+
     /// The nominal scenario alone.
     pub fn nominal(sources: usize) -> Self {
-        let mut scenarios = Self { ids: Vec::new(), deviations: Deviations::new(sources), origins: Vec::new() };
+        let mut scenarios = Self::empty(sources);
         scenarios.push(Deviation::NOMINAL, (None, None));
         scenarios
     }
@@ -135,12 +139,14 @@ impl Scenarios {
         Ok(scenarios)
     }
 
-    pub fn write(self, path: &Path, provenance: &Provenance) -> Result<()> {
-        let frame = Samples { ids: self.ids, deviations: self.deviations }
-            .into_frame()
+    pub fn into_frame(self) -> Frame {
+        (Samples { ids: self.ids, deviations: self.deviations }.into_frame())
             .optional_ints("origin_iteration", self.origins.iter().map(|origin| origin.0))
-            .optional_ints("origin_sample", self.origins.iter().map(|origin| origin.1));
-        write_table(path, provenance, frame)
+            .optional_ints("origin_sample", self.origins.iter().map(|origin| origin.1))
+    }
+
+    pub fn write(self, path: &Path, provenance: &Provenance) -> Result<()> {
+        write_table(path, provenance, self.into_frame())
     }
 }
 

@@ -37,6 +37,13 @@ fn ln_binomial_tail(hits: u64, trials: u64, p: f64) -> f64 {
     ln_last + sum.ln()
 }
 
+/// Hoeffding's bound, in its relative entropy form, on the mean of a value between 0 and 1.
+pub fn mean(observed: f64, trials: u64, delta: f64) -> f64 {
+    let term = |x: f64, y: f64| if x > 0.0 { x * (x / y).ln() } else { 0.0 };
+    let entropy = |p: f64| term(observed, p) + term(1.0 - observed, 1.0 - p);
+    largest_where(observed.min(1.0), |p| trials as f64 * entropy(p) < -delta.ln())
+}
+
 /// The bound of the paper's Theorem 1 for a measure that is at most `cap`.
 pub fn theorem_1(tau: f64, samples: u64, cap: f64, delta: f64) -> f64 {
     tau + cap * (2.0 * (1.0 / delta).ln() / samples as f64).sqrt()
@@ -73,6 +80,14 @@ mod tests {
             assert!((bound / known - 1.0).abs() < 1e-7, "{hits} of {trials}: {bound}");
         }
         assert_eq!([binomial(5, 5, 0.05), binomial(0, 0, 0.05)], [1.0; 2]);
+    }
+
+    #[test]
+    fn the_bound_on_a_mean_is_exact_at_zero_and_a_little_wider_elsewhere() {
+        assert!((mean(0.0, 1000, 0.05) / binomial(0, 1000, 0.05) - 1.0).abs() < 1e-9);
+        let ratio = mean(0.005, 10_000, 0.05) / binomial(50, 10_000, 0.05);
+        assert!(ratio > 1.0 && ratio < 1.1, "{ratio}");
+        assert_eq!(mean(1.0, 10, 0.05), 1.0);
     }
 
     #[test]

@@ -59,6 +59,21 @@ impl Distribution {
         Support { lower: each().map(|p| p.lower).sum(), upper: each().map(|p| p.upper).sum() }
     }
 
+    /// Each source's P, then each one's Q.
+    fn entries(&self) -> impl Iterator<Item = Support> {
+        self.sources.iter().map(|source| source.p).chain(self.sources.iter().map(|source| source.q))
+    }
+
+    /// The standard deviation of the entries weighted by `slope`.
+    pub fn spread(&self, slope: &[f64]) -> f64 {
+        self.entries().zip(slope).map(|(at, slope)| (slope * (at.upper - at.lower)).powi(2) / 12.0).sum::<f64>().sqrt()
+    }
+
+    /// The entries at which the sum weighted by `slope` is largest.
+    pub fn worst_case(&self, slope: &[f64]) -> Vec<f64> {
+        self.entries().zip(slope).map(|(at, &slope)| if slope > 0.0 { at.upper } else { at.lower }).collect()
+    }
+
     /// Appends one sample's deviations, in the order of the sources.
     pub fn draw(&self, stream: Stream, sample: u64, dp_mw: &mut Vec<f64>, dq_mvar: &mut Vec<f64>) {
         let mut generator = stream.generator(sample);

@@ -2,5 +2,7 @@
 
 pub mod bounds;
 mod distribution;
+mod measure;
 
 pub use distribution::{Distribution, Source, Stream, Support};
+pub use measure::{Evidence, Measure};

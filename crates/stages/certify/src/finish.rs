@@ -1,17 +1,22 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
+use crate::statement::statement;
 use crate::{solved, test, validate};
-use ddsopf_study::text::{grouped, percent, percent_at_most};
-use ddsopf_study::{Context, Error, Result};
+use ddsopf_study::text::{grouped, percent, significant, table};
+use ddsopf_study::{Context, Error, MeasureName, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::{hash_bytes, hash_file};
-use ddsopf_tables::records::{self, Certificate, Manifest, Solve, Status, Summary, Test};
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::records::{self, Certificate, Manifest, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::stage::{Flags, say};
-use ddsopf_tables::{Provenance, Run, TableFile, write_table};
+use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
 use ddsopf_uncertainty::bounds;
 use std::collections::BTreeMap;
 use std::path::Path;
+
+/// The rows of a table that the closing statement shows.
+const SHOWN: usize = 5;
 
 pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
     let mut files = BTreeMap::new();
@@ -22,8 +27,9 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
     crate::job(run, flags, "finish", last).hashed_input("run", everything).run_into(
         &run.folder,
         |out, provenance| {
-            let summary = summarise(run, last, &files)?;
-            write_dispatch(run, &summary, &files, out, provenance)?;
+            let grid = run.grid()?;
+            let summary = summarise(run, &grid, last, &files)?;
+            write_dispatch(run, &grid, &summary, &files, out, provenance)?;
             records::write(&out.join(Run::SUMMARY), provenance, &summary)?;
             let mut files = files.clone();
             for name in Run::recorded_files(out)? {
@@ -35,6 +41,11 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
     )?;
 
     let summary: Summary = records::read(&run.folder.join(Run::SUMMARY))?;
+    match run.study.dispatch {
+        Some(_) => show_worst_limits(run)?,
+        None if summary.status == Status::Certified => show_prices(run)?,
+        None => {}
+    }
     say("");
     summary.statement.iter().for_each(say);
     say(format!(
@@ -47,14 +58,58 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
     if summary.status == Status::Certified { Ok(()) } else { Err(Error::not_secured("")) }
 }
 
-fn summarise(run: &Run, last: usize, files: &BTreeMap<String, String>) -> Result<Summary> {
-    let study = &run.study;
+fn show(title: &str, header: &[&str], rows: impl Iterator<Item = Vec<String>>) {
+    let rows: Vec<_> = rows.take(SHOWN).collect();
+    if !rows.is_empty() {
+        say(format!("\n{title}"));
+        table(header, &rows).iter().for_each(|line| say(format!("  {line}")));
+    }
+}
+
+fn show_prices(run: &Run) -> Result<()> {
+    let prices = TableFile::load(&run.folder.join(Run::PRICES))?;
+    let (names, units) = (prices.texts("name")?, prices.texts("unit")?);
+    let (margins, multipliers, costs) =
+        (prices.floats("margin")?, prices.floats("multiplier")?, prices.floats("cost")?);
+    let row = |at: usize| {
+        vec![
+            names[at].into(),
+            significant(margins[at]),
+            units[at].into(),
+            significant(multipliers[at]),
+            grouped(costs[at], 2),
+        ]
+    };
+    let title = format!("The dearest margins (all {} are in {}):", prices.rows(), Run::PRICES);
+    show(&title, &["limit", "margin", "unit", "$/h for each", "$/h"], (0..prices.rows()).map(row));
+    Ok(())
+}
+
+fn show_worst_limits(run: &Run) -> Result<()> {
+    let network = run.grid()?.network;
+    let (limits, evidence) =
+        (network.limits(), evidence::gather(&run.study, &network, &run.folder.join(Run::VALIDATION), |_| ())?);
+    let mut broken: Vec<_> = limits.iter().zip(evidence.counts).filter(|(_, count)| *count > 0).collect();
+    broken.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+    let title = format!("The limits that are broken most often, of {} that are:", broken.len());
+    let rows = broken
+        .iter()
+        .map(|(limit, count)| vec![network.describe(limit), percent(*count as f64 / evidence.samples as f64)]);
+    show(&title, &["limit", "samples"], rows);
+    Ok(())
+}
+
+fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, String>) -> Result<Summary> {
+    let (study, network) = (&run.study, &grid.network);
     let tests = (0..=last).map(|iteration| test::read(run, iteration)).collect::<Result<Vec<_>>>()?;
     let certificate = validate::certificate(run, last)?;
     let (status, chosen) = match &certificate {
-        Some(_) => (Status::Certified, &tests[last]),
+        Some(certificate) => (if certificate.passed { Status::Certified } else { Status::NotReached }, &tests[last]),
         None if !tests[last].secure => (Status::Infeasible, &tests[last]),
-        None => (Status::NotReached, tests.iter().rev().min_by_key(|test| test.tally.violated).unwrap_or(&tests[last])),
+        None => {
+            let best = tests.iter().rev().min_by(|a, b| a.tally.estimate.total_cmp(&b.tally.estimate));
+            (Status::NotReached, best.unwrap_or(&tests[last]))
+        }
     };
     if certificate.is_some() {
         let path = run.folder.join(Run::VALIDATION).join(Certificate::FILE);
@@ -63,9 +118,26 @@ fn summarise(run: &Run, last: usize, files: &BTreeMap<String, String>) -> Result
             return Err(Error::in_file(&path, format!("it was not issued for {dispatch}")));
         }
     }
+
     let plain = companion(&run.folder.join(Run::PLAIN).join(Run::DISPATCH), dispatch::SOLVE);
     let plain: Option<Solve> = plain.exists().then(|| records::read(&plain)).transpose()?;
-    let theorem_1 = bounds::theorem_1(study.tau, chosen.tally.samples, 1.0, 1.0 - study.confidence);
+    let path = run.iteration(chosen.iteration).join(Run::DISPATCH);
+    let (solve, set_points) =
+        (records::read::<Solve>(&companion(&path, dispatch::SOLVE))?, dispatch::read(&path, network)?);
+    let table = TableFile::load(&path)?;
+    let (up, down) = (table.floats("reserve_up_mw")?, table.floats("reserve_down_mw")?);
+    let units = || network.generators.iter().enumerate();
+    let reserve = |(at, unit): (usize, &ddsopf_grid::Generator)| UnitReserve {
+        generator: unit.row as i64,
+        bus: network.buses[unit.bus].number.0,
+        participation: set_points.participation[at],
+        up_mw: up[at],
+        down_mw: down[at],
+    };
+    let could_hold = network.buses.iter().zip(network.can_hold_voltage()).zip(&set_points.holds_voltage);
+    let is_papers_test = study.risk.is_none() && study.dispatch.is_none() && study.measure == MeasureName::Joint;
+    let theorem_1 = bounds::theorem_1(study.tau, chosen.tally.samples, 1.0, 1.0 - study.confidence).min(1.0);
+    let found = certificate.as_ref();
     let mut summary = Summary {
         status,
         iterations: last,
@@ -73,57 +145,37 @@ fn summarise(run: &Run, last: usize, files: &BTreeMap<String, String>) -> Result
         scenarios: chosen.scenarios,
         cost: chosen.cost,
         deterministic_cost: plain.filter(|plain| plain.secure).map(|plain| plain.cost),
-        validation_samples: certificate.as_ref().map_or(0, |certificate| certificate.tally.samples),
-        validation_violated: certificate.as_ref().map(|certificate| certificate.tally.violated),
-        violation_rate: certificate.as_ref().map(|certificate| certificate.tally.rate()),
-        risk_bound: certificate.as_ref().map(|certificate| certificate.bound),
+        validation_samples: found.map_or(0, |found| found.tally.samples),
+        validation_violated: found.map(|found| found.tally.violated),
+        violation_rate: found.map(|found| found.tally.rate()),
+        risk_bound: found.map(|found| found.bound),
         confidence: study.confidence,
-        theorem_1_bound: certificate.as_ref().map(|_| theorem_1),
+        theorem_1_bound: (found.is_some() && is_papers_test).then_some(theorem_1),
+        risk: study.risk,
+        measure: study.measure,
+        measure_estimate: found.map(|found| found.tally.estimate),
+        measure_bound: found.map(|found| found.measure_bound),
+        validation_attempts: tests[last].attempts,
+        training_samples: solve.training.map(|training| training.samples),
+        discarded: solve.training.map(|training| training.discarded),
+        expected_cost: found.and_then(|found| found.expected_cost),
+        reserve_cost: units().map(|(at, unit)| unit.reserve_price / network.base_mva * (up[at] + down[at])).sum(),
+        reserves: units().map(reserve).collect(),
+        fixed_q_buses: could_hold
+            .filter(|((_, can), holds)| *can && !**holds)
+            .map(|((bus, _), _)| bus.number.0)
+            .collect(),
+        secure_level: solve.diagnosis.as_ref().map(|diagnosis| diagnosis.secure_level(study)),
+        diagnosis: solve.diagnosis,
         statement: Vec::new(),
     };
-    summary.statement = statement(&summary, chosen, certificate.as_ref());
+    summary.statement = statement(study, &summary, chosen, found);
     Ok(summary)
-}
-
-fn statement(summary: &Summary, chosen: &Test, certificate: Option<&Certificate>) -> Vec<String> {
-    let mut cost = format!("costs {} $/h", grouped(summary.cost, 2));
-    if let Some(plain) = summary.deterministic_cost.filter(|plain| *plain != 0.0) {
-        let rise = (summary.cost - plain) / plain.abs();
-        let direction = if rise > -1e-7 { "above" } else { "below" };
-        cost += &format!(", {:.3}% {direction} the plain AC-OPF ({} $/h)", 100.0 * rise.abs(), grouped(plain, 2));
-    }
-    let count = |count: u64| grouped(count as f64, 0);
-    let broke =
-        format!("{} of its {} test samples broke a limit", percent(chosen.tally.rate()), count(chosen.tally.samples));
-    match certificate {
-        Some(Certificate { tally, bound, .. }) => vec![
-            format!("Certified. The dispatch {cost}."),
-            format!(
-                "With {} confidence, the probability that it breaks any limit is at most {}: {} of {} fresh samples did.",
-                percent(summary.confidence),
-                percent_at_most(*bound),
-                count(tally.violated),
-                count(tally.samples)
-            ),
-            format!(
-                "(The paper's Theorem 1 gives {} from the stopping test alone.)",
-                percent_at_most(summary.theorem_1_bound.unwrap_or(1.0))
-            ),
-        ],
-        None if summary.status == Status::Infeasible => vec![
-            format!("Not certified: no dispatch was found that secures the {} scenarios.", summary.scenarios),
-            format!("The least-violating one is kept. It {cost}, and {broke}."),
-        ],
-        None => vec![
-            format!("Not certified: the loop reached max_iterations={} before its test passed.", summary.iterations),
-            format!("The best dispatch, from iteration {}, is kept. It {cost}, and {broke}.", chosen.iteration),
-            "Raise max_iterations or k, or try enhance=sensitivity.".into(),
-        ],
-    }
 }
 
 fn write_dispatch(
     run: &Run,
+    grid: &Grid,
     summary: &Summary,
     files: &BTreeMap<String, String>,
     out: &Path,
@@ -140,7 +192,12 @@ fn write_dispatch(
         std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
     }
 
-    let grid = run.grid()?;
+    let mut prices = dispatch::read_margins(&companion(&source, dispatch::MARGINS), &grid.network)?;
+    // An interior point leaves a trace of a multiplier on every limit.
+    prices.retain(|row| row.margin * row.multiplier > 1e-9 * summary.cost.abs());
+    prices.sort_by(|a, b| (b.margin * b.multiplier).total_cmp(&(a.margin * a.multiplier)));
+    write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(&grid.network, &prices))?;
+
     let set_points = dispatch::read(&source, &grid.network)?;
     let voltages = dispatch::read_voltages(&source, &grid.network)?
         .ok_or_else(|| Error::in_file(&source, "its bus voltages are missing"))?;

@@ -1,11 +1,14 @@
 //! The `certify` stage: the stopping test, the certificate, and the run's result.
 
-mod evidence;
 mod finish;
+mod frontier;
 mod solved;
+mod statement;
+mod steer;
 mod test;
 mod validate;
 
+use ddsopf_study::Study;
 use ddsopf_tables::Run;
 use ddsopf_tables::stage::{self, Flags, Job};
 use std::path::PathBuf;
@@ -24,12 +27,18 @@ struct Arguments {
 enum Step {
     /// Run the stopping test on an iteration's power flows, and print its line
     Test(Iteration),
-    /// Print what the loop does next: select, validate or stop
+    /// Print what the loop does next: select, validate, stop, or train with its budget and its number of sets
     Next(Iteration),
     /// Bound the risk of an iteration's dispatch from the power flows in DIR/validation
     Validate(Iteration),
     /// Write summary.json, dispatch.parquet and solved.m for a loop that stopped at this iteration
     Finish(Iteration),
+    /// Tabulate cost against certified risk over the runs in DIR/frontier, and write DIR/frontier.parquet
+    Frontier {
+        /// The run's folder
+        #[arg(long, value_name = "DIR")]
+        run: PathBuf,
+    },
 }
 
 #[derive(clap::Args)]
@@ -43,17 +52,24 @@ struct Iteration {
 
 pub fn main() -> std::process::ExitCode {
     stage::main(|Arguments { step, flags }| {
-        let (Step::Test(at) | Step::Next(at) | Step::Validate(at) | Step::Finish(at)) = &step;
-        let run = flags.open(&at.run)?;
+        let open = |at: &Iteration| flags.open(&at.run);
         match step {
-            Step::Test(at) => test::test(&run, &flags, at.iteration),
-            Step::Next(at) => test::print_next(&run, at.iteration),
-            Step::Validate(at) => validate::validate(&run, &flags, at.iteration),
-            Step::Finish(at) => finish::finish(&run, &flags, at.iteration),
+            Step::Test(at) => test::test(&open(&at)?, &flags, at.iteration),
+            Step::Next(at) => test::print_next(&open(&at)?, at.iteration),
+            Step::Validate(at) => validate::validate(&open(&at)?, &flags, at.iteration),
+            Step::Finish(at) => finish::finish(&open(&at)?, &flags, at.iteration),
+            Step::Frontier { run } => frontier::frontier(&flags.open(&run)?, &flags),
         }
     })
 }
 
 fn job<'a>(run: &'a Run, flags: &'a Flags, step: &str, iteration: usize) -> Job<'a> {
     Job::new("certify", env!("CODE_VERSION"), run, flags).setting("step", step).setting("iteration", iteration)
+}
+
+/// Adds the settings that say what is measured, and what passes.
+fn measuring<'a>(job: Job<'a>, study: &Study) -> Job<'a> {
+    job.setting("measure", (study.measure, study.cap, study.tail, study.weights))
+        .setting("risk", study.risk.map(|risk| (risk, study.confidence, study.validation_samples())))
+        .setting("check", study.dispatch.is_some())
 }

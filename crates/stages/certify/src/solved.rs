@@ -17,6 +17,9 @@ pub(crate) fn matpower(
 ) -> String {
     let mut text = String::from("function mpc = solved\n");
     text.extend(remarks.map(|remark| format!("% {}\n", one_line(&remark))));
+    if !dispatch.holds_voltage[network.slack] {
+        text += &format!("% {}\n", ddsopf_tables::dispatch::SLACK_ON_FIXED_Q);
+    }
     text += &format!("mpc.version = '2';\nmpc.baseMVA = {};\n", case.base_mva);
     text += &table("bus", BUS_COLUMNS, buses(case, network, dispatch, voltages));
     text += &table("gen", GENERATOR_COLUMNS, generators(case, network, dispatch, voltages));

@@ -1,11 +1,12 @@
 //! The stopping test, and the line that the terminal shows for an iteration.
 
-use crate::evidence;
+use crate::steer::steer;
 use ddsopf_study::Result;
 use ddsopf_study::text::{grouped, percent};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
-use ddsopf_tables::records::{self, Next, Solve, Test};
+use ddsopf_tables::evidence;
+use ddsopf_tables::records::{self, Certificate, Next, Solve, Test};
 use ddsopf_tables::scenarios::{Samples, write_directions, write_selected};
 use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{LogEntry, Run};
@@ -14,27 +15,38 @@ pub(crate) fn test(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
     let (study, folder) = (&run.study, run.iteration(iteration));
     let solve_path = companion(&folder.join(Run::DISPATCH), dispatch::SOLVE);
     let is_last = iteration >= study.max_iterations;
-    let job = crate::job(run, flags, "test", iteration)
+    let attempts =
+        iteration.checked_sub(1).map(|before| read(run, before)).transpose()?.map_or(0, |test| test.attempts);
+    let job = crate::measuring(crate::job(run, flags, "test", iteration), study)
         .grid()?
         .setting("tau", study.tau)
         .setting("last", is_last)
+        .setting("attempts", attempts)
         .input("solve", &solve_path)?
         .inputs_in(&folder, &[Run::OUTCOMES, Run::VIOLATIONS])?;
     job.run_into(&folder, |out, provenance| {
         let (network, solve) = (run.grid()?.network, records::read::<Solve>(&solve_path)?);
-        let tally = evidence::tally(&folder, &network)?;
-        let next = match () {
-            () if !solve.secure => Next::Stop,
-            () if tally.rate() <= study.tau => Next::Validate,
-            () if is_last => Next::Stop,
-            () => Next::Select,
+        let evidence = evidence::gather(study, &network, &folder, |_| ())?;
+        let tally = evidence::tally(&evidence, &network);
+        let (next, plan) = match study.risk {
+            _ if study.dispatch.is_some() => (Next::Validate, None),
+            _ if !solve.secure => (Next::Stop, None),
+            Some(risk) => {
+                let measure = evidence::measure(study, &network.limits());
+                let (next, plan) = steer(study, &measure, risk, (iteration, attempts), &solve, &tally);
+                (next, (!is_last).then_some(plan))
+            }
+            None if tally.estimate <= study.tau => (Next::Validate, None),
+            None => (if is_last { Next::Stop } else { Next::Select }, None),
         };
         if next != Next::Select {
             // Every iteration has every table, so that a scan over all of them works.
             write_selected(&out.join(Run::SELECTED), provenance, Samples::empty(network.sources.len()), &[])?;
             write_directions(&out.join(Run::DIRECTIONS), provenance, &[])?;
         }
-        let test = Test { iteration, cost: solve.cost, scenarios: solve.scenarios, secure: solve.secure, tally, next };
+        let (attempts, threshold) = (attempts + usize::from(next == Next::Validate), evidence.threshold());
+        let Solve { cost, scenarios, secure, .. } = solve;
+        let test = Test { iteration, cost, scenarios, secure, tally, next, plan, attempts, threshold };
         records::write(&out.join(Test::FILE), provenance, &test)?;
         Ok(Report::default())
     })?;
@@ -75,10 +87,14 @@ pub(crate) fn read(run: &Run, iteration: usize) -> Result<Test> {
 }
 
 pub(crate) fn print_next(run: &Run, iteration: usize) -> Result<()> {
-    say(match read(run, iteration)?.next {
-        Next::Select => "select",
-        Next::Validate if crate::validate::certificate(run, iteration)?.is_none() => "validate",
-        Next::Validate | Next::Stop => "stop",
+    let Test { next, plan, .. } = read(run, iteration)?;
+    say(match (next, crate::validate::certificate(run, iteration)?, plan) {
+        (Next::Select, ..) => "select".into(),
+        (Next::Validate, None, _) => "validate".into(),
+        (Next::Train, _, Some(plan)) | (Next::Validate, Some(Certificate { passed: false, .. }), Some(plan)) => {
+            format!("train {} {}", plan.budget, plan.sets)
+        }
+        _ => String::from("stop"),
     });
     Ok(())
 }

@@ -1,35 +1,87 @@
 //! The certificate: a confidence bound from samples that steered nothing.
 
-use crate::evidence;
-use ddsopf_study::{Error, Result};
+use ddsopf_grid::{Dispatch, Network};
+use ddsopf_study::text::{grouped, percent_at_most};
+use ddsopf_study::{Error, Result, Study};
 use ddsopf_tables::cache::Report;
-use ddsopf_tables::records::{self, Certificate};
+use ddsopf_tables::outcomes::OutcomeRow;
+use ddsopf_tables::records::{self, Certificate, Next, Test};
 use ddsopf_tables::stage::Flags;
-use ddsopf_tables::{Provenance, Run, TableFile};
+use ddsopf_tables::{Provenance, Run, TableFile, dispatch, evidence};
 use ddsopf_uncertainty::{Stream, bounds};
 use std::path::Path;
 
+/// A dispatch that is only checked, with no `risk` named, passes up to this bound.
+const CHECK_RISK: f64 = 0.05;
+
 pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
-    let (study, folder) = (&run.study, run.folder.join(Run::VALIDATION));
-    let job = crate::job(run, flags, "validate", iteration)
+    let (study, folder, tested) = (&run.study, run.folder.join(Run::VALIDATION), run.iteration(iteration));
+    let job = crate::measuring(crate::job(run, flags, "validate", iteration), study)
         .grid()?
         .setting("confidence", study.confidence)
-        .input(Run::DISPATCH, &run.iteration(iteration).join(Run::DISPATCH))?
+        .inputs_in(&tested, &[Run::DISPATCH, Test::FILE])?
         .inputs_in(&folder, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])?;
     check_evidence(run, &folder, iteration, job.provenance())?;
     job.run_into(&folder, |out, provenance| {
-        let tally = evidence::tally(&folder, &run.grid()?.network)?;
-        if tally.samples != study.validation_samples() {
-            return Err(Error::in_file(
-                &folder,
-                format!("it has {} outcomes for {} samples", tally.samples, study.validation_samples()),
-            ));
+        let (network, test) = (run.grid()?.network, crate::test::read(run, iteration)?);
+        if test.next != Next::Validate {
+            return Err(Error::in_file(&tested, "its test did not call for a validation"));
         }
-        let delta = 1.0 - study.confidence;
-        let bound = bounds::binomial(tally.violated, tally.samples, delta);
-        records::write(&out.join(Certificate::FILE), provenance, &Certificate { iteration, tally, delta, bound })?;
-        Ok(Report::default())
+        let set_points = dispatch::read(&tested.join(Run::DISPATCH), &network)?;
+        let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(&network, &set_points));
+        let evidence = evidence::gather(study, &network, &folder, |outcome| {
+            if let Some(cost) = cost_of(outcome) {
+                (total_cost, solved) = (total_cost + cost, solved + 1);
+            }
+        })?;
+        if evidence.samples != study.validation_samples() {
+            let cause = format!("it has {} outcomes for {} samples", evidence.samples, study.validation_samples());
+            return Err(Error::in_file(&folder, cause));
+        }
+
+        let delta = study.delta(test.attempts);
+        let measure_bound = evidence.bound(delta, test.threshold);
+        let certificate = Certificate {
+            iteration,
+            tally: evidence::tally(&evidence, &network),
+            delta,
+            bound: bounds::binomial(evidence.violated, evidence.samples, delta),
+            measure_bound,
+            passed: allowed(study).is_none_or(|risk| measure_bound <= risk),
+            expected_cost: (solved > 0).then(|| total_cost / solved as f64),
+        };
+        records::write(&out.join(Certificate::FILE), provenance, &certificate)?;
+        let retry = (!certificate.passed && test.plan.is_some()).then(|| {
+            let (samples, bound) = (grouped(evidence.samples as f64, 0), percent_at_most(measure_bound));
+            format!("{samples} fresh samples bound the risk only by {bound}, so the next solve discards less")
+        });
+        Ok(Report { lines: Vec::new(), notes: retry.into_iter().collect() })
     })
+}
+
+/// The largest bound that passes.
+pub(crate) fn allowed(study: &Study) -> Option<f64> {
+    study.risk.or(study.dispatch.is_some().then_some(CHECK_RISK))
+}
+
+/// The cost of generation in a sample that has a power flow.
+fn sample_cost<'a>(network: &'a Network, dispatch: &'a Dispatch) -> impl Fn(&OutcomeRow) -> Option<f64> + 'a {
+    let at_slack = network.slack_shares(&dispatch.participation);
+    let slack_p: f64 = at_slack.iter().map(|&(unit, _)| dispatch.p[unit]).sum();
+    let moves = |unit: &usize| dispatch.participation[*unit] > 0.0 && network.generators[*unit].bus != network.slack;
+    let others: Vec<_> = (0..dispatch.p.len()).filter(moves).map(|unit| (unit, dispatch.participation[unit])).collect();
+    let nominal = network.cost(&dispatch.p);
+    move |outcome| {
+        let extra = |units: &[(usize, f64)], change: f64| -> f64 {
+            let of_unit = |&(unit, share): &(usize, f64)| {
+                let (cost, p) = (&network.generators[unit].cost, dispatch.p[unit]);
+                cost.at(p + share * change) - cost.at(p)
+            };
+            units.iter().map(of_unit).sum()
+        };
+        let slack_change = outcome.slack_mw? / network.base_mva - slack_p;
+        Some(nominal + extra(&others, outcome.total_mw / network.base_mva) + extra(&at_slack, slack_change))
+    }
 }
 
 /// Refuses power flows that are not those of this dispatch on the whole of this iteration's validation stream.

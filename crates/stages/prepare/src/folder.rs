@@ -83,7 +83,7 @@ impl<'a> Claim<'a> {
         }
         // The last holder may have finished a run since the first look.
         self.check()?;
-        for inside in [folder.clone(), folder.join(Run::GRID)] {
+        for inside in [folder.clone(), folder.join(Run::GRID), self.run.iteration(0)] {
             remove_where(&inside, |name| name.starts_with(PARTIAL))?;
         }
         Ok(file)
@@ -92,10 +92,16 @@ impl<'a> Claim<'a> {
     /// Clears what an earlier run left, and writes the settings. A repeated run gets its results back from the cache.
     pub fn make_room(&self, restart: bool) -> Result<()> {
         let folder = &self.run.folder;
+        if !self.is_same_run() && folder.join(Run::FRONTIER[1]).exists() {
+            remove_where(folder, |name| Run::FRONTIER.contains(&name))?;
+        }
         if restart || !self.is_same_run() {
             // Without its summary, a half-cleared folder cannot pass for a finished run.
             files::remove(&folder.join(Run::SUMMARY))?;
-            remove_where(folder, Run::is_result)?;
+            // A dispatch to check already waits in the first iteration, under a temporary name.
+            remove_where(&self.run.iteration(0), |name| !name.starts_with(PARTIAL))?;
+            drop(fs::remove_dir(self.run.iteration(0)));
+            remove_where(folder, |name| Run::is_result(name) && name != Run::iteration_name(0))?;
             remove_where(&folder.join(Run::GRID), |name| name.ends_with(".parquet"))?;
         }
         files::write_atomically(&folder.join(Run::STUDY), self.settings.as_bytes())?;

@@ -1,18 +1,19 @@
 //! The `prepare` stage: from a case and settings to a run's folder.
 
-mod checks;
+mod case;
 mod folder;
+mod given;
 mod library;
 mod participation;
-mod reader;
 mod sources;
+mod unit_sheet;
 
 use ddsopf_grid::Network;
-use ddsopf_study::{Context, Error, Layers, Result, Study, text};
+use ddsopf_study::{Context, Error, Layers, ReservePrice, Result, Study, text};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::stage::{self, DEFAULT_CACHE, Flags, Job};
-use ddsopf_tables::{Provenance, Run, files};
+use ddsopf_tables::{Provenance, Run, evidence, files};
 use folder::Claim;
 use library::Library;
 use std::path::{Path, PathBuf};
@@ -34,6 +35,12 @@ struct Arguments {
     /// Begin a loop: clear the folder's results, and lock it through standard input, which is its lock file
     #[arg(long, conflicts_with = "folder")]
     start: bool,
+    /// With --folder or --start: the run checks the set points of `dispatch`
+    #[arg(long)]
+    check: bool,
+    /// Only print the risks of a frontier, that of its own run first
+    #[arg(long, conflicts_with_all = ["folder", "start"])]
+    risks: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -44,6 +51,23 @@ pub fn main() -> std::process::ExitCode {
 
 fn prepare(arguments: Arguments) -> Result<()> {
     let (study, case_file) = resolve(&arguments.settings)?;
+    if arguments.risks {
+        let first = study.risk.or(study
+            .risks
+            .iter()
+            .copied()
+            .min_by(|a, b| (a / 0.01).ln().abs().total_cmp(&(b / 0.01).ln().abs())));
+        let risks = first.iter().chain(study.risks.iter().filter(|&&risk| Some(risk) != first));
+        stage::say(risks.map(f64::to_string).collect::<Vec<_>>().join(" "));
+        return first.map(drop).ok_or_else(|| Error::input("risks is empty"));
+    }
+    match (&study.dispatch, arguments.check) {
+        (None, true) => return Err(Error::input("`check` needs dispatch=FILE: our Parquet, a CSV or a MATPOWER file")),
+        (Some(_), false) if arguments.folder || arguments.start => {
+            return Err(Error::input("dispatch= is for the recipe `check`. This one finds a dispatch of its own"));
+        }
+        _ => {}
+    }
     arguments.flags.start_threads(study.threads);
     let settings = format!("{} {}\n{}", folder::STUDY_HEADER, env!("CARGO_PKG_VERSION"), study.to_toml()?);
     let mut run = Run { folder: PathBuf::new(), study };
@@ -56,9 +80,13 @@ fn prepare(arguments: Arguments) -> Result<()> {
         return Ok(());
     }
     let _lock = claim.lock(arguments.start)?;
+    let destination = |name: &Path| match name.starts_with(Run::iteration_name(0)) {
+        true => run.folder.join(name),
+        false => run.folder.join(Run::GRID).join(name),
+    };
     let make_room = || claim.make_room(arguments.start);
     let result = (job(&run, &arguments.flags, &case_file)?.before_placing(&make_room))
-        .run_into(&run.folder.join(Run::GRID), |out, provenance| write_grid(&run.study, &case_file, out, provenance));
+        .run(&destination, |out, provenance| write_grid(&run.study, &case_file, out, provenance));
     result.inspect_err(|_| claim.withdraw())?;
 
     stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
@@ -81,17 +109,32 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
     };
     study.cache = Some(absolute(study.cache.as_deref().unwrap_or(Path::new(DEFAULT_CACHE)))?);
     (study.samples, study.validation) = (Some(study.test_samples()), Some(study.validation_samples()));
+    for (_, path) in study.files() {
+        *path = absolute(path)?;
+    }
+    if let Some(risk) = study.risk {
+        let (fewest, samples) =
+            (evidence::measure(&study, &[]).fewest_samples(risk, study.delta(1)), study.validation_samples());
+        if samples < fewest {
+            return Err(Error::input(format!(
+                "validation={samples} can never certify risk={risk}: that takes at least {fewest} samples"
+            )));
+        }
+    }
     Ok((study, file))
 }
 
 fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> {
     let study = &run.study;
-    Job::new("prepare", env!("CODE_VERSION"), run, flags)
+    let job = Job::new("prepare", env!("CODE_VERSION"), run, flags)
         .setting("level", study.level)
         .setting("buses", study.buses)
         .setting("except", &study.except)
-        .setting("participation", &study.participation)
-        .input("case", case_file)
+        .setting("dc_lines", study.dc_lines)
+        .setting("participation", study.participation.name())
+        .setting("reserve_price", if let Some(ReservePrice::ForAll(price)) = study.reserve_price { price } else { 0.0 })
+        .input("case", case_file)?;
+    study.clone().files().into_iter().try_fold(job, |job, (key, path)| job.input(&key, path))
 }
 
 fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf {
@@ -103,13 +146,15 @@ fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf
 
 fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenance) -> Result<Report> {
     let mut notes = Vec::new();
-    let mut case = reader::read(case_file, &mut notes)?;
-    checks::check(&mut case, &mut notes).check(case_file.display())?;
+    let mut case = case::read(case_file, study, &mut notes)?;
     let (buses, distribution) = sources::uniform_box(&case, study)?;
     let network = |case: &_| Network::new(case, &buses).map_err(|cause| Error::in_file(case_file, cause));
     participation::assign(&network(&case)?, &distribution, study, &mut case)?;
     let grid = Grid { network: network(&case)?, case, distribution };
     grid.write(out, provenance)?;
+    if let Some(path) = &study.dispatch {
+        given::import(path, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
+    }
 
     let Network { buses, generators, branches, sources, .. } = &grid.network;
     let (buses, generators, branches, sources) = (buses.len(), generators.len(), branches.len(), sources.len());

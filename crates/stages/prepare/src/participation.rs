@@ -1,27 +1,42 @@
-//! Gives each generator its share of the recourse.
+//! Gives each generator its share of the recourse, and its price for reserve.
 
+use crate::unit_sheet::UnitSheet;
 use ddsopf_grid::{Case, Network, Shares};
-use ddsopf_study::{Error, Participation, Result, Study};
+use ddsopf_study::{Error, Participation, Problems, ReservePrice, Result, Study};
 use ddsopf_uncertainty::{Distribution, Source, Support};
+use std::path::Path;
 
 pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Study, case: &mut Case) -> Result<()> {
     let half_widths = |support: fn(&Source) -> Support| {
         distribution.sources.iter().map(support).map(|range| (range.upper - range.lower) / 2.0).sum::<f64>()
             / network.base_mva
     };
-    let shares = match study.participation {
-        Participation::Range => Shares::Range,
-        Participation::Equal => Shares::Equal,
-        Participation::Paper => {
-            Shares::Paper { p_half_width: half_widths(|source| source.p), q_half_width: half_widths(|source| source.q) }
-        }
+    let by_rule = |shares: Shares| {
+        shares.factors(network).ok_or_else(|| match shares {
+            Shares::Paper { .. } => Error::input(
+                "participation=paper leaves out every generator of this case as too small. Use range or equal",
+            ),
+            _ => Error::input("no generator in service can change its output, so none can follow the demand"),
+        })
     };
-    let factors = shares.factors(network).ok_or_else(|| match shares {
-        Shares::Paper { .. } => {
-            Error::input("participation=paper leaves out every generator of this case as too small. Use range or equal")
+    let factors = match &study.participation {
+        // `sopf` moves optimal factors from here.
+        Participation::Range | Participation::Optimal => by_rule(Shares::Range)?,
+        Participation::Equal => by_rule(Shares::Equal)?,
+        Participation::Paper => by_rule(Shares::Paper {
+            p_half_width: half_widths(|source| source.p),
+            q_half_width: half_widths(|source| source.q),
+        })?,
+        Participation::File(path) => from_file(path, case, network)?,
+    };
+    match &study.reserve_price {
+        Some(ReservePrice::ForAll(price)) => case.generators.iter_mut().for_each(|unit| unit.reserve_price = *price),
+        Some(ReservePrice::File(path)) => {
+            let prices = UnitSheet::amounts(path, case, &["reserve_price", "price"])?;
+            prices.into_iter().for_each(|(unit, price)| case.generators[unit].reserve_price = price);
         }
-        _ => Error::input("no generator in service can change its output, so none can follow the demand"),
-    })?;
+        None => {}
+    }
     case.generators.iter_mut().for_each(|unit| unit.participation = 0.0);
     network
         .generators
@@ -29,4 +44,28 @@ pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Stu
         .zip(factors)
         .for_each(|(unit, factor)| case.generators[unit.row - 1].participation = factor);
     Ok(())
+}
+
+pub(crate) const COLUMN: &[&str] = &["participation", "factor", "participation_factor", "alpha", "apf", "share"];
+
+fn from_file(path: &Path, case: &Case, network: &Network) -> Result<Vec<f64>> {
+    let (mut by_row, mut problems) = (vec![0.0; case.generators.len()], Problems::default());
+    for (index, factor) in UnitSheet::amounts(path, case, COLUMN)? {
+        let unit = &case.generators[index];
+        problems.require(factor == 0.0 || (unit.in_service && unit.p_max_mw > unit.p_min_mw), || {
+            format!("generator {} has a factor, but is out of service or cannot move", index + 1)
+        });
+        by_row[index] = factor;
+    }
+    problems.check(path.display())?;
+    summing_to_one(path, network.generators.iter().map(|unit| by_row[unit.row - 1]).collect())
+}
+
+/// Evens out rounding. A sum of 100 is read as percent; any other shows a row that is missing or wrong.
+pub(crate) fn summing_to_one(path: &Path, factors: Vec<f64>) -> Result<Vec<f64>> {
+    let total: f64 = factors.iter().sum();
+    if [1.0, 100.0].iter().all(|whole| (total / whole - 1.0).abs() > 0.0101 || total.is_nan()) {
+        return Err(Error::in_file(path, format!("the participation factors sum to {total:.4}, not to 1 or 100%")));
+    }
+    Ok(factors.into_iter().map(|factor| factor / total).collect())
 }

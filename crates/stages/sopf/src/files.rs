@@ -22,7 +22,7 @@ pub(crate) fn write_solution(
     scenarios: &Scenarios,
 ) -> Result<()> {
     let (network, point) = (flow.network(), &solution.point);
-    write_table(path, provenance, dispatch::frame(network, &point.dispatch))?;
+    write_table(path, provenance, dispatch::frame(network, &point.dispatch, &solution.reserves))?;
     dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
 
     let near = solution
@@ -81,13 +81,13 @@ impl IpoptLogs {
         &self.0
     }
 
-    /// All the logs in order. The folder is removed.
-    pub fn join(self) -> Result<Vec<u8>> {
+    /// Joins the logs into one file, and removes the folder.
+    pub fn write(&self, target: &Path) -> Result<()> {
         let mut joined = Vec::new();
         for name in files::files_below(&self.0)? {
             joined.extend(fs::read(self.0.join(name)).reading(&self.0)?);
         }
         files::remove(&self.0)?;
-        Ok(joined)
+        files::write_atomically(target, &joined)
     }
 }

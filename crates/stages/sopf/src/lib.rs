@@ -1,19 +1,23 @@
 //! The `sopf` stage: the cheapest set points that secure a set of scenarios.
 
+mod diagnosis;
 mod files;
+mod training;
 
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::Interval;
-use ddsopf_opf::{Options, Solver};
-use ddsopf_study::{Error, Method, Reserve, Result};
+use ddsopf_opf::{Budget, Failure, Options, Solver};
+use ddsopf_study::{Error, MeasureName, Method, Participation, Reserve, Result, VoltageControl, text};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{self, Solve};
+use ddsopf_tables::records::{self, Plan, Solve, Training};
 use ddsopf_tables::scenarios::Scenarios;
 use ddsopf_tables::stage::{self, Flags, Job};
 use ddsopf_tables::{Provenance, Run};
+use diagnosis::Doctor;
 use std::path::{Path, PathBuf};
+use training::TrainingFiles;
 
 /// Solves the scenario AC optimal power flow. The nominal scenario is always included, once.
 ///
@@ -30,11 +34,18 @@ struct Arguments {
     #[arg(long, value_name = "DIR")]
     run: PathBuf,
     /// The scenarios, or plain samples
-    #[arg(long, value_name = "FILE", required_unless_present = "plain")]
+    #[arg(long, value_name = "FILE", required_unless_present_any = ["plain", "train"])]
     scenarios: Option<PathBuf>,
     /// Solve the plain AC-OPF: no scenarios and no reserve
     #[arg(long, conflicts_with_all = ["scenarios", "method"])]
     plain: bool,
+    /// Tables of samples, of which the dearest may be discarded. Beside the dispatch go scenarios.parquet,
+    /// kept.parquet and discarded.parquet
+    #[arg(long, value_name = "FILE", num_args = 1.., requires = "budget", conflicts_with_all = ["scenarios", "plain"])]
+    train: Vec<PathBuf>,
+    /// With --train: the share of fresh samples that may be violated
+    #[arg(long, value_name = "SHARE", requires = "train")]
+    budget: Option<f64>,
     /// The Parquet file for the dispatch
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -62,12 +73,23 @@ fn sopf(arguments: Arguments) -> Result<()> {
     }
     if arguments.plain {
         (run.study.method, run.study.reserve) = (Method::Condensed, Reserve::Scenarios);
+        (run.study.participation, run.study.voltage_control) = (Participation::Range, VoltageControl::Hold);
+    }
+    if let Some(budget) = arguments.budget.filter(|budget| !(0.0..1.0).contains(budget)) {
+        return Err(Error::input(format!("--budget is {budget}, but must be from 0 to below 1")));
     }
 
     let mut job = Job::new("sopf", env!("CODE_VERSION"), &run, &arguments.flags)
         .grid()?
         .setting("method", run.study.method)
-        .setting("reserve", run.study.reserve);
+        .setting("reserve", run.study.reserve)
+        .setting("optimal", run.study.participation == Participation::Optimal)
+        .setting("voltage_control", run.study.voltage_control)
+        .setting("tolerance", run.study.tolerance);
+    for (set, path) in arguments.train.iter().enumerate() {
+        job = job.input(&format!("train.{set}"), path)?.setting("budget", arguments.budget);
+        job = job.setting("each", run.study.measure == MeasureName::Each);
+    }
     if let Some(scenarios) = &arguments.scenarios {
         job = job.input(Run::SCENARIOS, scenarios)?;
     }
@@ -78,55 +100,96 @@ fn sopf(arguments: Arguments) -> Result<()> {
         }
     }
     let destination = |name: &Path| match name.to_str().and_then(|name| name.strip_prefix("dispatch.")) {
-        Some(ending) if ending != "parquet" => companion(out, ending),
-        _ => out.clone(),
+        Some("parquet") => out.clone(),
+        Some(ending) => companion(out, ending),
+        None => out.with_file_name(name),
     };
     job.run(&destination, |folder, provenance| {
         stage::with_spinner("sopf", || solve(&arguments, &run, folder, provenance))
     })?;
 
     let solve: Solve = records::read(&companion(out, dispatch::SOLVE))?;
-    match solve.secure {
-        true => Ok(()),
-        false if arguments.flags.quiet => Err(Error::not_secured("")),
-        false => Err(Error::not_secured(
-            "No dispatch was found that secures the scenarios. The least-violating one was written.",
-        )),
+    match solve.diagnosis {
+        None => Ok(()),
+        Some(_) if arguments.flags.quiet => Err(Error::not_secured("")),
+        Some(diagnosis) => Err(Error::not_secured(format!(
+            "No dispatch was found that secures the scenarios. The least-violating one was written.\n{}",
+            diagnosis.describe(&run.study).join("\n")
+        ))),
     }
 }
 
 fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance) -> Result<Report> {
     let grid = run.grid()?;
     let (network, sources) = (&grid.network, grid.network.sources.len());
-    let scenarios = match &arguments.scenarios {
+    let mut scenarios = match &arguments.scenarios {
         Some(path) => Scenarios::read(path, sources)?,
         None => Scenarios::nominal(sources),
     };
+    let samples = TrainingFiles::open(&arguments.train, sources)?;
     let warm = arguments.warm.as_ref().map(|path| files::read_point(path, network, provenance)).transpose()?;
 
     let (flow, logs) = (PowerFlow::new(network), files::IpoptLogs::new(folder)?);
     let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(run, &grid) });
-    let result = solver.solve(&scenarios.deviations, warm.as_ref());
-    let (target, log) = (folder.join(Run::DISPATCH), logs.join()?);
-    let solution = match result {
-        Ok(solution) => solution,
-        Err(failure) => {
-            let kept = companion(&arguments.out, dispatch::LOG);
-            ddsopf_tables::files::write_atomically(&kept, &log)?;
-            return Err(Error::not_secured(format!(
-                "No set points were found: {failure}. Ipopt's log is {}.",
-                kept.display()
-            )));
+    let failed = |failure: Failure| {
+        let kept = companion(&arguments.out, dispatch::LOG);
+        let message = format!("No set points were found: {failure}. Ipopt's log is {}.", kept.display());
+        samples.fault.get().cloned().or_else(|| logs.write(&kept).err()).unwrap_or(Error::not_secured(message))
+    };
+    let (solution, training) = match arguments.budget {
+        None => (solver.solve(&scenarios.deviations, warm.as_ref()).map_err(failed)?, None),
+        Some(budget) => {
+            let share = if run.study.measure == MeasureName::Each { Budget::Each } else { Budget::Joint };
+            let mut trained = solver.train(&samples, share(budget), warm.as_ref()).map_err(failed)?;
+            samples.write(&trained, folder, provenance)?;
+            scenarios = samples.scenarios(scenarios, &trained.scenarios);
+            // The nominal scenario now stands first.
+            let indices = trained.solution.margins.iter_mut().filter_map(|margin| margin.scenario.as_mut());
+            indices.chain(&mut trained.solution.diverged).for_each(|index| *index += 1);
+            let plan = Plan { budget, sets: arguments.train.len() };
+            (
+                trained.solution,
+                Some(Training { plan, samples: samples.len(), discarded: trained.discarded.indices.len() }),
+            )
         }
     };
-    ddsopf_tables::files::write_atomically(&companion(&target, dispatch::LOG), &log)?;
+
+    let doctor = Doctor {
+        grid: &grid,
+        flow: &flow,
+        solver: &solver,
+        tolerance: run.study.tolerance,
+        pushes: training.is_none(),
+    };
+    let diagnosis = (!solution.secure)
+        .then(|| doctor.diagnose(&solution, &scenarios.deviations, warm.as_ref().unwrap_or(&solution.point)));
+
+    let target = folder.join(Run::DISPATCH);
+    logs.write(&companion(&target, dispatch::LOG))?;
     files::write_solution(&target, provenance, &flow, &solution, &scenarios)?;
-    let record = Solve { cost: solution.cost, scenarios: scenarios.origins.len(), secure: solution.secure };
+    let record = Solve {
+        cost: solution.cost,
+        scenarios: scenarios.ids.len(),
+        secure: solution.secure,
+        method: if solution.method == ddsopf_opf::Method::Extensive { Method::Extensive } else { Method::Condensed },
+        margin_cost: solution.margins.iter().zip(&solution.point.multipliers).map(|(at, price)| at.size * price).sum(),
+        training,
+        diagnosis,
+    };
     records::write(&companion(&target, dispatch::SOLVE), provenance, &record)?;
-    Ok(Report {
-        lines: vec![format!("scenarios {}", record.scenarios), format!("cost {:.6}", solution.cost)],
-        notes: Vec::new(),
-    })
+
+    let held = warm.map_or_else(|| network.can_hold_voltage(), |warm| warm.dispatch.holds_voltage);
+    let is_released = |bus: &usize| held[*bus] && !solution.point.dispatch.holds_voltage[*bus];
+    let released: Vec<_> = (0..held.len()).filter(is_released).map(|bus| network.buses[bus].number).collect();
+    let mut notes = Vec::new();
+    if !released.is_empty() {
+        let buses = text::listed(released);
+        notes.push(format!("the reactive swing is too wide to hold a voltage, so these buses go on fixed Q: {buses}"));
+    }
+    if record.secure && record.method != run.study.method {
+        notes.push("the extensive form found no solution, so this is the condensed method's".into());
+    }
+    Ok(Report { lines: vec![format!("scenarios {}", record.scenarios), format!("cost {:.6}", solution.cost)], notes })
 }
 
 fn options(run: &Run, grid: &Grid) -> Options {
@@ -141,5 +204,12 @@ fn options(run: &Run, grid: &Grid) -> Options {
             Interval::new(total.lower / grid.network.base_mva, total.upper / grid.network.base_mva)
         }
     };
-    Options { method, reserve, ..Options::default() }
+    Options {
+        method,
+        reserve,
+        free_shares: run.study.participation == Participation::Optimal,
+        release_voltages: run.study.voltage_control == VoltageControl::Auto,
+        tolerance: run.study.tolerance,
+        log_folder: None,
+    }
 }

@@ -1,0 +1,102 @@
+//! The result of a run in plain words.
+
+use ddsopf_study::text::{grouped, listed, percent, percent_at_most, significant};
+use ddsopf_study::{MeasureName, Study};
+use ddsopf_tables::records::{Certificate, Status, Summary, Test};
+
+pub(crate) fn statement(
+    study: &Study,
+    summary: &Summary,
+    chosen: &Test,
+    certificate: Option<&Certificate>,
+) -> Vec<String> {
+    let mut cost = format!("costs {} $/h", grouped(summary.cost, 2));
+    if let Some((rise, plain)) = summary.rise().zip(summary.deterministic_cost) {
+        let direction = if rise > -1e-7 { "above" } else { "below" };
+        cost += &format!(", {:.3}% {direction} the plain AC-OPF ({} $/h)", 100.0 * rise.abs(), grouped(plain, 2));
+    }
+    let broke =
+        format!("{} of its {} test samples broke a limit", percent(chosen.tally.rate()), count(chosen.tally.samples));
+    let mut lines = match (summary.status, certificate) {
+        (Status::Certified, _) => vec![format!("Certified. The dispatch {cost}.")],
+        (Status::Infeasible, _) => vec![
+            format!("Not certified: no dispatch was found that secures the scenarios ({} of them).", summary.scenarios),
+            format!("The least-violating one is kept. It {cost}, and {broke}."),
+        ],
+        (Status::NotReached, Some(_)) => {
+            let risk = crate::validate::allowed(study).unwrap_or(0.0);
+            vec![format!("Not certified at risk={risk}. The dispatch {cost}.")]
+        }
+        (Status::NotReached, None) => vec![
+            format!("Not certified: the loop reached max_iterations={} before its test passed.", summary.iterations),
+            format!("The best dispatch, from iteration {}, is kept. It {cost}, and {broke}.", chosen.iteration),
+            match study.risk {
+                Some(_) => "Raise max_iterations or samples.".into(),
+                None => "Raise max_iterations or k, try enhance=sensitivity, or name a risk.".into(),
+            },
+        ],
+    };
+    if let Some(certificate) = certificate {
+        lines.extend(bounds(study, summary, certificate));
+    }
+    lines.extend(summary.diagnosis.iter().flat_map(|diagnosis| diagnosis.describe(study)));
+    lines.extend(recourse(summary));
+    if !summary.fixed_q_buses.is_empty() {
+        lines.push(format!(
+            "These buses are on fixed Q, and do not hold a voltage: {}.",
+            listed(&summary.fixed_q_buses)
+        ));
+    }
+    lines
+}
+
+fn count(count: u64) -> String {
+    grouped(count as f64, 0)
+}
+
+fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<String> {
+    let Certificate { tally, bound, measure_bound, .. } = certificate;
+    let (sure, at_most) = (percent(summary.confidence), percent_at_most(*measure_bound));
+    let largest = format!("the largest relative violation, counted up to {},", percent(study.cap()));
+    let other = match study.measure {
+        MeasureName::Joint => None,
+        MeasureName::Each => Some(format!("no one limit is broken with a probability above {at_most}")),
+        MeasureName::Weighted => Some(format!(
+            "the weights of the broken limits, counted up to {} in a sample, have a mean of at most {}",
+            study.cap(),
+            significant(measure_bound * 1.005)
+        )),
+        MeasureName::ExpectedMax => Some(format!("{largest} has a mean of at most {at_most}")),
+        MeasureName::Cvar => {
+            Some(format!("{largest} has a mean of at most {at_most} in the worst {} of cases", percent(study.tail())))
+        }
+    };
+    let mut lines: Vec<_> = other.map(|claim| format!("With {sure} confidence, {claim}.")).into_iter().collect();
+    lines.push(format!(
+        "With {sure} confidence, the probability that it breaks any limit is at most {}: {} of {} fresh samples did.",
+        percent_at_most(*bound),
+        count(tally.violated),
+        count(tally.samples)
+    ));
+    if let Some(theorem_1) = summary.theorem_1_bound {
+        lines.push(format!(
+            "(The paper's Theorem 1 gives {} from the stopping test alone.)",
+            percent_at_most(theorem_1)
+        ));
+    }
+    lines
+}
+
+fn recourse(summary: &Summary) -> Option<String> {
+    let mut line = format!("With the recourse, its expected cost is {} $/h.", grouped(summary.expected_cost?, 2));
+    let (up, down) =
+        summary.reserves.iter().fold((0.0, 0.0), |(up, down), unit| (up + unit.up_mw, down + unit.down_mw));
+    if up + down > 0.0 {
+        line += &format!(" It keeps {} MW of reserve up and {} MW down", significant(up), significant(down));
+        if summary.reserve_cost > 0.0 {
+            line += &format!(", for a further {} $/h", grouped(summary.reserve_cost, 2));
+        }
+        line += ".";
+    }
+    Some(line)
+}

@@ -1,0 +1,135 @@
+//! Why no dispatch secures the scenarios, and how much uncertainty could be secured.
+
+use ddsopf_acflow::{Adjoint, PowerFlow};
+use ddsopf_grid::{Deviation, Deviations};
+use ddsopf_opf::{Point, Solution, Solver};
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::records::{Diagnosis, Driver, Shortfall};
+use rayon::prelude::*;
+
+const MOST_LIMITS: usize = 50;
+const MOST_DRIVERS: usize = 3;
+/// The search for the largest scale ends when the secure one is within this ratio of one that is not.
+const BRACKET: f64 = 1.2;
+const MOST_TRIALS: usize = 9;
+const MOST_ROUNDS: usize = 6;
+/// The loop would meet a sample that breaks any limit within this many standard deviations, and push it.
+const REACH: f64 = 4.0;
+
+pub(crate) struct Doctor<'a> {
+    pub grid: &'a Grid,
+    pub flow: &'a PowerFlow<'a>,
+    pub solver: &'a Solver<'a>,
+    pub tolerance: f64,
+    /// Whether the loop pushes its samples, so that a secure level must stand their worst cases too.
+    pub pushes: bool,
+}
+
+impl Doctor<'_> {
+    /// `start` is a point to try smaller scales from.
+    pub fn diagnose(&self, solution: &Solution, scenarios: &Deviations, start: &Point) -> Diagnosis {
+        let (network, limits) = (self.flow.network(), self.flow.limits());
+        let mut broken: Vec<_> =
+            solution.margins.iter().enumerate().filter(|(_, margin)| margin.excess() > self.tolerance).collect();
+        broken.sort_by(|a, b| (b.1.excess() / limits[b.0].scale).total_cmp(&(a.1.excess() / limits[a.0].scale)));
+        let is_nominal = broken.iter().any(|(_, margin)| margin.nominal_excess > self.tolerance && margin.size == 0.0)
+            && scenarios.iter().all(|scenario| scenario.is_nominal());
+
+        let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
+        let shortfall = |&(index, margin): &(usize, &ddsopf_opf::Margin)| {
+            let (limit, (unit, per_pu)) = (&limits[index], network.unit(limits[index].quantity));
+            let mut drivers = Vec::new();
+            if let Some(scenario) = margin.scenario.map(|scenario| scenarios.get(scenario)) {
+                let slope = self.slope(&adjoint, index);
+                let (by_p, by_q) = slope.split_at(network.sources.len());
+                drivers.extend(network.sources.iter().enumerate().map(|(at, &bus)| Driver {
+                    bus: network.buses[bus].number.0,
+                    effect: (by_p[at] * scenario.dp_mw[at] + by_q[at] * scenario.dq_mvar[at]) * per_pu,
+                }));
+                drivers.sort_by(|a, b| b.effect.total_cmp(&a.effect));
+                drivers.truncate(MOST_DRIVERS);
+                drivers.retain(|driver| driver.effect > 0.01 * margin.size * per_pu);
+            }
+            Shortfall {
+                limit: index,
+                name: network.describe(limit),
+                excess: margin.excess() * per_pu,
+                unit: unit.into(),
+                drivers,
+            }
+        };
+        // With all margins smaller by the worst one's shortfall, the point in hand would do.
+        let guess = broken.iter().map(|(_, margin)| 1.0 - margin.excess() / margin.size).fold(0.9, f64::min).max(0.3);
+        Diagnosis {
+            limits: broken.iter().take(MOST_LIMITS).map(shortfall).collect(),
+            broken_limits: broken.len(),
+            diverged_scenarios: solution.diverged.len(),
+            nominal_is_infeasible: is_nominal,
+            secure_scale: if is_nominal { 0.0 } else { self.largest_scale(scenarios, start, guess) },
+        }
+    }
+
+    /// A limit's excess by each source's P, then by each one's Q, for each MW or MVAr.
+    fn slope(&self, adjoint: &Adjoint<'_>, limit: usize) -> Vec<f64> {
+        let limit = self.flow.limits()[limit];
+        let gradient = adjoint.gradient(&[(limit.quantity, limit.side.sign() / self.flow.network().base_mva)]);
+        [gradient.dp, gradient.dq].concat()
+    }
+
+    fn largest_scale(&self, scenarios: &Deviations, start: &Point, guess: f64) -> f64 {
+        let (mut scenarios, mut start) = (scenarios.clone(), start.clone());
+        let (mut secure, mut insecure, mut trial) = (0.0, 1.0, guess);
+        for _ in 0..MOST_TRIALS {
+            match self.secure_at(trial, &mut scenarios, &start) {
+                Some(point) => (secure, start) = (trial, point),
+                None => insecure = trial,
+            }
+            if insecure <= BRACKET * secure {
+                break;
+            }
+            trial = if secure > 0.0 { (secure * insecure).sqrt() } else { 0.4 * insecure };
+        }
+        secure
+    }
+
+    /// Stands in for the loop at a smaller scale. The worst cases that it finds are added to `scenarios`, at full size.
+    fn secure_at(&self, scale: f64, scenarios: &mut Deviations, start: &Point) -> Option<Point> {
+        let mut point = start.clone();
+        for _ in 0..MOST_ROUNDS {
+            let mut scaled = Deviations::new(scenarios.sources());
+            scenarios.iter().for_each(|scenario| scaled.push_scaled(scenario, scale));
+            let solution = self.solver.solve(&scaled, Some(&point)).ok().filter(|solution| solution.secure)?;
+            let worst_cases = if self.pushes { self.worst_cases(&solution, scale) } else { Vec::new() };
+            point = solution.point;
+            let before = scenarios.len();
+            for entries in &worst_cases {
+                let (dp_mw, dq_mvar) = entries.split_at(scenarios.sources());
+                if scenarios.iter().all(|known| known != Deviation { dp_mw, dq_mvar }) {
+                    scenarios.push(Deviation { dp_mw, dq_mvar });
+                }
+            }
+            if scenarios.len() == before {
+                break;
+            }
+        }
+        Some(point)
+    }
+
+    /// The worst case of each limit that samples would still break.
+    fn worst_cases(&self, solution: &Solution, scale: f64) -> Vec<Vec<f64>> {
+        let (limits, distribution) = (self.flow.limits(), &self.grid.distribution);
+        let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
+        let each = solution.margins.par_iter().enumerate();
+        each.filter(|(limit, margin)| margin.nominal_excess + 5.0 * margin.size > -0.02 * limits[*limit].scale)
+            .filter_map(|(limit, margin)| {
+                let (slope, room) = (self.slope(&adjoint, limit), self.tolerance - margin.nominal_excess);
+                if scale * REACH * distribution.spread(&slope) <= room {
+                    return None;
+                }
+                let worst = distribution.worst_case(&slope);
+                let reach = scale * worst.iter().zip(&slope).map(|(entry, slope)| entry * slope).sum::<f64>();
+                (reach > room.max(1.02 * margin.size)).then_some(worst)
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,90 @@
+//! Tables of samples as training data, and the tables of what was kept and discarded.
+
+use ddsopf_grid::Deviations;
+use ddsopf_opf::{Failure, Subset, Trained, Training};
+use ddsopf_study::{Error, Result};
+use ddsopf_tables::scenarios::{SampleFile, Scenarios};
+use ddsopf_tables::{Piece, Provenance, Run, TableWriter, stage};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+pub(crate) struct TrainingFiles {
+    sources: usize,
+    /// Each with the stream that it was drawn from, which is the iteration.
+    files: Vec<(SampleFile, Option<i64>)>,
+    pieces: Vec<(usize, Piece)>,
+    ranges: Vec<Range<usize>>,
+    ids: Vec<i64>,
+    /// The solver knows only failures, so a fault in a file is kept here.
+    pub fault: OnceLock<Error>,
+}
+
+impl TrainingFiles {
+    pub fn open(paths: &[PathBuf], sources: usize) -> Result<Self> {
+        let (mut files, mut pieces, mut ranges, mut ids) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for path in paths {
+            let samples = SampleFile::open(path, sources)?;
+            for piece in samples.pieces() {
+                pieces.push((files.len(), piece));
+                ranges.push(ids.len()..ids.len() + piece.rows);
+                ids.extend(samples.file.read_piece(piece, &["scenario"])?.ints("scenario")?);
+            }
+            let stream = samples.file.provenance().and_then(|made| made.settings.get("stream")?.as_i64());
+            files.push((samples, stream));
+        }
+        Ok(Self { sources, files, pieces, ranges, ids, fault: OnceLock::new() })
+    }
+
+    pub fn len(&self) -> usize {
+        self.ids.len()
+    }
+
+    /// A sample's number as a scenario is its place in the training data, from 1.
+    fn push(&self, scenarios: &mut Scenarios, index: usize, deviation: ddsopf_grid::Deviation<'_>) {
+        let (file, _) = self.pieces[self.ranges.partition_point(|range| range.end <= index)];
+        scenarios.push_as(index as i64 + 1, deviation, (self.files[file].1, Some(self.ids[index])));
+    }
+
+    pub fn scenarios(&self, mut scenarios: Scenarios, subset: &Subset) -> Scenarios {
+        subset.indices.iter().zip(subset.deviations.iter()).for_each(|(&at, row)| self.push(&mut scenarios, at, row));
+        scenarios
+    }
+
+    pub fn write(&self, trained: &Trained, folder: &Path, provenance: &Provenance) -> Result<()> {
+        let none = || Scenarios::empty(self.sources);
+        self.scenarios(Scenarios::nominal(self.sources), &trained.scenarios)
+            .write(&folder.join(Run::SCENARIOS), provenance)?;
+        self.scenarios(none(), &trained.discarded).write(&folder.join(Run::DISCARDED), provenance)?;
+
+        let writer = TableWriter::create(&folder.join(Run::KEPT), provenance, &none().into_frame())?;
+        let encode = |piece: usize| {
+            let (mut kept, rows) = (none(), self.rows(piece)?);
+            for (index, row) in self.ranges[piece].clone().zip(rows.iter()) {
+                if trained.discarded.indices.binary_search(&index).is_err() {
+                    self.push(&mut kept, index, row);
+                }
+            }
+            writer.encode(&kept.into_frame())
+        };
+        stage::stream("kept samples", self.pieces.len(), encode, |groups| {
+            groups.into_iter().try_for_each(|group| writer.append(group))
+        })?;
+        writer.finish()
+    }
+
+    fn rows(&self, piece: usize) -> Result<Deviations> {
+        let (file, piece) = self.pieces[piece];
+        Ok(self.files[file].0.read(piece)?.deviations)
+    }
+}
+
+impl Training for TrainingFiles {
+    fn pieces(&self) -> &[Range<usize>] {
+        &self.ranges
+    }
+
+    fn read(&self, piece: usize) -> std::result::Result<Deviations, Failure> {
+        self.rows(piece).map_err(|error| Failure(self.fault.get_or_init(|| error).to_string()))
+    }
+}

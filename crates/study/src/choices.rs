@@ -1,0 +1,97 @@
+//! The values that settings take.
+
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+macro_rules! choices {
+    ($($(#[$doc:meta])* $name:ident { $first:ident $(, $other:ident)* })*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum $name { #[default] $first $(, $other)* }
+    )*};
+}
+
+choices! {
+    Preset { None, Paper }
+    Buses { All, End }
+    Policy { Mv, Nc, Hybrid, Random }
+    Enhance { Lasso, Sensitivity, None }
+    Reserve { Scenarios, Box }
+    VoltageControl { Auto, Hold }
+    DcLines { Fixed, Off }
+    Method { Condensed, Extensive }
+    MeasureName { Joint, Each, Weighted, ExpectedMax, Cvar }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Participation {
+    #[default]
+    Range,
+    Equal,
+    Paper,
+    Optimal,
+    File(PathBuf),
+}
+
+const RULES: [(&str, Participation); 4] = [
+    ("range", Participation::Range),
+    ("equal", Participation::Equal),
+    ("paper", Participation::Paper),
+    ("optimal", Participation::Optimal),
+];
+
+impl Participation {
+    /// The rule's name, which for a file does not depend on its path.
+    pub fn name(&self) -> &'static str {
+        RULES.iter().find(|(_, rule)| rule == self).map_or("file", |(name, _)| name)
+    }
+}
+
+impl TryFrom<String> for Participation {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match RULES.into_iter().find(|(name, _)| *name == text) {
+            Some((_, rule)) => Ok(rule),
+            None if text.contains(['.', '/']) => Ok(Self::File(text.into())),
+            None => Err(format!(
+                "unknown value `{text}`, expected one of `range`, `equal`, `paper`, `optimal`, or a CSV file"
+            )),
+        }
+    }
+}
+
+impl From<Participation> for String {
+    fn from(participation: Participation) -> Self {
+        match participation {
+            Participation::File(path) => path.to_string_lossy().into_owned(),
+            rule => rule.name().into(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a price in $/MW/h, or a CSV file")]
+pub enum ReservePrice {
+    ForAll(f64),
+    File(PathBuf),
+}
+
+/// What a broken limit of each kind counts for in `measure=weighted`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Weights {
+    pub voltage: f64,
+    pub reactive: f64,
+    pub active: f64,
+    pub flow: f64,
+    pub angle: f64,
+}
+
+impl Default for Weights {
+    fn default() -> Self {
+        Self { voltage: 1.0, reactive: 1.0, active: 1.0, flow: 1.0, angle: 1.0 }
+    }
+}
