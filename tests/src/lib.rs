@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod caching;
+mod cases;
 mod paper;
 mod risk;
 mod sandbox;

@@ -34,6 +34,7 @@ pub struct Study {
 
     pub policy: Policy,
     pub enhance: Enhance,
+    pub lasso_iterations: usize,
     pub lambda: f64,
     pub threshold: f64,
     pub k: usize,
@@ -84,6 +85,7 @@ impl Default for Study {
             method: Method::default(),
             policy: Policy::default(),
             enhance: Enhance::default(),
+            lasso_iterations: 20,
             lambda: 0.01,
             threshold: 0.01,
             k: 5,

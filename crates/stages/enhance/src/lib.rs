@@ -40,8 +40,12 @@ struct Arguments {
 
 pub fn main() -> std::process::ExitCode {
     stage::main(|arguments: Arguments| {
-        let (run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
+        let (mut run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
         let iteration = from.file_name().and_then(|name| Run::iteration_in(name.to_str()?));
+        // By then few samples break any one limit, which leaves the lasso little to fit.
+        if run.study.enhance == Enhance::Lasso && iteration.is_some_and(|at| at >= run.study.lasso_iterations) {
+            run.study.enhance = Enhance::Sensitivity;
+        }
         let mut job = Job::new("enhance", env!("CODE_VERSION"), &run, &arguments.flags)
             .grid()?
             .setting("iteration", iteration)

@@ -92,6 +92,9 @@ impl Tables<'_> {
     }
 
     fn buses(&mut self) -> Parsed<()> {
+        if let Some(Value::Matrix(_, places)) = self.script.variables.get(format!("{}bus", self.prefix).as_str()) {
+            self.draft.bus_lines = self.script.scanner.lines_of(places);
+        }
         let rows = self.required("bus", 13)?;
         let mut names = match self.take("bus_name") {
             Some(Value::Texts(names)) if names.len() == rows.len() => names,

@@ -22,6 +22,8 @@ pub(crate) struct Draft {
     /// The generators, by index, that the file gives no cost for.
     costless: Vec<usize>,
     dc_lines: Vec<DcLine>,
+    /// The line of each bus in the file, where that is known.
+    bus_lines: Vec<usize>,
     /// The buses that the file types as holding their voltage.
     pub holding: Vec<BusNumber>,
     pub problems: Problems,
@@ -54,7 +56,7 @@ fn parse_text(path: &Path, text: &str) -> Result<Draft> {
     let start = text.trim_start();
     let draft = match () {
         () if start.is_empty() => Err("it is empty".into()),
-        () if start.starts_with('{') => other_formats::read_powermodels(text),
+        () if start.starts_with('{') || ending == "json" => other_formats::read_powermodels(text),
         () if ending == "raw" || start.starts_with("@!") || (ending != "m" && start.starts_with(['0', '1'])) => {
             other_formats::read_psse(text)
         }

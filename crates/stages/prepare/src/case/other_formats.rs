@@ -55,7 +55,13 @@ pub(super) fn read_powermodels(text: &str) -> Parsed<Draft> {
 fn read(name: &str, text: &str, mut draft: Draft) -> Parsed<Draft> {
     let source = powerio_core::Source::from_memory(name, text.as_bytes()).map_err(|error| error.to_string())?;
     let parsed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| powerio_tx::parse(source)));
-    let module = parsed.map_err(|_| "it is damaged")?.map_err(|error| error.to_string())?;
+    let module = parsed.map_err(|_| "it is damaged")?.map_err(|error| {
+        let span = error.diagnostics().iter().find_map(|found| found.spans().first());
+        let line =
+            span.map(|span| 1 + text.bytes().take(span.byte_start() as usize).filter(|&byte| byte == b'\n').count());
+        let cause = error.diagnostics().first().map_or_else(|| error.to_string(), |found| found.message().to_owned());
+        line.map_or(cause.clone(), |line| format!("line {line}: {cause}"))
+    })?;
     let warnings = module.diagnostics().iter().filter(|found| !found.code().ends_with("RETAINED_SOURCE_ONLY"));
     let warnings: Vec<_> = warnings.map(|found| found.message().to_owned()).collect();
     draft.notes.extend(warnings.iter().take(MOST_NOTES).cloned());

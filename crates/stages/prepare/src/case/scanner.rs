@@ -23,7 +23,20 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn line_of(&self, at: usize) -> usize {
-        1 + self.text.as_bytes()[..at].iter().filter(|&&byte| byte == b'\n').count()
+        self.lines_of(&[at])[0]
+    }
+
+    /// The line of each of these rising places.
+    pub fn lines_of(&self, places: &[usize]) -> Vec<usize> {
+        let (mut line, mut from) = (1, 0);
+        let advance = |&at: &usize| {
+            line += self.text.as_bytes()[std::mem::replace(&mut from, at)..at]
+                .iter()
+                .filter(|&&byte| byte == b'\n')
+                .count();
+            line
+        };
+        places.iter().map(advance).collect()
     }
 
     fn whole_line(&self) -> &'a str {

@@ -36,9 +36,10 @@ pub(super) fn keep_one_island(draft: &mut Draft) {
         return draft.problems.add("no part of the grid has both a load and a generator in service");
     }
     if live.len() > 1 {
-        let islands = listed(
-            live.iter().map(|island| format!("{} buses around bus {}", island.len(), case.buses[island[0]].number)),
-        );
+        let line = |bus: usize| draft.bus_lines.get(bus).map_or(String::new(), |line| format!(" on line {line}"));
+        let islands = listed(live.iter().map(|buses| {
+            format!("{} buses around bus {}{}", buses.len(), case.buses[buses[0]].number, line(buses[0]))
+        }));
         let advice = "Study each in a case of its own, or give the others' buses type 4";
         return draft.problems.add(format!("the grid has {} live islands ({islands}). {advice}", live.len()));
     }
