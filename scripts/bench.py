@@ -93,7 +93,11 @@ def methods(scratch: Path) -> None:
         "`condensed`, 310 scenarios": solve(tenfold, "condensed", REPEATS),
     }
     results = [(name, e.seconds, e.peak_mb, float(e.output.split()[-1])) for name, e in solves.items()]
-    loops: dict[str, dict[str, object]] = {"`preset=paper`": {"preset": "paper"}, "defaults": {}, "`risk=0.01`": {"risk": 0.01}}
+    loops: dict[str, dict[str, object]] = {
+        "`preset=paper`": {"preset": "paper"},
+        "defaults": {},
+        "`risk=0.01`": {"risk": 0.01},
+    }
     logs = {}
     for index, (name, settings) in enumerate(loops.items()):
         folder, summary, seconds = timed_loop(scratch, f"loop{index}", case=1354, **settings)

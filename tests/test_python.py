@@ -14,11 +14,15 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def just(folder, *words):
+    command = ["just", "--no-deps", "--justfile", ROOT / "justfile", *words]
+    return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("python")
-    command = ["just", "--no-deps", "--justfile", ROOT / "justfile", "iterate", "case=118", "out=runs/demo"]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    just(folder, "iterate", "case=118", "out=runs/demo")
     return folder
 
 
@@ -28,7 +32,8 @@ def test_every_table_reads(folder):
     last = len(list(run.glob("iter=*"))) - 1
     for table in ["scenarios", "dispatch", "samples", "outcomes", "violations", "selected", "directions"]:
         rows = pl.scan_parquet(run / f"iter=*/{table}.parquet", hive_partitioning=True).collect()
-        assert rows["iter"].max() == (last - 1 if table in ["violations", "selected", "directions"] else last)
+        heights = [pl.read_parquet(run / f"iter={at:03}/{table}.parquet").height for at in range(last + 1)]
+        assert heights[0] > 0 and [rows.filter(iter=at).height for at in range(last + 1)] == heights
 
 
 def test_the_readme_query_runs(folder, monkeypatch, capsys):
@@ -36,3 +41,15 @@ def test_the_readme_query_runs(folder, monkeypatch, capsys):
     [example] = examples("README.md")
     exec(example, {})
     assert " at bus " in capsys.readouterr().out
+
+
+def test_history_reads_the_same_from_parquet(tmp_path):
+    rows = pl.select(
+        time=pl.datetime_range(pl.datetime(2024, 1, 1), pl.datetime(2024, 1, 5), "1h"),
+    ).with_columns(p_1=pl.int_range(pl.len()).sin().round(3), q_2=pl.int_range(pl.len(), dtype=pl.Int32) % 3)
+    rows.write_csv(tmp_path / "past.csv")
+    rows.reverse().write_parquet(tmp_path / "past.parquet")
+    for kind in ["csv", "parquet"]:
+        just(tmp_path, "prepare", "case=24", f"history=past.{kind}", f"out={kind}")
+    from_csv, from_parquet = (pl.read_parquet(tmp_path / kind / "grid/history.parquet") for kind in ["csv", "parquet"])
+    assert from_csv.equals(from_parquet) and from_csv["unix_time"][0] == 1_704_067_200

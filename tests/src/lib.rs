@@ -3,8 +3,10 @@
 
 mod caching;
 mod cases;
+mod history;
 mod paper;
 mod risk;
 mod sandbox;
 mod stages;
 mod the_loop;
+mod uncertainty;

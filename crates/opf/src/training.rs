@@ -15,6 +15,8 @@ use std::ops::Range;
 /// Multipliers change as margins shrink, so the budget is spent over this many rounds.
 const DISCARD_ROUNDS: usize = 4;
 const MAX_ROUNDS: usize = 30;
+/// So many samples show which buses cannot hold a voltage.
+const GLIMPSE: usize = 2000;
 /// The working set takes the worst samples of the limits that come within this share of their scale.
 const NEAR: f64 = 0.02;
 /// How many of them for each limit.
@@ -102,6 +104,14 @@ impl Solver<'_> {
             warm.map_or_else(|| self.solve(&none, None).map(|plain| plain.point), |warm| Ok(warm.clone()))?;
         let (place_of, working, discarded) = Default::default();
         let mut pool = Pool { training, rows: none, place_of, working, discarded };
+
+        if self.options.release_voltages && count > 0 {
+            // A bus is judged without the samples that may yet be discarded for its sake.
+            let first = pool.subset((0..count.min(GLIMPSE)).collect())?.deviations;
+            let mut lenient = self.clone();
+            lenient.exempt = (0.1 * share * first.len() as f64) as usize;
+            lenient.release_the_hopeless(&first, &mut point)?;
+        }
 
         let (mut solver, mut last, mut support) = (self.clone(), None::<(Solution, Subset)>, 0);
         for round in 0..MAX_ROUNDS {

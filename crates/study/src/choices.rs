@@ -14,7 +14,14 @@ macro_rules! choices {
 
 choices! {
     Preset { None, Paper }
-    Buses { All, End }
+    Buses { All, End, None }
+    DistributionName { Uniform, Gaussian, Beta, Student }
+    /// How a load's Q deviates.
+    Reactive { Independent, PowerFactor, None }
+    Fit { None, Copula }
+    Dates { DayFirst, MonthFirst }
+    Unit { Mw, Relative }
+    Component { P, Q }
     Policy { Mv, Nc, Hybrid, Random }
     Enhance { Lasso, Sensitivity, None }
     Reserve { Scenarios, Box }

@@ -6,10 +6,11 @@ use std::path::Path;
 use toml::{Table, Value};
 
 /// Keys whose values are text even when they look like numbers.
-const TEXT_KEYS: &[&str] = &["case", "out", "cache", "costs", "dispatch"];
-const LIST_KEYS: &[&str] = &["except", "risks"];
+const TEXT_KEYS: &[&str] = &["case", "history", "out", "cache", "costs", "dispatch"];
+const LIST_KEYS: &[&str] = &["except", "risks", "shape"];
 /// Keys that name a file or a folder. In a study file they are relative to that file.
-const PATH_KEYS: &[&str] = &["out", "cache", "costs", "dispatch", "reserve_price"];
+const PATH_KEYS: &[&str] =
+    &["out", "cache", "costs", "dispatch", "reserve_price", "history", "file", "forecast_file", "correlation"];
 /// Keys that name a file if there is one of that name, and a choice otherwise.
 const MAYBE_PATH_KEYS: &[&str] = &["case", "participation"];
 

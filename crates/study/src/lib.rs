@@ -7,12 +7,15 @@ mod numbers;
 mod settings;
 mod sheet;
 pub mod text;
+pub mod times;
+mod uncertain;
 
 pub use choices::*;
 pub use error::{Context, Error, Exit, Problems, Result, nearest};
 pub use layers::Layers;
 pub use settings::*;
 pub use sheet::{Sheet, SheetRow, header_key};
+pub use uncertain::*;
 
 /// The version of every file that a run holds.
 pub const FORMAT: u32 = 1;

@@ -1,6 +1,7 @@
 //! The settings of a study. `docs/settings.md` describes each.
 
 use crate::choices::*;
+use crate::uncertain::{Correlation, Group, Plant, Series};
 use crate::{Context, Error, FORMAT, Problems, Result, check_format, text};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -23,6 +24,29 @@ pub struct Study {
     pub level: f64,
     pub buses: Buses,
     pub except: Vec<i64>,
+    pub distribution: Option<DistributionName>,
+    pub truncate: Option<f64>,
+    pub dof: Option<f64>,
+    pub shape: Option<[f64; 2]>,
+    pub q: Option<Reactive>,
+    pub correlation: Option<Correlation>,
+    pub plant_correlation: Option<f64>,
+    pub scale: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub group: Vec<Group>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub plant: Vec<Plant>,
+
+    pub history: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub series: Vec<Series>,
+    pub dates: Option<Dates>,
+    pub wild: Option<f64>,
+    pub drop_wild: Option<bool>,
+    pub holdout: Option<f64>,
+    pub block: Option<usize>,
+    pub thin: Option<usize>,
+    pub fit: Option<Fit>,
 
     pub participation: Participation,
     pub reserve: Reserve,
@@ -37,6 +61,7 @@ pub struct Study {
     pub lasso_iterations: usize,
     pub lambda: f64,
     pub threshold: f64,
+    pub radius: Option<f64>,
     pub k: usize,
     pub samples: Option<u64>,
     pub tau: f64,
@@ -77,6 +102,25 @@ impl Default for Study {
             level: 0.03,
             buses: Buses::default(),
             except: Vec::new(),
+            distribution: None,
+            truncate: None,
+            dof: None,
+            shape: None,
+            q: None,
+            correlation: None,
+            plant_correlation: None,
+            scale: None,
+            group: Vec::new(),
+            plant: Vec::new(),
+            history: None,
+            series: Vec::new(),
+            dates: None,
+            wild: None,
+            drop_wild: None,
+            holdout: None,
+            block: None,
+            thin: None,
+            fit: None,
             participation: Participation::default(),
             reserve: Reserve::default(),
             reserve_price: None,
@@ -88,6 +132,7 @@ impl Default for Study {
             lasso_iterations: 20,
             lambda: 0.01,
             threshold: 0.01,
+            radius: None,
             k: 5,
             samples: None,
             tau: 0.0,
@@ -126,7 +171,7 @@ impl Study {
     pub fn in_brief(&self) -> Result<String> {
         let table = toml::Table::try_from(self).map_err(Error::input)?;
         let setting = |(key, value): (String, toml::Value)| match value {
-            _ if key == "format" => None,
+            _ if key == "format" || (self.has_history() && ["level", "buses"].contains(&key.as_str())) => None,
             toml::Value::String(text) => Some(format!("{key}={text}")),
             toml::Value::Array(items) if items.is_empty() => None,
             toml::Value::Array(items) if items[0].is_table() => Some(format!("[[{key}]]x{}", items.len())),
@@ -177,6 +222,14 @@ impl Study {
         let mut files = Vec::new();
         files.extend(self.costs.iter_mut().map(|path| ("costs".into(), path)));
         files.extend(self.dispatch.iter_mut().map(|path| ("dispatch".into(), path)));
+        files.extend(self.history.iter_mut().map(|path| ("history".into(), path)));
+        for (at, Series { file, forecast_file, .. }) in self.series.iter_mut().enumerate() {
+            files.extend(file.iter_mut().map(|path| (format!("series.{at}.file"), path)));
+            files.extend(forecast_file.iter_mut().map(|path| (format!("series.{at}.forecast_file"), path)));
+        }
+        if let Some(Correlation::File(path)) = &mut self.correlation {
+            files.push(("correlation".into(), path));
+        }
         if let Participation::File(path) = &mut self.participation {
             files.push(("participation".into(), path));
         }
@@ -232,6 +285,7 @@ impl Study {
         ] {
             problems.require(!is_idle, || format!("{key} needs measure={measures}"));
         }
+        self.check_uncertainty(&mut problems);
         problems.check(source)
     }
 }

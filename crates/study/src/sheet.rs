@@ -2,10 +2,13 @@
 
 use crate::numbers::{self, Mark};
 use crate::{Error, Result, nearest, text};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 /// How many rows of title and notes may stand above the header.
 const MAX_PREAMBLE: usize = 50;
+/// A row that starts with one of these sums up the others, and is no row of data.
+const SUMMARIES: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
 
 pub struct Sheet {
     pub path: PathBuf,
@@ -67,7 +70,7 @@ impl Sheet {
         let mut best = (0, b',', 0);
         for delimiter in [b',', b';', b'\t', b'|'] {
             for (index, row) in records(text, delimiter).take(MAX_PREAMBLE).enumerate() {
-                let known = keys_of(&row).iter().filter(|key| is_known(key)).count();
+                let known = keys_of(&row).into_iter().filter(|key| is_known(key)).collect::<HashSet<_>>().len();
                 if known > best.0 {
                     best = (known, delimiter, index);
                 }
@@ -79,13 +82,16 @@ impl Sheet {
             return Err(Error::in_file(path, format!("found no header row with {expected}")));
         };
         let keys = keys_of(&header);
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         if let Some(twice) = keys.iter().find(|key| !key.is_empty() && !seen.insert(*key)) {
             return Err(Error::in_file(path, format!("line {}: there are two columns named {twice}", header.line)));
         }
         // Joined exports repeat their header, and a row that starts with `#` and a space is a remark.
         let is_header = |row: &SheetRow| header_key(row.cell(0)) == keys[0] && keys_of(row) == keys;
-        let rows: Vec<_> = rows.filter(|row| !is_header(row) && !row.cell(0).starts_with("# ")).collect();
+        let is_summary =
+            |row: &SheetRow| SUMMARIES.iter().any(|word| row.cell(0).trim_end_matches(':').eq_ignore_ascii_case(word));
+        let rows: Vec<_> =
+            rows.filter(|row| !is_header(row) && !row.cell(0).starts_with("# ") && !is_summary(row)).collect();
         let named = keys.iter().rposition(|key| !key.is_empty()).map_or(0, |last| last + 1);
         if let Some(long) = rows.iter().find(|row| (named..row.cells.len()).any(|column| !row.cell(column).is_empty()))
         {
@@ -132,10 +138,14 @@ impl Sheet {
         &self.keys
     }
 
+    /// The keys of columns that only number the rows.
+    pub const LABELS: [&str; 9] =
+        ["", "scenario", "sample", "id", "index", "unnamed_0", "index_level_0", "name", "row"];
+
     /// Whether a column only labels the rows: by its name, or because it holds no number.
     pub fn is_label(&self, column: usize) -> bool {
-        const LABELS: [&str; 8] = ["", "scenario", "sample", "id", "index", "unnamed_0", "name", "row"];
-        LABELS.contains(&self.keys[column].as_str()) || self.rows.iter().all(|row| self.number(row, column).is_err())
+        Self::LABELS.contains(&self.keys[column].as_str())
+            || self.rows.iter().all(|row| self.number(row, column).is_err())
     }
 
     /// The first of these columns that the sheet has.
@@ -228,7 +238,7 @@ mod tests {
             "Errors, by bus\n\n P 1 ; P-2 \n0;1,5\n;\n0;-1.234\n",
             "sep=;\np_1;p_2;\n0;1.5;\np_1;p_2;\n0;-1234;\n",
             "p_1\tp_2\n0\t\"1,5\"\n# a remark\n0\t-1 234",
-            "p_1,p_2\n0,1.5\n0,\"-1,234\"\n",
+            "p_1,p_2\n0,1.5\n0,\"-1,234\"\nTotal,-1232.5\n",
         ] {
             assert_eq!(values(text), Ok(vec![1.5, -1234.0]), "{text}");
         }

@@ -1,10 +1,10 @@
 //! Columns in memory: a [`Frame`] to be written, and a [`Table`] that was read.
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, Float64Type, Int32Type, Int64Type, UInt32Type, UInt64Type};
+use arrow_array::types::*;
 use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
 use arrow_buffer::OffsetBuffer;
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, TimeUnit};
 use ddsopf_study::{Error, Result};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -151,6 +151,40 @@ impl Table {
         Ok((lists.offsets().lengths().collect(), values))
     }
 
+    /// Each row's list.
+    pub fn rows_of(&self, name: &str) -> Result<Vec<Vec<f64>>> {
+        let (lengths, values) = self.lists(name)?;
+        let mut values = values.into_iter();
+        Ok(lengths.into_iter().map(|length| values.by_ref().take(length).collect()).collect())
+    }
+
+    /// Dates, times or whole numbers as text, in a form that `times::parse_all` reads.
+    pub fn labels(&self, name: &str) -> Result<Vec<String>> {
+        let column = self.full_column(name)?;
+        let seconds = |counts: &[i64], per_second: i64| {
+            counts.iter().map(|count| format!("{}.0", count.div_euclid(per_second))).collect()
+        };
+        Ok(match column.data_type() {
+            DataType::Timestamp(TimeUnit::Millisecond, _) => {
+                seconds(column.as_primitive::<TimestampMillisecondType>().values(), 1_000)
+            }
+            DataType::Timestamp(TimeUnit::Microsecond, _) => {
+                seconds(column.as_primitive::<TimestampMicrosecondType>().values(), 1_000_000)
+            }
+            DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+                seconds(column.as_primitive::<TimestampNanosecondType>().values(), 1_000_000_000)
+            }
+            DataType::Date32 => column
+                .as_primitive::<Date32Type>()
+                .values()
+                .iter()
+                .map(|&days| format!("{}.0", i64::from(days) * 86_400))
+                .collect(),
+            DataType::Utf8 => self.texts(name)?.into_iter().map(String::from).collect(),
+            _ => self.floats(name)?.iter().map(f64::to_string).collect(),
+        })
+    }
+
     /// The columns, to be written again with more.
     pub fn into_frame(self) -> Frame {
         let fields = self.batch.schema_ref().fields().iter().map(|field| field.as_ref().clone()).collect();
@@ -166,6 +200,8 @@ fn as_ints(column: &ArrayRef) -> Option<Vec<i64>> {
     Some(match column.data_type() {
         DataType::Int64 => column.as_primitive::<Int64Type>().values().to_vec(),
         DataType::Int32 => column.as_primitive::<Int32Type>().values().iter().map(|&value| value.into()).collect(),
+        DataType::Int16 => column.as_primitive::<Int16Type>().values().iter().map(|&value| value.into()).collect(),
+        DataType::Int8 => column.as_primitive::<Int8Type>().values().iter().map(|&value| value.into()).collect(),
         DataType::UInt32 => column.as_primitive::<UInt32Type>().values().iter().map(|&value| value.into()).collect(),
         DataType::UInt64 => column
             .as_primitive::<UInt64Type>()

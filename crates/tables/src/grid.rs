@@ -1,9 +1,9 @@
 //! The tables in `RUN/grid/`.
 
 use crate::{Frame, Provenance, Table, TableFile, write_table};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, Deviations, GeneratorRow, Network};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Network};
 use ddsopf_study::{Error, Result};
-use ddsopf_uncertainty::{Distribution, Source, Stream, Support};
+use ddsopf_uncertainty::Distribution;
 use std::path::Path;
 
 const BUS_KINDS: [(BusKind, &str); 3] =
@@ -48,7 +48,8 @@ impl Grid {
             ("buses", self.buses()),
             ("generators", self.generators()),
             ("branches", self.branches()),
-            ("sources", self.sources()),
+            ("sources", crate::sources::frame(&self.network, &self.distribution)),
+            ("correlation", crate::sources::correlation_frame(&self.distribution)),
             ("limits", self.limits()),
         ];
         tables
@@ -67,26 +68,8 @@ impl Grid {
         };
         let source_buses: Vec<_> = sources.ints("bus")?.into_iter().map(BusNumber).collect();
         let network = Network::new(&case, &source_buses).map_err(|cause| Error::in_file(folder, cause))?;
-        let supports = |lower: &str, upper: &str| -> Result<Vec<Support>> {
-            Ok(sources
-                .floats(lower)?
-                .into_iter()
-                .zip(sources.floats(upper)?)
-                .map(|(lower, upper)| Support { lower, upper })
-                .collect())
-        };
-        let (p, q) = (supports("p_min_mw", "p_max_mw")?, supports("q_min_mvar", "q_max_mvar")?);
-        let distribution = Distribution { sources: p.into_iter().zip(q).map(|(p, q)| Source { p, q }).collect() };
+        let distribution = crate::sources::read(&sources, &load("correlation")?)?;
         Ok(Self { case, network, distribution })
-    }
-
-    /// The samples of a stream that have these numbers.
-    pub fn draw(&self, stream: Stream, samples: impl Iterator<Item = u64>) -> Deviations {
-        let sources = self.network.sources.len();
-        let room = || Vec::with_capacity(samples.size_hint().0 * sources);
-        let (mut dp_mw, mut dq_mvar) = (room(), room());
-        samples.for_each(|sample| self.distribution.draw(stream, sample, &mut dp_mw, &mut dq_mvar));
-        Deviations::from_rows(sources, dp_mw, dq_mvar)
     }
 
     fn buses(&self) -> Frame {
@@ -130,17 +113,6 @@ impl Grid {
         with_branch_floats(frame, rows)
     }
 
-    fn sources(&self) -> Frame {
-        let (network, sources) = (&self.network, &self.distribution.sources);
-        Frame::new()
-            .indices("source", 0..sources.len())
-            .ints("bus", network.sources.iter().map(|&bus| network.buses[bus].number.0))
-            .floats("p_min_mw", sources.iter().map(|source| source.p.lower))
-            .floats("p_max_mw", sources.iter().map(|source| source.p.upper))
-            .floats("q_min_mvar", sources.iter().map(|source| source.q.lower))
-            .floats("q_max_mvar", sources.iter().map(|source| source.q.upper))
-    }
-
     fn limits(&self) -> Frame {
         let (network, limits) = (&self.network, self.network.limits());
         Frame::new()
@@ -171,10 +143,7 @@ fn read_generators(table: &Table) -> Result<Vec<GeneratorRow>> {
     let mut rows = generator_floats(table)?;
     fill(&mut rows, table.ints("bus")?, |row, number| row.bus = BusNumber(number));
     fill(&mut rows, table.bools("in_service")?, |row, in_service| row.in_service = in_service);
-    let (lengths, values) = table.lists("cost")?;
-    let mut values = values.into_iter();
-    for ((row, model), length) in rows.iter_mut().zip(table.texts("cost_model")?).zip(lengths) {
-        let numbers: Vec<_> = values.by_ref().take(length).collect();
+    for ((row, model), numbers) in rows.iter_mut().zip(table.texts("cost_model")?).zip(table.rows_of("cost")?) {
         row.cost = match model {
             "polynomial" => Cost::Polynomial(numbers),
             "piecewise" => Cost::Piecewise(numbers.chunks_exact(2).map(|point| (point[0], point[1])).collect()),

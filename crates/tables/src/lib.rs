@@ -6,13 +6,16 @@ pub mod evidence;
 pub mod files;
 mod frame;
 pub mod grid;
+pub mod history;
 pub mod outcomes;
 mod parquet_io;
 mod provenance;
 pub mod records;
 mod run;
+pub mod sampler;
 pub mod scenario_csv;
 pub mod scenarios;
+mod sources;
 pub mod stage;
 
 pub use frame::{Frame, Table};

@@ -1,7 +1,7 @@
 //! The JSON files: what a solve, a test and a whole run came to.
 
 use crate::Provenance;
-use ddsopf_study::text::{listed, significant};
+use ddsopf_study::text::{listed, one_line, significant};
 use ddsopf_study::{Context, MeasureName, Method, Result, Study, check_format};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -77,12 +77,15 @@ impl Diagnosis {
             lines.push(format!("These limits cannot be held ({} in all):", self.broken_limits));
         }
         for Shortfall { name, excess, unit, drivers, .. } in self.limits.iter().take(SHOWN) {
-            let each = drivers.iter().map(|driver| format!("{} ({} {unit})", driver.bus, significant(driver.effect)));
-            let driven = if drivers.is_empty() {
-                String::new()
-            } else {
-                format!(", driven by the load at bus {}", listed(each))
+            let source = |driver: &Driver| {
+                driver
+                    .plant
+                    .as_ref()
+                    .map_or(format!("the load at bus {}", driver.bus), |name| format!("plant {}", one_line(name)))
             };
+            let each =
+                drivers.iter().map(|driver| format!("{} ({} {unit})", source(driver), significant(driver.effect)));
+            let driven = if drivers.is_empty() { String::new() } else { format!(", driven by {}", listed(each)) };
             lines.push(format!("  {name}, by {} {unit}{driven}", significant(*excess)));
         }
         if self.diverged_scenarios > 0 {
@@ -91,15 +94,16 @@ impl Diagnosis {
         lines.push(match self.secure_level(study) {
             _ if self.nominal_is_infeasible => "That is with no uncertainty at all, so no level can be secured.".into(),
             0.0 => "No smaller level that was tried could be secured either.".into(),
+            scale if !study.is_sized_by_level() => format!("The most that could be secured is about scale={scale}, which multiplies every deviation."),
             level => format!("The largest level that could be secured is about level={level}. Leaving out those loads with except= may help too."),
         });
         lines.push("This is a local solver's finding, not a proof that no dispatch exists.".into());
         lines
     }
 
-    /// Rounded down to two digits.
+    /// The largest `level` that was secured, or `scale` where that sizes the uncertainty. Rounded down to two digits.
     pub fn secure_level(&self, study: &Study) -> f64 {
-        let level = self.secure_scale * study.level;
+        let level = self.secure_scale * if study.is_sized_by_level() { study.level } else { study.scale() };
         let per_step = 10.0_f64.powf(1.0 - level.log10().floor());
         if level > 0.0 { (level * per_step).floor() / per_step } else { 0.0 }
     }
@@ -118,6 +122,8 @@ pub struct Shortfall {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Driver {
     pub bus: i64,
+    /// Its name, if it is a plant.
+    pub plant: Option<String>,
     pub effect: f64,
 }
 
@@ -240,8 +246,12 @@ pub struct Summary {
     /// The buses that could hold a voltage, but are on fixed reactive output.
     pub fixed_q_buses: Vec<i64>,
     pub diagnosis: Option<Diagnosis>,
-    /// With a diagnosis, the largest `level` that was secured.
+    /// With a diagnosis, the largest `level` or `scale` that was secured.
     pub secure_level: Option<f64>,
+    /// How far samples are pushed, where the uncertainty is not a box.
+    pub radius: Option<f64>,
+    /// Where the samples are rows of history.
+    pub history: Option<crate::history::Counts>,
     /// The result in plain words.
     pub statement: Vec<String>,
 }
@@ -278,6 +288,8 @@ pub struct Certificate {
     pub passed: bool,
     /// The mean cost of the samples that have a power flow, recourse included.
     pub expected_cost: Option<f64>,
+    /// For rows of history: how many of them in a row tell as much about violations as one independent row.
+    pub clustering: Option<f64>,
 }
 
 impl Certificate {

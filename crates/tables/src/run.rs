@@ -3,6 +3,7 @@
 use crate::dispatch::{BUSES, MARGINS, companion};
 use crate::files::files_below;
 use crate::grid::Grid;
+use crate::history::Counts;
 use ddsopf_study::{Context, Error, FORMAT, Result, Study};
 use serde::{Deserialize, Serialize};
 use std::io::Write;
@@ -66,7 +67,19 @@ impl Run {
         let local = folder.join(Self::LOCAL);
         let Local { cache, threads, .. } =
             if local.exists() { crate::records::read(&local)? } else { Local::default() };
-        Ok(Self { folder: folder.to_owned(), study: Study { cache, threads, ..Study::read(&study)? } })
+        let mut run = Self { folder: folder.to_owned(), study: Study { cache, threads, ..Study::read(&study)? } };
+        if let Some(counts) = run.history_counts()? {
+            run.study.validation = Some(run.study.validation.unwrap_or(u64::MAX).min(counts.validation as u64));
+        }
+        Ok(run)
+    }
+
+    /// For a run whose samples are rows of history.
+    pub fn history_counts(&self) -> Result<Option<Counts>> {
+        self.study
+            .samples_history()
+            .then(|| crate::records::read(&self.folder.join(Self::GRID).join(Counts::FILE)))
+            .transpose()
     }
 
     /// Saves the settings that `study.toml` leaves out.

@@ -135,7 +135,10 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         down_mw: down[at],
     };
     let could_hold = network.buses.iter().zip(network.can_hold_voltage()).zip(&set_points.holds_voltage);
-    let is_papers_test = study.risk.is_none() && study.dispatch.is_none() && study.measure == MeasureName::Joint;
+    let is_papers_test = study.risk.is_none()
+        && study.dispatch.is_none()
+        && !study.samples_history()
+        && study.measure == MeasureName::Joint;
     let theorem_1 = bounds::theorem_1(study.tau, chosen.tally.samples, 1.0, 1.0 - study.confidence).min(1.0);
     let found = certificate.as_ref();
     let mut summary = Summary {
@@ -167,6 +170,8 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
             .collect(),
         secure_level: solve.diagnosis.as_ref().map(|diagnosis| diagnosis.secure_level(study)),
         diagnosis: solve.diagnosis,
+        radius: study.radius.filter(|_| study.risk.is_none() && study.dispatch.is_none()),
+        history: run.history_counts()?,
         statement: Vec::new(),
     };
     summary.statement = statement(study, &summary, chosen, found);

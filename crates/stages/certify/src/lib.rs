@@ -71,5 +71,6 @@ fn job<'a>(run: &'a Run, flags: &'a Flags, step: &str, iteration: usize) -> Job<
 fn measuring<'a>(job: Job<'a>, study: &Study) -> Job<'a> {
     job.setting("measure", (study.measure, study.cap, study.tail, study.weights))
         .setting("risk", study.risk.map(|risk| (risk, study.confidence, study.validation_samples())))
+        .setting("history", study.samples_history())
         .setting("check", study.dispatch.is_some())
 }

@@ -1,7 +1,7 @@
 //! The result of a run in plain words.
 
 use ddsopf_study::text::{grouped, listed, percent, percent_at_most, significant};
-use ddsopf_study::{MeasureName, Study};
+use ddsopf_study::{Enhance, MeasureName, Study};
 use ddsopf_tables::records::{Certificate, Status, Summary, Test};
 
 pub(crate) fn statement(
@@ -41,6 +41,10 @@ pub(crate) fn statement(
     }
     lines.extend(summary.diagnosis.iter().flat_map(|diagnosis| diagnosis.describe(study)));
     lines.extend(recourse(summary));
+    lines.extend(summary.radius.filter(|_| study.enhance != Enhance::None).map(|radius| match summary.history {
+        Some(_) => format!("Samples were pushed as far as the history goes, up to the quantile of radius={radius}."),
+        None => format!("Samples were pushed to a Mahalanobis radius of {radius}."),
+    }));
     if !summary.fixed_q_buses.is_empty() {
         lines.push(format!(
             "These buses are on fixed Q, and do not hold a voltage: {}.",
@@ -73,11 +77,26 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
     };
     let mut lines: Vec<_> = other.map(|claim| format!("With {sure} confidence, {claim}.")).into_iter().collect();
     lines.push(format!(
-        "With {sure} confidence, the probability that it breaks any limit is at most {}: {} of {} fresh samples did.",
+        "With {sure} confidence, the probability that it breaks any limit is at most {}: {} of {} {} did.",
         percent_at_most(*bound),
         count(tally.violated),
-        count(tally.samples)
+        count(tally.samples),
+        if study.samples_history() { "held-out rows" } else { "fresh samples" }
     ));
+    if let Some(history) = &summary.history {
+        lines.push("That holds if the future is like the held-out rows, and they are independent.".into());
+        let time = certificate.clustering.unwrap_or(1.0).max(history.dependence_time / history.thin as f64);
+        if time >= 1.5 {
+            lines.push(format!(
+                "They are not: about {time:.1} in a row count as one, so the bound is too hopeful. Raise thin."
+            ));
+        }
+        if !certificate.passed && study.dispatch.is_none() {
+            lines.push("More rows of history, a higher risk or fit=copula would help.".into());
+        }
+    } else if study.has_history() {
+        lines.push("The samples come from a copula fitted to the history: the certificate is about that fit.".into());
+    }
     if let Some(theorem_1) = summary.theorem_1_bound {
         lines.push(format!(
             "(The paper's Theorem 1 gives {} from the stopping test alone.)",

@@ -22,7 +22,7 @@ pub(crate) fn steer(
     (iteration, attempts): (usize, usize),
     solve: &Solve,
     tally: &Tally,
-) -> (Next, Plan) {
+) -> (Next, Option<Plan>) {
     let (samples, estimate) = (study.validation_samples(), tally.estimate);
     let ceiling = measure.ceiling(risk, samples, study.delta(attempts + 1)).unwrap_or(0.0);
     // Keeping two standard deviations of the validation below its ceiling makes a retry rare.
@@ -46,19 +46,26 @@ pub(crate) fn steer(
         } else {
             Next::Train
         };
-        return (next, Plan { budget, sets: 1 });
+        return (next, Some(Plan { budget, sets: 1 }));
     };
 
     let Plan { budget, sets } = training.plan;
     // Where the samples that bind take most of the budget, only more samples can help.
     let is_overfit = (training.discarded as f64) < 0.3 * budget * training.samples as f64;
-    let more_sets = if is_overfit { iteration + 1 } else { sets };
+    // History has two sets. Training on the second leaves nothing to test on, so it is the last resort.
+    let is_spent = study.samples_history() && sets == 2;
+    let more_sets = match study.samples_history() {
+        true if training.discarded == 0 => 2,
+        false if is_overfit => iteration + 1,
+        _ => sets,
+    };
     let is_size = matches!(study.measure, MeasureName::ExpectedMax | MeasureName::Cvar);
     let factor = (aim / estimate.max(1e-12)).powf(if is_size { 0.7 } else { 1.0 }).clamp(0.2, 4.0);
     let can_save = solve.margin_cost > 1e-6 * solve.cost.abs() && budget < LARGEST_BUDGET;
-    let plan = |budget: f64, sets| Plan { budget: budget.min(LARGEST_BUDGET), sets };
+    let plan = |budget: f64, sets| Some(Plan { budget: budget.min(LARGEST_BUDGET), sets });
     match () {
-        () if is_last => (if estimate <= ceiling { Next::Validate } else { Next::Stop }, training.plan),
+        () if is_last => (if estimate <= ceiling { Next::Validate } else { Next::Stop }, None),
+        () if is_spent => (Next::Validate, plan(budget * RETREAT * RETREAT, sets).filter(|_| training.discarded > 0)),
         () if estimate > below(0.7) && training.discarded == 0 => (Next::Train, plan(budget, more_sets)),
         () if estimate > below(0.7) => (Next::Train, plan(budget * factor, more_sets)),
         () if estimate < WASTEFUL * aim && can_save && attempts == 0 && iteration < THRIFTY_SOLVES => {

@@ -34,7 +34,7 @@ pub(crate) fn test(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
             Some(risk) => {
                 let measure = evidence::measure(study, &network.limits());
                 let (next, plan) = steer(study, &measure, risk, (iteration, attempts), &solve, &tally);
-                (next, (!is_last).then_some(plan))
+                (next, plan.filter(|_| !is_last))
             }
             None if tally.estimate <= study.tau => (Next::Validate, None),
             None => (if is_last { Next::Stop } else { Next::Select }, None),

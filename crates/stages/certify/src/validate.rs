@@ -8,7 +8,8 @@ use ddsopf_tables::outcomes::OutcomeRow;
 use ddsopf_tables::records::{self, Certificate, Next, Test};
 use ddsopf_tables::stage::Flags;
 use ddsopf_tables::{Provenance, Run, TableFile, dispatch, evidence};
-use ddsopf_uncertainty::{Stream, bounds};
+use ddsopf_uncertainty::{Stream, bounds, fit};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 /// A dispatch that is only checked, with no `risk` named, passes up to this bound.
@@ -29,7 +30,9 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
         }
         let set_points = dispatch::read(&tested.join(Run::DISPATCH), &network)?;
         let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(&network, &set_points));
+        let mut in_time = BTreeMap::new();
         let evidence = evidence::gather(study, &network, &folder, |outcome| {
+            in_time.extend(study.samples_history().then_some((outcome.scenario, outcome.violated)));
             if let Some(cost) = cost_of(outcome) {
                 (total_cost, solved) = (total_cost + cost, solved + 1);
             }
@@ -37,6 +40,10 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
         if evidence.samples != study.validation_samples() {
             let cause = format!("it has {} outcomes for {} samples", evidence.samples, study.validation_samples());
             return Err(Error::in_file(&folder, cause));
+        }
+
+        if study.samples_history() && in_time.len() as u64 != evidence.samples {
+            return Err(Error::in_file(&folder, "it counts a row of history twice"));
         }
 
         let delta = study.delta(test.attempts);
@@ -49,6 +56,7 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
             measure_bound,
             passed: allowed(study).is_none_or(|risk| measure_bound <= risk),
             expected_cost: (solved > 0).then(|| total_cost / solved as f64),
+            clustering: study.samples_history().then(|| fit::event_time(&in_time.into_values().collect::<Vec<_>>())),
         };
         records::write(&out.join(Certificate::FILE), provenance, &certificate)?;
         let retry = (!certificate.passed && test.plan.is_some()).then(|| {

@@ -64,15 +64,9 @@ pub(crate) fn by_lasso(
     Ok(directions)
 }
 
-/// Takes each limit's exact gradient at the selected sample that breaks it most.
-pub(crate) fn by_sensitivity(
-    flow: &PowerFlow<'_>,
-    dispatch: &Dispatch,
-    nominal: &Voltages,
-    selected: &Deviations,
-    broken: &[Vec<(usize, f64)>],
-) -> Vec<Direction> {
-    let mut worst: BTreeMap<usize, (f64, usize)> = BTreeMap::new();
+/// For each broken limit, its largest relative violation and the sample that has it.
+pub(crate) fn worst_samples(broken: &[Vec<(usize, f64)>]) -> BTreeMap<usize, (f64, usize)> {
+    let mut worst = BTreeMap::new();
     for (sample, broken) in broken.iter().enumerate() {
         for &(limit, relative) in broken {
             let entry = worst.entry(limit).or_insert((relative, sample));
@@ -81,6 +75,18 @@ pub(crate) fn by_sensitivity(
             }
         }
     }
+    worst
+}
+
+/// Takes each limit's exact gradient at the selected sample that breaks it most.
+pub(crate) fn by_sensitivity(
+    flow: &PowerFlow<'_>,
+    dispatch: &Dispatch,
+    nominal: &Voltages,
+    selected: &Deviations,
+    broken: &[Vec<(usize, f64)>],
+) -> Vec<Direction> {
+    let worst = worst_samples(broken);
     let mut directions = Vec::new();
     for (sample, deviation) in selected.iter().enumerate() {
         let limits: Vec<_> = worst.iter().filter(|(_, worst)| worst.1 == sample).map(|(&limit, _)| limit).collect();

@@ -1,6 +1,8 @@
-//! Moves a sample along the critical directions of the limits that it breaks (E2).
+//! Moves samples along the critical directions of the limits that they break.
 
-use ddsopf_uncertainty::Distribution;
+use ddsopf_acflow::PowerFlow;
+use ddsopf_grid::{Deviation, Deviations, Dispatch, Voltages};
+use ddsopf_uncertainty::{Distribution, normal_cdf};
 
 /// Sets to zero the entries that do not pass `threshold` times the largest.
 pub(crate) fn critical(coefficients: &[f64], threshold: f64) -> Vec<f64> {
@@ -8,29 +10,70 @@ pub(crate) fn critical(coefficients: &[f64], threshold: f64) -> Vec<f64> {
     coefficients.iter().map(|&value| if value.abs() > cut { value } else { 0.0 }).collect()
 }
 
-/// Moves each critical entry to its bound. The directions come worst limit first, and the first to claim an entry wins.
-pub(crate) fn to_corner(sample: &mut [f64], directions: &[Vec<f64>], distribution: &Distribution) {
-    let sources = &distribution.sources;
-    let supports = sources.iter().map(|source| source.p).chain(sources.iter().map(|source| source.q));
-    for (entry, (value, support)) in sample.iter_mut().zip(supports).enumerate() {
-        if let Some(sign) = directions.iter().map(|direction| direction[entry]).find(|&sign| sign != 0.0) {
-            *value = if sign > 0.0 { support.upper } else { support.lower };
+/// A sample as one list: each source's P, then each one's Q.
+pub(crate) fn entries(sample: Deviation<'_>) -> Vec<f64> {
+    [sample.dp_mw, sample.dq_mvar].concat()
+}
+
+pub(crate) fn deviation(entries: &[f64]) -> Deviation<'_> {
+    let (dp_mw, dq_mvar) = entries.split_at(entries.len() / 2);
+    Deviation { dp_mw, dq_mvar }
+}
+
+/// Pushes where there is no box: only as far as the distribution, or the data, make plausible (E3).
+pub(crate) struct Plausible<'a> {
+    pub flow: &'a PowerFlow<'a>,
+    pub dispatch: &'a Dispatch,
+    pub nominal: &'a Voltages,
+    pub distribution: &'a Distribution,
+    /// The rows of history that are not held out, where samples are such rows.
+    pub rows: Option<Deviations>,
+    pub radius: f64,
+    pub tolerance: f64,
+}
+
+impl Plausible<'_> {
+    /// How many rows of history lie beyond the radius along a direction.
+    pub fn rows_beyond(&self) -> Option<usize> {
+        self.rows.as_ref().map(|rows| (normal_cdf(-self.radius) * rows.len() as f64) as usize)
+    }
+
+    fn along(&self, direction: &[f64]) -> Vec<f64> {
+        let Some((rows, beyond)) = self.rows.as_ref().zip(self.rows_beyond()) else {
+            return self.distribution.worst_case(direction, self.radius);
+        };
+        let reach = |row: Deviation<'_>| row.dp_mw.iter().chain(row.dq_mvar).zip(direction).map(|(a, b)| a * b).sum();
+        let mut ranked: Vec<(f64, usize)> = rows.iter().map(reach).zip(0..).collect();
+        entries(rows.get(ranked.select_nth_unstable_by(beyond, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))).1.1))
+    }
+
+    /// A scenario that breaks a limit: along the first direction that gets as far as the sample's `relative`
+    /// violation, or else along the last. There is none if the limit is broken only beyond the radius.
+    pub fn scenario(&self, limit: usize, relative: f64, directions: &[&[f64]]) -> Option<Vec<f64>> {
+        let (limit, mut found) = (self.flow.limits()[limit], None);
+        for entries in directions.iter().map(|direction| self.along(direction)) {
+            let voltages = self.flow.newton(self.dispatch, deviation(&entries), self.nominal);
+            let solution = voltages.map(|voltages| self.flow.solution(self.dispatch, deviation(&entries), voltages));
+            let excess = solution.map_or(f64::INFINITY, |solution| limit.excess(solution.value(limit.quantity)));
+            found = (excess > self.tolerance).then_some(entries);
+            if excess >= relative * limit.scale {
+                break;
+            }
         }
+        found
+    }
+
+    /// A sample with no power flow breaks no limit in particular, so the total deviation is its direction.
+    pub fn for_diverged(&self, sample: Deviation<'_>) -> Vec<f64> {
+        let sources = sample.dp_mw.len();
+        self.along(&[vec![sample.total_mw().signum(); sources], vec![0.0; sources]].concat())
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use ddsopf_uncertainty::{Source, Support};
-
     #[test]
-    fn the_worst_limit_wins_and_small_entries_stay() {
-        let source = Source { p: Support::around_zero(3.0), q: Support::around_zero(-1.0) };
-        let distribution = Distribution { sources: vec![source; 2] };
-        let directions = [[5.0, 0.0, 0.04, 0.0], [-1.0, -1.0, 0.0, 1.0]].map(|direction| critical(&direction, 0.01));
-        let mut sample = [0.1, 0.2, 0.3, 0.4];
-        to_corner(&mut sample, &directions, &distribution);
-        assert_eq!(sample, [3.0, -3.0, 0.3, 1.0]);
+    fn small_entries_are_not_critical() {
+        assert_eq!(super::critical(&[-5.0, 0.06, 0.04], 0.01), [-5.0, 0.06, 0.0]);
     }
 }

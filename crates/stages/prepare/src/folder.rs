@@ -2,6 +2,7 @@
 
 use ddsopf_study::{Context, Error, Result};
 use ddsopf_tables::files::{self, PARTIAL};
+use ddsopf_tables::history::Counts;
 use ddsopf_tables::{Provenance, Run, TableFile};
 use std::fs::{self, File, TryLockError};
 use std::os::fd::AsFd;
@@ -102,7 +103,9 @@ impl<'a> Claim<'a> {
             remove_where(&self.run.iteration(0), |name| !name.starts_with(PARTIAL))?;
             drop(fs::remove_dir(self.run.iteration(0)));
             remove_where(folder, |name| Run::is_result(name) && name != Run::iteration_name(0))?;
-            remove_where(&folder.join(Run::GRID), |name| name.ends_with(".parquet"))?;
+            remove_where(&folder.join(Run::GRID), |name| {
+                !name.starts_with(PARTIAL) && (name.ends_with(".parquet") || name == Counts::FILE)
+            })?;
         }
         files::write_atomically(&folder.join(Run::STUDY), self.settings.as_bytes())?;
         self.run.write_local()

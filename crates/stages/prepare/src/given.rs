@@ -38,6 +38,21 @@ pub(crate) fn import(
     let is_live =
         |point: &SetPoint| network.generators.binary_search_by_key(&point.generator, |unit| unit.row as i64).is_ok();
     points.retain(|point| is_live(point) || point.p_mw != 0.0);
+    // A unit that can do only one thing, such as a plant, needs no row.
+    let listed: std::collections::HashSet<_> = points.iter().map(|point| point.generator).collect();
+    for unit in network.generators.iter().filter(|unit| !listed.contains(&(unit.row as i64))) {
+        let (generator, row) = (unit.row as i64, &grid.case.generators[unit.row - 1]);
+        if unit.p_range.width() == 0.0 && unit.q_range.width() == 0.0 {
+            points.push(SetPoint {
+                generator,
+                p_mw: row.p_min_mw,
+                q_mvar: row.q_min_mvar,
+                v_pu: 1.0,
+                participation: 0.0,
+                holds_voltage: false,
+            });
+        }
+    }
     if points.iter().all(|point| point.participation == 0.0) {
         notes.push(format!(
             "{} has no participation factors, so the setting `participation` gives them",

@@ -1,19 +1,23 @@
 //! The `prepare` stage: from a case and settings to a run's folder.
 
 mod case;
+mod correlation;
 mod folder;
 mod given;
+mod history;
 mod library;
 mod participation;
+mod plants;
 mod sources;
 mod unit_sheet;
 
 use ddsopf_grid::Network;
-use ddsopf_study::{Context, Error, Layers, ReservePrice, Result, Study, text};
+use ddsopf_study::{Context, Error, Layers, Participation, Reserve, Result, Study, text};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::stage::{self, DEFAULT_CACHE, Flags, Job};
 use ddsopf_tables::{Provenance, Run, evidence, files};
+use ddsopf_uncertainty::Distribution;
 use folder::Claim;
 use library::Library;
 use std::path::{Path, PathBuf};
@@ -88,6 +92,9 @@ fn prepare(arguments: Arguments) -> Result<()> {
     let result = (job(&run, &arguments.flags, &case_file)?.before_placing(&make_room))
         .run(&destination, |out, provenance| write_grid(&run.study, &case_file, out, provenance));
     result.inspect_err(|_| claim.withdraw())?;
+    if let Some(counts) = run.history_counts()? {
+        history::check_enough(&counts, &run.study)?;
+    }
 
     stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
     stage::say(format!("Run folder: {}", run.folder.display()));
@@ -108,7 +115,11 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
         (Study { case: name.clone(), ..study }, library.fetch(&name)?)
     };
     study.cache = Some(absolute(study.cache.as_deref().unwrap_or(Path::new(DEFAULT_CACHE)))?);
-    (study.samples, study.validation) = (Some(study.test_samples()), Some(study.validation_samples()));
+    // The rows of a history decide these counts.
+    if !study.samples_history() {
+        (study.samples, study.validation) = (Some(study.test_samples()), Some(study.validation_samples()));
+    }
+    study.radius = (!study.is_box()).then(|| study.radius());
     for (_, path) in study.files() {
         *path = absolute(path)?;
     }
@@ -125,16 +136,27 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
 }
 
 fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> {
-    let study = &run.study;
-    let job = Job::new("prepare", env!("CODE_VERSION"), run, flags)
+    let mut study = run.study.clone();
+    let mut job = Job::new("prepare", env!("CODE_VERSION"), run, flags).input("case", case_file)?;
+    // A file counts by its content, not by its path.
+    for (key, path) in study.files() {
+        job = job.input(&key, &std::mem::take(path))?;
+    }
+    Ok(job
         .setting("level", study.level)
         .setting("buses", study.buses)
         .setting("except", &study.except)
         .setting("dc_lines", study.dc_lines)
         .setting("participation", study.participation.name())
-        .setting("reserve_price", if let Some(ReservePrice::ForAll(price)) = study.reserve_price { price } else { 0.0 })
-        .input("case", case_file)?;
-    study.clone().files().into_iter().try_fold(job, |job, (key, path)| job.input(&key, path))
+        .setting("reserve_price", &study.reserve_price)
+        .setting("law", (study.distribution, study.truncate, study.dof, study.shape, study.q, study.scale))
+        .setting("correlation", (&study.correlation, study.plant_correlation))
+        .setting("sources", (&study.group, &study.plant, &study.series))
+        .setting(
+            "history",
+            (study.dates, study.wild, study.drop_wild, study.holdout, study.block, study.thin, study.fit),
+        )
+        .setting("needs_bounds", (study.reserve == Reserve::Box && !study.is_box()).then_some(true)))
 }
 
 fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf {
@@ -146,8 +168,22 @@ fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf
 
 fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenance) -> Result<Report> {
     let mut notes = Vec::new();
-    let mut case = case::read(case_file, study, &mut notes)?;
-    let (buses, distribution) = sources::uniform_box(&case, study)?;
+    let (mut case, plants) = case::read(case_file, study, &mut notes)?;
+    let (buses, distribution) = if study.has_history() {
+        history::prepare((&case, &plants), study, out, provenance, &mut notes)?
+    } else {
+        let (buses, sources) = sources::modelled(&case, &plants, study)?;
+        let blocks = correlation::blocks(&case, &buses, &sources, study)?;
+        (buses, Distribution::new(sources, blocks))
+    };
+    let total = distribution.total_support();
+    if !(total.upper - total.lower).is_finite()
+        && (study.reserve == Reserve::Box || study.participation == Participation::Paper)
+    {
+        return Err(Error::input(
+            "reserve=box and participation=paper need bounded errors. Truncate them, or choose other values",
+        ));
+    }
     let network = |case: &_| Network::new(case, &buses).map_err(|cause| Error::in_file(case_file, cause));
     participation::assign(&network(&case)?, &distribution, study, &mut case)?;
     let grid = Grid { network: network(&case)?, case, distribution };

@@ -8,7 +8,7 @@ use std::path::Path;
 
 pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Study, case: &mut Case) -> Result<()> {
     let half_widths = |support: fn(&Source) -> Support| {
-        distribution.sources.iter().map(support).map(|range| (range.upper - range.lower) / 2.0).sum::<f64>()
+        distribution.sources().iter().map(support).map(|range| (range.upper - range.lower) / 2.0).sum::<f64>()
             / network.base_mva
     };
     let by_rule = |shares: Shares| {
@@ -24,8 +24,8 @@ pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Stu
         Participation::Range | Participation::Optimal => by_rule(Shares::Range)?,
         Participation::Equal => by_rule(Shares::Equal)?,
         Participation::Paper => by_rule(Shares::Paper {
-            p_half_width: half_widths(|source| source.p),
-            q_half_width: half_widths(|source| source.q),
+            p_half_width: half_widths(|source| source.p.support),
+            q_half_width: half_widths(Source::q_support),
         })?,
         Participation::File(path) => from_file(path, case, network)?,
     };

@@ -1,8 +1,9 @@
 //! The `sample` stage: deviations of demand, drawn from a stream or read from a file.
 
-use ddsopf_study::{MAX_SAMPLES, Result};
+use ddsopf_study::{Error, MAX_SAMPLES, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
+use ddsopf_tables::sampler::Sampler;
 use ddsopf_tables::scenarios::{Samples, Scenarios, rows_per_group};
 use ddsopf_tables::stage::{self, Flags, Job};
 use ddsopf_tables::{Provenance, Run, TableWriter, scenario_csv};
@@ -67,7 +68,10 @@ fn sample(arguments: Arguments) -> Result<()> {
         return job.input("csv", csv)?.run(&destination, |folder, provenance| {
             let grid = run.grid()?;
             let rows = scenario_csv::read(csv, &grid.network)?;
-            write(folder, provenance, &grid, 0..rows.len() as u64, |ids| rows.pick(ids.map(|id| id as usize)))
+            write(folder, provenance, &grid, 0..rows.len() as u64, |ids| Samples {
+                ids: ids.clone().map(|id| id as i64).collect(),
+                deviations: rows.pick(ids.map(|id| id as usize)),
+            })
         });
     }
 
@@ -75,7 +79,9 @@ fn sample(arguments: Arguments) -> Result<()> {
     let (offset, usual_count) = if arguments.validation {
         (Stream::FIRST_VALIDATION, study.validation_samples())
     } else {
-        (0, study.test_samples())
+        // A risk is trained and tested on all the rows that history has for it.
+        let is_all = study.samples_history() && study.target_risk().is_some() && study.samples.is_none();
+        (0, if is_all { MAX_SAMPLES } else { study.test_samples() })
     };
     let (stream, count) =
         (Stream { seed: study.seed, number: offset + arguments.stream }, arguments.count.unwrap_or(usual_count));
@@ -83,10 +89,21 @@ fn sample(arguments: Arguments) -> Result<()> {
         .setting("seed", stream.seed)
         .setting("stream", stream.number)
         .setting("first", arguments.first)
-        .setting("count", count);
+        .setting("count", count)
+        .setting(
+            "history",
+            study.samples_history().then(|| (study.target_risk().is_some(), arguments.count.is_some())),
+        );
     job.run(&destination, |folder, provenance| {
         let grid = run.grid()?;
-        write(folder, provenance, &grid, arguments.first..arguments.first + count, |ids| grid.draw(stream, ids))
+        let (sampler, end) = (Sampler::new(&run, &grid, stream)?, arguments.first + count);
+        let length = sampler.length().unwrap_or(end);
+        if length < end && (arguments.count.is_some() || arguments.first > length) {
+            return Err(Error::input(format!(
+                "the history has only {length} rows for this stream. fit=copula draws any number"
+            )));
+        }
+        write(folder, provenance, &grid, arguments.first..end.min(length), |places| sampler.draw(places))
     })
 }
 
@@ -95,16 +112,14 @@ fn write(
     provenance: &Provenance,
     grid: &Grid,
     ids: Range<u64>,
-    rows: impl Fn(Range<u64>) -> ddsopf_grid::Deviations + Sync,
+    rows: impl Fn(Range<u64>) -> Samples + Sync,
 ) -> Result<Report> {
     let sources = grid.network.sources.len();
     let writer = TableWriter::create(&folder.join(Run::SAMPLES), provenance, &Samples::empty(sources).into_frame())?;
     let (size, count) = (rows_per_group(sources) as u64, ids.end - ids.start);
     let encode = |group: usize| {
         let first = ids.start + group as u64 * size;
-        let group = first..ids.end.min(first + size);
-        writer
-            .encode(&Samples { ids: group.clone().map(|id| id as i64).collect(), deviations: rows(group) }.into_frame())
+        writer.encode(&rows(first..ids.end.min(first + size)).into_frame())
     };
     stage::stream("sample", count.div_ceil(size) as usize, encode, |groups| {
         groups.into_iter().try_for_each(|group| writer.append(group))

@@ -21,8 +21,8 @@ pub(crate) struct Doctor<'a> {
     pub flow: &'a PowerFlow<'a>,
     pub solver: &'a Solver<'a>,
     pub tolerance: f64,
-    /// Whether the loop pushes its samples, so that a secure level must stand their worst cases too.
-    pub pushes: bool,
+    /// How far the loop pushes its samples, if it does. A secure level must then stand their worst cases too.
+    pub radius: Option<f64>,
 }
 
 impl Doctor<'_> {
@@ -44,6 +44,7 @@ impl Doctor<'_> {
                 let (by_p, by_q) = slope.split_at(network.sources.len());
                 drivers.extend(network.sources.iter().enumerate().map(|(at, &bus)| Driver {
                     bus: network.buses[bus].number.0,
+                    plant: Some(self.grid.distribution.sources()[at].name.clone()).filter(|name| !name.is_empty()),
                     effect: (by_p[at] * scenario.dp_mw[at] + by_q[at] * scenario.dq_mvar[at]) * per_pu,
                 }));
                 drivers.sort_by(|a, b| b.effect.total_cmp(&a.effect));
@@ -99,7 +100,7 @@ impl Doctor<'_> {
             let mut scaled = Deviations::new(scenarios.sources());
             scenarios.iter().for_each(|scenario| scaled.push_scaled(scenario, scale));
             let solution = self.solver.solve(&scaled, Some(&point)).ok().filter(|solution| solution.secure)?;
-            let worst_cases = if self.pushes { self.worst_cases(&solution, scale) } else { Vec::new() };
+            let worst_cases = self.radius.map_or(Vec::new(), |radius| self.worst_cases(&solution, scale, radius));
             point = solution.point;
             let before = scenarios.len();
             for entries in &worst_cases {
@@ -116,7 +117,7 @@ impl Doctor<'_> {
     }
 
     /// The worst case of each limit that samples would still break.
-    fn worst_cases(&self, solution: &Solution, scale: f64) -> Vec<Vec<f64>> {
+    fn worst_cases(&self, solution: &Solution, scale: f64, radius: f64) -> Vec<Vec<f64>> {
         let (limits, distribution) = (self.flow.limits(), &self.grid.distribution);
         let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
         let each = solution.margins.par_iter().enumerate();
@@ -126,7 +127,7 @@ impl Doctor<'_> {
                 if scale * REACH * distribution.spread(&slope) <= room {
                     return None;
                 }
-                let worst = distribution.worst_case(&slope);
+                let worst = distribution.worst_case(&slope, radius);
                 let reach = scale * worst.iter().zip(&slope).map(|(entry, slope)| entry * slope).sum::<f64>();
                 (reach > room.max(1.02 * margin.size)).then_some(worst)
             })

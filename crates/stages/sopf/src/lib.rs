@@ -74,6 +74,7 @@ fn sopf(arguments: Arguments) -> Result<()> {
     if arguments.plain {
         (run.study.method, run.study.reserve) = (Method::Condensed, Reserve::Scenarios);
         (run.study.participation, run.study.voltage_control) = (Participation::Range, VoltageControl::Hold);
+        run.study.radius = None;
     }
     if let Some(budget) = arguments.budget.filter(|budget| !(0.0..1.0).contains(budget)) {
         return Err(Error::input(format!("--budget is {budget}, but must be from 0 to below 1")));
@@ -85,6 +86,7 @@ fn sopf(arguments: Arguments) -> Result<()> {
         .setting("reserve", run.study.reserve)
         .setting("optimal", run.study.participation == Participation::Optimal)
         .setting("voltage_control", run.study.voltage_control)
+        .setting("radius", run.study.radius)
         .setting("tolerance", run.study.tolerance);
     for (set, path) in arguments.train.iter().enumerate() {
         job = job.input(&format!("train.{set}"), path)?.setting("budget", arguments.budget);
@@ -159,7 +161,7 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
         flow: &flow,
         solver: &solver,
         tolerance: run.study.tolerance,
-        pushes: training.is_none(),
+        radius: (training.is_none() && !run.study.samples_history()).then(|| run.study.radius()),
     };
     let diagnosis = (!solution.secure)
         .then(|| doctor.diagnose(&solution, &scenarios.deviations, warm.as_ref().unwrap_or(&solution.point)));

@@ -8,6 +8,7 @@ mod other_formats;
 mod scanner;
 mod topology;
 
+use crate::plants::{self, Placed};
 use ddsopf_grid::{BusNumber, Case};
 use ddsopf_study::{DcLines, Error, Problems, Result, Study, text};
 use std::path::Path;
@@ -66,14 +67,17 @@ fn parse_text(path: &Path, text: &str) -> Result<Draft> {
 }
 
 /// Reads, checks and corrects a case. Every correction is added to `notes`.
-pub(crate) fn read(path: &Path, study: &Study, notes: &mut Vec<String>) -> Result<Case> {
+pub(crate) fn read(path: &Path, study: &Study, notes: &mut Vec<String>) -> Result<(Case, Vec<Placed>)> {
     complete(path, parse(path)?, study, notes)
 }
 
-fn complete(path: &Path, mut draft: Draft, study: &Study, notes: &mut Vec<String>) -> Result<Case> {
+fn complete(path: &Path, mut draft: Draft, study: &Study, notes: &mut Vec<String>) -> Result<(Case, Vec<Placed>)> {
     if let Some(costs) = &study.costs {
         costs::read_sheet(costs, &mut draft)?;
     }
+    let mut problems = Problems::default();
+    let plants = plants::place(study, &mut draft.case, &mut problems);
+    problems.check("settings")?;
     for check in checks::OF_ROWS {
         check(&mut draft);
     }
@@ -85,7 +89,7 @@ fn complete(path: &Path, mut draft: Draft, study: &Study, notes: &mut Vec<String
     place_dc_lines(&mut draft, study.dc_lines);
     draft.problems.check(path.display())?;
     notes.extend(draft.notes.iter().map(|note| text::one_line(note)));
-    Ok(draft.case)
+    Ok((draft.case, plants))
 }
 
 fn place_dc_lines(draft: &mut Draft, setting: DcLines) {

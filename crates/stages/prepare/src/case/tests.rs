@@ -24,7 +24,7 @@ fn original(name: &str) -> String {
 fn outcome(name: &str, bytes: &[u8]) -> Option<(Case, Vec<String>)> {
     let study = Study { costs: name.ends_with("raw").then(|| folder().join("psse-raw/costs.csv")), ..Study::default() };
     let (path, mut notes) = (Path::new(name), Vec::new());
-    let mut case = complete(path, parse_text(path, &text::decode(bytes).ok()?).ok()?, &study, &mut notes).ok()?;
+    let (mut case, _) = complete(path, parse_text(path, &text::decode(bytes).ok()?).ok()?, &study, &mut notes).ok()?;
     case.buses.iter_mut().for_each(|bus| bus.name.clear());
     Some((case, notes))
 }

@@ -1,0 +1,57 @@
+//! The samples of one stream of a run: draws from its distribution, or rows of its history.
+
+use crate::Run;
+use crate::grid::Grid;
+use crate::history::{History, Part};
+use crate::scenarios::Samples;
+use ddsopf_grid::Deviations;
+use ddsopf_study::Result;
+use ddsopf_uncertainty::Stream;
+use std::ops::Range;
+
+pub struct Sampler<'a> {
+    grid: &'a Grid,
+    stream: Stream,
+    /// With the rows that this stream has, in its order.
+    history: Option<(History, Vec<usize>)>,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(run: &Run, grid: &'a Grid, stream: Stream) -> Result<Self> {
+        let history =
+            run.study.samples_history().then(|| History::read(run, grid.network.sources.len())).transpose()?;
+        let with_rows = |history: History| {
+            let mut rows = history.rows_in(match stream.number {
+                Stream::FIRST_VALIDATION.. => &[Part::Validation],
+                _ if run.study.target_risk().is_none() => &[Part::Training, Part::Test],
+                0 => &[Part::Training],
+                _ => &[Part::Test],
+            });
+            stream.shuffle(&mut rows);
+            (history, rows)
+        };
+        Ok(Self { grid, stream, history: history.map(with_rows) })
+    }
+
+    /// How many samples the stream has, if it ends.
+    pub fn length(&self) -> Option<u64> {
+        self.history.as_ref().map(|(_, rows)| rows.len() as u64)
+    }
+
+    /// The samples at these places, which the stream must have. A row of history keeps its own number.
+    pub fn draw(&self, places: Range<u64>) -> Samples {
+        if let Some((history, rows)) = &self.history {
+            let rows = &rows[places.start as usize..places.end as usize];
+            let ids = rows.iter().map(|&row| history.samples.ids[row]).collect();
+            return Samples { ids, deviations: history.samples.deviations.pick(rows.iter().copied()) };
+        }
+        let sources = self.grid.network.sources.len();
+        let room = || Vec::with_capacity((places.end - places.start) as usize * sources);
+        let (mut dp_mw, mut dq_mvar) = (room(), room());
+        places.clone().for_each(|sample| self.grid.distribution.draw(self.stream, sample, &mut dp_mw, &mut dq_mvar));
+        Samples {
+            ids: places.map(|id| id as i64).collect(),
+            deviations: Deviations::from_rows(sources, dp_mw, dq_mvar),
+        }
+    }
+}

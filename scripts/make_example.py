@@ -1,0 +1,30 @@
+"""Writes the example's history. It is synthetic: hourly errors that are correlated, heavy-tailed and slow to fade."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+from scipy.signal import lfilter
+
+from common import ROOT
+
+HOURS = 3000
+MEMORY = 0.6
+WIND_CAPACITY_MW = 90
+
+if __name__ == "__main__":
+    random = np.random.default_rng(1)
+    shocks = random.standard_t(5, (4, HOURS))
+    weather, north, south, wind = lfilter([np.sqrt(1 - MEMORY**2)], [1, -MEMORY], shocks)
+    hours = np.arange(HOURS)
+    columns = {"time": [f"{datetime(2025, 1, 1) + timedelta(hours=hour):%Y-%m-%d %H:%M}" for hour in range(HOURS)]}
+    table = pl.DataFrame(columns)
+    for name, mean_mw, own in [("north", 100, north), ("south", 265, south)]:
+        forecast = mean_mw * (1 + 0.15 * np.sin(2 * np.pi * (hours - 9) / 24))
+        actual = forecast * (1 + 0.012 * weather + 0.01 * own)
+        table = table.with_columns(pl.Series(f"{name} forecast", forecast), pl.Series(f"{name} actual", actual))
+    forecast = WIND_CAPACITY_MW * (0.5 + 0.3 * np.sin(2 * np.pi * hours / 110))
+    actual = np.clip(forecast + 6 * wind - 2 * weather, 0, WIND_CAPACITY_MW)
+    table = table.with_columns(pl.Series("wind forecast", forecast), pl.Series("wind actual", actual))
+    text = "Synthetic data in MW: made up by scripts/make_example.py\n" + table.write_csv(float_precision=1)
+    (ROOT / "data/example/synthetic-history.csv").write_text(text)
