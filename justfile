@@ -1,6 +1,7 @@
 # The recipes of a checkout. `./run RECIPE` first installs what they need.
 
 import 'pipelines/loop.just'
+import 'pipelines/audit.just'
 
 bin := justfile_directory() / "target/release/"
 
@@ -13,14 +14,14 @@ _list:
     @{{ quote(just_executable()) }} --justfile {{ quote(justfile()) }} --list --unsorted
 
 # Run all tests
-test: _stages _python
+test: _stages _audit _python
     cargo test --release --locked --target-dir target
     .tools/venv/bin/pytest --quiet tests
 
 # Check formatting, lints and types
 lint: _python
     cargo fmt --all --check
-    cargo clippy --release --locked --target-dir target --all-targets -- -D warnings
+    cargo clippy --release --locked --target-dir target/audit --workspace --all-targets -- -D warnings
     .tools/venv/bin/ruff format --check scripts tests
     .tools/venv/bin/ruff check scripts tests
     .tools/venv/bin/mypy scripts
@@ -56,6 +57,13 @@ crosscheck *cases: _stages _python
 # Cargo shows its progress only when there is a first build to wait for.
 _stages:
     @cargo build --release --locked --target-dir target $(test -x target/release/sopf && echo --quiet)
+
+# Polars has a folder of its own, so that no build of the loop waits for its lock.
+_audit:
+    @test -x target/release/audit || echo "The first build of audit compiles Polars, which takes about ten minutes on two cores." >&2
+    @cargo build --release --locked --target-dir target/audit --package ddsopf-audit $(test -x target/release/audit && echo --quiet)
+    @mkdir -p target/release
+    @test target/release/audit -ef target/audit/release/audit || ln -f target/audit/release/audit target/release/audit
 
 _python:
     @cmp -s scripts/requirements.txt .tools/venv/requirements.txt || { \

@@ -1,29 +1,7 @@
 """Python Polars reads every table, and the Python examples in the docs run."""
 
-import re
-import subprocess
-from pathlib import Path
-
 import polars as pl
-import pytest
-
-ROOT = Path(__file__).resolve().parent.parent
-
-
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-
-
-def just(folder, *words):
-    command = ["just", "--no-deps", "--justfile", ROOT / "justfile", *words]
-    return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("python")
-    just(folder, "iterate", "case=118", "out=runs/demo")
-    return folder
+from conftest import examples, just
 
 
 def test_every_table_reads(folder):
@@ -53,3 +31,19 @@ def test_history_reads_the_same_from_parquet(tmp_path):
         just(tmp_path, "prepare", "case=24", f"history=past.{kind}", f"out={kind}")
     from_csv, from_parquet = (pl.read_parquet(tmp_path / kind / "grid/history.parquet") for kind in ["csv", "parquet"])
     assert from_csv.equals(from_parquet) and from_csv["unix_time"][0] == 1_704_067_200
+
+
+def test_the_audit_recipes_run(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    recipes, scope = examples("docs/audit.md"), {}
+    assert len(recipes) == 5
+    for recipe in recipes:
+        exec(recipe, scope)
+        printed = capsys.readouterr().out
+        assert "shape: (" in printed and "shape: (0" not in printed
+
+
+def test_the_study_in_the_docs_is_certified(tmp_path):
+    [study] = examples("docs/uncertainty.md", "toml")
+    (tmp_path / "study.toml").write_text(study)
+    assert "Certified" in just(tmp_path, "iterate", "config=study.toml")

@@ -185,6 +185,11 @@ impl Study {
         self.risk.filter(|_| self.dispatch.is_none())
     }
 
+    /// The largest bound that passes. A dispatch that is only checked, with no `risk` named, passes up to 5%.
+    pub fn allowed_risk(&self) -> Option<f64> {
+        self.risk.or(self.dispatch.is_some().then_some(0.05))
+    }
+
     /// The samples in each iteration's test. With a risk they train too, so some fifty must lie in its tail.
     pub fn test_samples(&self) -> u64 {
         self.samples.unwrap_or(match (self.target_risk(), self.measure) {

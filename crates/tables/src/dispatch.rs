@@ -152,6 +152,14 @@ pub struct MarginRow {
     pub scenario: Option<i64>,
 }
 
+/// The margins that cost anything beside a dispatch's `cost`, dearest first.
+pub fn dearest(mut rows: Vec<MarginRow>, cost: f64) -> Vec<MarginRow> {
+    // An interior point leaves a trace of a multiplier on every limit.
+    rows.retain(|row| row.margin * row.multiplier > 1e-9 * cost.abs());
+    rows.sort_by(|a, b| (b.margin * b.multiplier).total_cmp(&(a.margin * a.multiplier)));
+    rows
+}
+
 pub fn margin_frame(network: &Network, rows: &[MarginRow]) -> Frame {
     let limits = network.limits();
     let each = || rows.iter().map(|row| (row, &limits[row.limit], network.unit(limits[row.limit].quantity)));

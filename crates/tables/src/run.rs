@@ -6,6 +6,7 @@ use crate::grid::Grid;
 use crate::history::Counts;
 use ddsopf_study::{Context, Error, FORMAT, Result, Study};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -105,13 +106,31 @@ impl Run {
         fixed.contains(&name) || companions.contains(&PathBuf::from(name)) || Self::iteration_in(name).is_some()
     }
 
+    /// Whether a path, relative to a run's folder, is among the run's own files.
+    pub fn is_own(name: &str) -> bool {
+        let top = name.split('/').next().unwrap_or("");
+        Self::is_result(top) || [Self::GRID, Self::STUDY].contains(&top)
+    }
+
+    /// The hash that a run's result is made from: of all its `files` but the result's own.
+    pub fn hash_of_inputs(files: &BTreeMap<String, String>) -> String {
+        let inputs: BTreeMap<_, _> = files.iter().filter(|(name, _)| Self::is_input(name)).collect();
+        crate::files::hash_bytes(serde_json::json!(inputs).to_string().as_bytes())
+    }
+
+    /// Whether a recorded file is there before the result is.
+    pub fn is_input(name: &str) -> bool {
+        name.contains('/') || name == Self::STUDY
+    }
+
     /// The files that a run's manifest covers, relative to its folder: all of its own but the logs.
     pub fn recorded_files(folder: &Path) -> Result<Vec<String>> {
         let is_recorded = |name: &String| {
-            let top = name.split('/').next().unwrap_or("");
-            let is_ours = Self::is_result(top) || [Self::GRID, Self::STUDY].contains(&top);
             let is_hidden = name.split('/').any(|part| part.starts_with('.'));
-            is_ours && !is_hidden && ![Self::LOG, Self::MANIFEST].contains(&top) && !name.ends_with(".log")
+            Self::is_own(name)
+                && !is_hidden
+                && ![Self::LOG, Self::MANIFEST].contains(&name.as_str())
+                && !name.ends_with(".log")
         };
         Ok(files_below(folder)?.iter().map(|name| name.to_string_lossy().into_owned()).filter(is_recorded).collect())
     }

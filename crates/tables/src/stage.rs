@@ -6,6 +6,7 @@ use crate::{LogEntry, Provenance, Run};
 use ddsopf_study::{Error, Exit, FORMAT, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -48,10 +49,29 @@ impl Flags {
 
 /// Parses the arguments, runs a stage, and turns its result into an exit status.
 pub fn main<A: clap::Parser>(stage: fn(A) -> Result<()>) -> ExitCode {
+    main_with(std::env::args_os(), stage)
+}
+
+/// As `main`, but a word `key=value`, as the recipes pass it, stands for `--key=value`.
+pub fn main_with_keys<A: clap::Parser>(stage: fn(A) -> Result<()>) -> ExitCode {
+    let mut is_value = false;
+    let as_flag = |word: OsString| {
+        let text = word.to_string_lossy();
+        let is_key = text
+            .split_once('=')
+            .is_some_and(|(key, _)| !key.is_empty() && key.chars().all(|c| c.is_ascii_lowercase() || c == '_'));
+        let follows_flag = std::mem::replace(&mut is_value, text.starts_with("--") && !text.contains('='));
+        if is_key && !follows_flag { OsString::from_iter(["--".as_ref(), word.as_os_str()]) } else { word }
+    };
+    main_with(std::env::args_os().map(as_flag), stage)
+}
+
+fn main_with<A: clap::Parser>(words: impl Iterator<Item = OsString>, stage: fn(A) -> Result<()>) -> ExitCode {
+    let arguments = || A::parse_from(words);
     static PANIC: Mutex<String> = Mutex::new(String::new());
     LazyLock::force(&STARTED);
     std::panic::set_hook(Box::new(|panic| drop(PANIC.lock().map(|mut last| *last = panic.to_string()))));
-    let result = std::panic::catch_unwind(|| stage(A::parse())).unwrap_or_else(|_| {
+    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| stage(arguments()))).unwrap_or_else(|_| {
         let panic = PANIC.lock().map(|last| last.clone()).unwrap_or_default();
         Err(Error::other(format!("this is a bug in ddsopf: {panic}")))
     });
@@ -154,7 +174,8 @@ impl<'a> Job<'a> {
         let report = staged.place()?;
         report.notes.iter().for_each(note);
         if !self.flags.quiet {
-            if cached {
+            // The loop shows `prepare`'s lines, and says in a column of its own what is cached.
+            if cached && self.provenance.stage != "prepare" {
                 note("taken from the cache");
             }
             report.lines.iter().for_each(say);

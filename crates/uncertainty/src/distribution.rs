@@ -88,15 +88,19 @@ impl Distribution {
 
     /// About the standard deviation of the entries weighted by `slope`; exact for Gaussians and for the box.
     pub fn spread(&self, slope: &[f64]) -> f64 {
+        let mut weights = self.effects(slope);
+        self.mix(&mut weights, true);
+        dot(&weights, &weights).sqrt()
+    }
+
+    /// What about one standard deviation of each entry adds to the sum weighted by `slope`.
+    pub fn effects(&self, slope: &[f64]) -> Vec<f64> {
         let [above, below] = [1.0, -1.0].map(|z| self.values(&vec![z; slope.len()]));
         let sigma = |(at, marginal): (usize, &Marginal)| match marginal.shape {
             Shape::Uniform => marginal.size / 3.0_f64.sqrt(),
             _ => 0.5 * (above[at] - below[at]),
         };
-        let mut weights: Vec<_> =
-            self.marginals().enumerate().map(sigma).zip(self.folded(slope)).map(|(a, b)| a * b).collect();
-        self.mix(&mut weights, true);
-        dot(&weights, &weights).sqrt()
+        self.marginals().enumerate().map(sigma).zip(self.folded(slope)).map(|(a, b)| a * b).collect()
     }
 
     /// The plausible entries at which the sum weighted by `slope` is largest (E3): a corner of a box, and otherwise

@@ -6,7 +6,7 @@ use ddsopf_study::text::{grouped, percent, significant, table};
 use ddsopf_study::{Context, Error, MeasureName, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
-use ddsopf_tables::files::{hash_bytes, hash_file};
+use ddsopf_tables::files::hash_file;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Certificate, Manifest, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::stage::{Flags, say};
@@ -20,11 +20,11 @@ const SHOWN: usize = 5;
 
 pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
     let mut files = BTreeMap::new();
-    for name in Run::recorded_files(&run.folder)?.into_iter().filter(|name| name.contains('/') || name == Run::STUDY) {
+    for name in Run::recorded_files(&run.folder)?.into_iter().filter(|name| Run::is_input(name)) {
         files.insert(name.clone(), hash_file(&run.folder.join(name))?);
     }
-    let everything = hash_bytes(serde_json::json!(files).to_string().as_bytes());
-    crate::job(run, flags, "finish", last).hashed_input("run", everything).run_into(
+
+    crate::job(run, flags, "finish", last).hashed_input("run", Run::hash_of_inputs(&files)).run_into(
         &run.folder,
         |out, provenance| {
             let grid = run.grid()?;
@@ -197,10 +197,8 @@ fn write_dispatch(
         std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
     }
 
-    let mut prices = dispatch::read_margins(&companion(&source, dispatch::MARGINS), &grid.network)?;
-    // An interior point leaves a trace of a multiplier on every limit.
-    prices.retain(|row| row.margin * row.multiplier > 1e-9 * summary.cost.abs());
-    prices.sort_by(|a, b| (b.margin * b.multiplier).total_cmp(&(a.margin * a.multiplier)));
+    let prices =
+        dispatch::dearest(dispatch::read_margins(&companion(&source, dispatch::MARGINS), &grid.network)?, summary.cost);
     write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(&grid.network, &prices))?;
 
     let set_points = dispatch::read(&source, &grid.network)?;

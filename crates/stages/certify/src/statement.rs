@@ -24,7 +24,7 @@ pub(crate) fn statement(
             format!("The least-violating one is kept. It {cost}, and {broke}."),
         ],
         (Status::NotReached, Some(_)) => {
-            let risk = crate::validate::allowed(study).unwrap_or(0.0);
+            let risk = study.allowed_risk().unwrap_or(0.0);
             vec![format!("Not certified at risk={risk}. The dispatch {cost}.")]
         }
         (Status::NotReached, None) => vec![

@@ -2,7 +2,7 @@
 
 use ddsopf_grid::{Dispatch, Network};
 use ddsopf_study::text::{grouped, percent_at_most};
-use ddsopf_study::{Error, Result, Study};
+use ddsopf_study::{Error, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::outcomes::OutcomeRow;
 use ddsopf_tables::records::{self, Certificate, Next, Test};
@@ -11,9 +11,6 @@ use ddsopf_tables::{Provenance, Run, TableFile, dispatch, evidence};
 use ddsopf_uncertainty::{Stream, bounds, fit};
 use std::collections::BTreeMap;
 use std::path::Path;
-
-/// A dispatch that is only checked, with no `risk` named, passes up to this bound.
-const CHECK_RISK: f64 = 0.05;
 
 pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
     let (study, folder, tested) = (&run.study, run.folder.join(Run::VALIDATION), run.iteration(iteration));
@@ -54,7 +51,7 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
             delta,
             bound: bounds::binomial(evidence.violated, evidence.samples, delta),
             measure_bound,
-            passed: allowed(study).is_none_or(|risk| measure_bound <= risk),
+            passed: study.allowed_risk().is_none_or(|risk| measure_bound <= risk),
             expected_cost: (solved > 0).then(|| total_cost / solved as f64),
             clustering: study.samples_history().then(|| fit::event_time(&in_time.into_values().collect::<Vec<_>>())),
         };
@@ -65,11 +62,6 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
         });
         Ok(Report { lines: Vec::new(), notes: retry.into_iter().collect() })
     })
-}
-
-/// The largest bound that passes.
-pub(crate) fn allowed(study: &Study) -> Option<f64> {
-    study.risk.or(study.dispatch.is_some().then_some(CHECK_RISK))
 }
 
 /// The cost of generation in a sample that has a power flow.

@@ -1,0 +1,246 @@
+//! A run's tables as lazy frames, joined to names.
+
+use crate::Queried;
+use ddsopf_grid::{Limit, Quantity};
+use ddsopf_study::{Error, Result};
+use ddsopf_tables::dispatch::{self, companion};
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::records::{self, Summary, Test};
+use ddsopf_tables::stage::Flags;
+use ddsopf_tables::{Run, TableFile};
+use polars::prelude::*;
+use polars::sql::SQLContext;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+const OF_GRID: [&str; 7] = ["buses", "generators", "branches", "sources", "limits", "correlation", "history"];
+const OF_RUN: [&str; 3] = ["dispatch", "prices", "frontier"];
+/// Each with the stem of its file in an iteration's folder.
+const OF_ITERATIONS: [(&str, &str); 10] = [
+    ("scenarios", "scenarios"),
+    ("dispatches", "dispatch"),
+    ("margins", "dispatch.margins"),
+    ("samples", "samples"),
+    ("outcomes", "outcomes"),
+    ("violations", "violations"),
+    ("selected", "selected"),
+    ("directions", "directions"),
+    ("kept", "kept"),
+    ("discarded", "discarded"),
+];
+const OF_VALIDATION: [&str; 3] = ["samples", "outcomes", "violations"];
+
+pub(crate) struct Catalog {
+    pub run: Run,
+    pub grid: Grid,
+    pub limits: Vec<Limit>,
+    /// The name of each bus in service.
+    pub bus_names: Vec<String>,
+    /// Of each iteration that got as far as its test.
+    pub tests: Vec<Test>,
+    /// An unfinished run has none.
+    pub summary: Option<Summary>,
+}
+
+pub(crate) fn collect(frame: LazyFrame) -> Result<DataFrame> {
+    Ok(frame.collect_with_engine(Engine::Streaming).queried()?.unwrap_single())
+}
+
+/// Keeps every row of `left`, in its order.
+pub(crate) fn join(left: LazyFrame, right: LazyFrame, on: &[&str]) -> LazyFrame {
+    let on: Vec<_> = on.iter().map(|&name| col(name)).collect();
+    left.join(right, &on, &on, JoinArgs { maintain_order: MaintainOrderJoin::Left, ..JoinArgs::new(JoinType::Left) })
+}
+
+pub(crate) fn scan(path: &Path) -> Result<LazyFrame> {
+    // This names the file if it is damaged, or of a later format.
+    TableFile::open(path)?;
+    // A whole path cannot be taken for a URL.
+    let path = std::path::absolute(path).map_err(|error| Error::in_file(path, error))?;
+    let options =
+        ScanArgsParquet { glob: false, hive_options: polars::io::HiveOptions::new_disabled(), ..Default::default() };
+    LazyFrame::scan_parquet(PlRefPath::try_from_path(&path).queried()?, options).queried()
+}
+
+impl Catalog {
+    pub fn open(folder: &Path, flags: &Flags) -> Result<Self> {
+        let run = flags.open(folder)?;
+        let (grid, summary) = (run.grid()?, folder.join(Run::SUMMARY));
+        let tests = (0..).map(|iteration| run.iteration(iteration).join(Test::FILE)).take_while(|path| path.exists());
+        let names: HashMap<_, _> = grid.case.buses.iter().map(|bus| (bus.number, &bus.name)).collect();
+        Ok(Self {
+            tests: tests.map(|path| records::read(&path)).collect::<Result<_>>()?,
+            summary: summary.exists().then(|| records::read(&summary)).transpose()?,
+            limits: grid.network.limits(),
+            bus_names: grid.network.buses.iter().map(|bus| names[&bus.number].clone()).collect(),
+            grid,
+            run,
+        })
+    }
+
+    /// The result in plain words.
+    pub fn verdict(&self) -> Vec<String> {
+        if let Some(summary) = &self.summary {
+            return summary.statement.clone();
+        }
+        let last = self.run.log().pop().map_or(String::new(), |entry| {
+            format!(" The last stage to end was `{}`, in {}.", entry.stage, entry.folder)
+        });
+        vec![
+            "Not certified: this run is unfinished.".into(),
+            format!("It was stopped, failed, or is still going, after {} iterations.{last}", self.tests.len()),
+            "The same command resumes it.".into(),
+        ]
+    }
+
+    /// The iteration that is asked for, or else that of the result.
+    pub fn choose(&self, asked: Option<usize>) -> Result<usize> {
+        let last = self
+            .tests
+            .len()
+            .checked_sub(1)
+            .ok_or_else(|| Error::in_file(&self.run.folder, "it has no finished iteration"))?;
+        match asked.or(self.summary.as_ref().map(|summary| summary.dispatch_iteration)).unwrap_or(last) {
+            iteration if iteration <= last => Ok(iteration),
+            iteration => Err(Error::in_file(
+                &self.run.folder,
+                format!("it has iterations 0 to {last}, and no iteration {iteration}"),
+            )),
+        }
+    }
+
+    pub fn dispatch_path(&self, iteration: usize) -> PathBuf {
+        self.run.iteration(iteration).join(Run::DISPATCH)
+    }
+
+    pub fn margins(&self, iteration: usize) -> Result<Vec<dispatch::MarginRow>> {
+        dispatch::read_margins(&companion(&self.dispatch_path(iteration), dispatch::MARGINS), &self.grid.network)
+    }
+
+    /// The index of the bus that a limit is at; for an angle, its branch's from bus.
+    pub fn bus_of(&self, limit: usize) -> usize {
+        let network = &self.grid.network;
+        match self.limits[limit].quantity {
+            Quantity::Voltage(bus) | Quantity::Reactive(bus) => bus,
+            Quantity::Active(unit) => network.generators[unit].bus,
+            Quantity::Slack => network.slack,
+            Quantity::Flow(line, end) => network.branches[line].ends[end as usize].near,
+            Quantity::Angle(line) => network.branches[line].from(),
+        }
+    }
+
+    /// A limit's name, with its bus's if that has one.
+    pub fn describe(&self, limit: usize) -> String {
+        let (name, bus) = (self.grid.network.describe(&self.limits[limit]), &self.bus_names[self.bus_of(limit)]);
+        if bus.is_empty() { name } else { format!("{name}, {bus}") }
+    }
+
+    /// `limit`, `name`, `unit`, `bus` and `bus_name`.
+    pub fn limit_names(&self) -> Result<LazyFrame> {
+        let (network, all) = (&self.grid.network, || 0..self.limits.len());
+        let names = df![
+            "limit" => all().map(|limit| limit as i64).collect::<Vec<_>>(),
+            "name" => self.limits.iter().map(|limit| network.describe(limit)).collect::<Vec<_>>(),
+            "unit" => self.limits.iter().map(|limit| network.unit(limit.quantity).0).collect::<Vec<_>>(),
+            "bus" => all().map(|limit| network.buses[self.bus_of(limit)].number.0).collect::<Vec<_>>(),
+            "bus_name" => all().map(|limit| self.bus_names[self.bus_of(limit)].as_str()).collect::<Vec<_>>(),
+        ];
+        Ok(names.queried()?.lazy())
+    }
+
+    /// A table of these iterations, with a column `iter`. `None` if none of them has it.
+    pub fn over(&self, stem: &str, iterations: impl IntoIterator<Item = usize>) -> Result<Option<LazyFrame>> {
+        let mut frames = Vec::new();
+        for iteration in iterations {
+            let path = self.run.iteration(iteration).join(format!("{stem}.parquet"));
+            if path.exists() {
+                frames.push(scan(&path)?.with_column(lit(iteration as i64).cast(DataType::Int64).alias("iter")));
+            }
+        }
+        (!frames.is_empty()).then(|| concat(frames, UnionArgs::default()).queried()).transpose()
+    }
+
+    pub fn iteration_table(&self) -> Result<DataFrame> {
+        let (log, tests) = (self.run.log(), || self.tests.iter());
+        let seconds = |test: &Test| {
+            let own = log.iter().filter(|entry| entry.folder == Run::iteration_name(test.iteration));
+            own.map(|entry| entry.seconds).reduce(|sum, seconds| sum + seconds)
+        };
+        df![
+            "iter" => tests().map(|test| test.iteration as i64).collect::<Vec<_>>(),
+            "scenarios" => tests().map(|test| test.scenarios as i64).collect::<Vec<_>>(),
+            "cost" => tests().map(|test| test.cost).collect::<Vec<_>>(),
+            "samples" => tests().map(|test| test.tally.samples as i64).collect::<Vec<_>>(),
+            "violated" => tests().map(|test| test.tally.violated as i64).collect::<Vec<_>>(),
+            "share_violated" => tests().map(|test| test.tally.rate()).collect::<Vec<_>>(),
+            "seconds" => tests().map(seconds).collect::<Vec<_>>(),
+            "most_broken" => tests().map(|test| test.tally.worst_limit_name.clone()).collect::<Vec<_>>(),
+        ]
+        .queried()
+    }
+
+    fn tables(&self) -> Result<Vec<(String, LazyFrame)>> {
+        let file = |folder: &str, stem: &str| self.run.folder.join(folder).join(format!("{stem}.parquet"));
+        let files = (OF_GRID.iter().map(|&name| (name.to_owned(), file(Run::GRID, name))))
+            .chain(OF_RUN.iter().map(|&name| (name.to_owned(), file("", name))))
+            .chain(OF_VALIDATION.iter().map(|&name| (format!("validation_{name}"), file(Run::VALIDATION, name))));
+        let mut tables = vec![("iterations".to_owned(), self.iteration_table()?.lazy())];
+        for (name, path) in files.filter(|(_, path)| path.exists()) {
+            tables.push((name, scan(&path)?));
+        }
+        for (name, stem) in OF_ITERATIONS {
+            tables.extend(self.over(stem, 0..self.tests.len())?.map(|frame| (name.to_owned(), frame)));
+        }
+
+        let buses = scan(&file(Run::GRID, "buses"))?.select([col("bus"), col("name").alias("bus_name")]);
+        let sources = join(scan(&file(Run::GRID, "sources"))?, buses.clone(), &["bus"]);
+        let sources = sources.select([
+            col("source"),
+            col("bus").alias("source_bus"),
+            col("bus_name").alias("source_name"),
+            col("plant"),
+        ]);
+        let limits = self.limit_names()?;
+        for (name, frame) in &mut tables {
+            let schema = frame.collect_schema().queried()?;
+            if schema.contains("limit") {
+                let lacking = ["name", "unit", "bus", "bus_name"].into_iter().filter(|column| !schema.contains(column));
+                *frame = join(
+                    frame.clone(),
+                    limits.clone().select(lacking.chain(["limit"]).map(col).collect::<Vec<_>>()),
+                    &["limit"],
+                );
+            } else if schema.contains("bus") && name != "buses" {
+                *frame = join(frame.clone(), buses.clone(), &["bus"]);
+            }
+            if schema.contains("source") && name != "sources" {
+                *frame = join(frame.clone(), sources.clone(), &["source"]);
+            }
+        }
+        Ok(tables)
+    }
+
+    /// The tables that a query may name, and their columns.
+    pub fn contents(&self) -> Result<DataFrame> {
+        let (mut names, mut columns) = (Vec::new(), Vec::new());
+        for (name, mut frame) in self.tables()? {
+            names.push(name);
+            columns.push(
+                frame.collect_schema().queried()?.iter_names().map(|name| name.as_str()).collect::<Vec<_>>().join(" "),
+            );
+        }
+        df!["table" => names, "columns" => columns].queried()
+    }
+
+    pub fn sql(&self, query: &str) -> Result<DataFrame> {
+        let mut context = SQLContext::new();
+        self.tables()?.into_iter().for_each(|(name, frame)| context.register(&name, frame));
+        let answer = || collect(context.execute(query).queried()?);
+        // Polars panics at a function that this build of it lacks.
+        let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(answer))
+            .unwrap_or_else(|_| Err(Error::input("this build cannot run it")));
+        answer.map_err(|error| {
+            Error::input(format!("the query failed: {error}\nWith no query, `sql` lists the tables and their columns."))
+        })
+    }
+}

@@ -1,0 +1,172 @@
+//! What drives a limit and what closed it; where a scenario came from and what was pushed.
+
+use crate::Queried;
+use crate::catalog::{Catalog, collect, join, scan};
+use crate::output::Section;
+use ddsopf_acflow::{Adjoint, PowerFlow};
+use ddsopf_study::{Error, Result, nearest};
+use ddsopf_tables::scenarios::{SampleFile, Scenarios};
+use ddsopf_tables::{Run, dispatch};
+use polars::prelude::*;
+
+const MOST_DRIVERS: u32 = 15;
+
+fn int(value: impl TryInto<i64>) -> Expr {
+    lit(value.try_into().unwrap_or(-1)).cast(DataType::Int64)
+}
+
+fn table(catalog: &Catalog, stem: &str, iterations: impl IntoIterator<Item = usize>) -> Result<LazyFrame> {
+    catalog
+        .over(stem, iterations)?
+        .ok_or_else(|| Error::in_file(&catalog.run.folder, format!("it has no {stem}.parquet")))
+}
+
+fn descending(frame: LazyFrame, column: &str) -> LazyFrame {
+    frame.sort([column], SortMultipleOptions::default().with_order_descending(true).with_maintain_order(true))
+}
+
+/// A row for each source's P, then for each one's Q.
+fn entries(catalog: &Catalog) -> Result<LazyFrame> {
+    let (network, sources) = (&catalog.grid.network, catalog.grid.distribution.sources());
+    let each = || (0..2 * sources.len()).map(|entry| entry % sources.len());
+    let frame = df![
+        "source" => each().map(|source| source as i64).collect::<Vec<_>>(),
+        "component" => (0..2 * sources.len()).map(|entry| if entry < sources.len() { "p" } else { "q" }).collect::<Vec<_>>(),
+        "bus" => each().map(|source| network.buses[network.sources[source]].number.0).collect::<Vec<_>>(),
+        "bus_name" => each().map(|source| catalog.bus_names[network.sources[source]].as_str()).collect::<Vec<_>>(),
+        "plant" => each().map(|source| sources[source].name.as_str()).collect::<Vec<_>>(),
+    ];
+    Ok(frame.queried()?.lazy())
+}
+
+fn numbers(name: &str, values: Vec<f64>) -> Expr {
+    lit(Series::new(name.into(), values)).alias(name)
+}
+
+fn find_limit(catalog: &Catalog, asked: &str) -> Result<usize> {
+    let names: Vec<_> = catalog.limits.iter().map(|limit| catalog.grid.network.describe(limit)).collect();
+    let by_name = || names.iter().position(|name| name.eq_ignore_ascii_case(asked.trim()));
+    asked.parse().ok().filter(|&limit| limit < names.len()).or_else(by_name).ok_or_else(|| {
+        let near = nearest(asked, &names).map_or("", String::as_str);
+        Error::input(format!(
+            "there is no limit `{asked}`. Give a number below {}, or a name; the nearest is `{near}`",
+            names.len()
+        ))
+    })
+}
+
+pub(crate) fn limit(catalog: &Catalog, asked: &str, iteration: usize) -> Result<Vec<Section>> {
+    let (index, all) = (find_limit(catalog, asked)?, || 0..catalog.tests.len());
+    let (name, unit) = (catalog.describe(index), catalog.grid.network.unit(catalog.limits[index].quantity).0);
+    let own = |stem: &str| Ok::<_, Error>(table(catalog, stem, all())?.filter(col("limit").eq(int(index))));
+
+    let totals = own("violations")?
+        .group_by([col("iter")])
+        .agg([len().cast(DataType::Int64).alias("broken"), col("excess").max().alias("max_excess")]);
+    let margins = own("dispatch.margins")?.select([
+        col("iter"),
+        col("margin"),
+        col("multiplier"),
+        col("scenario").alias("margin_scenario"),
+    ]);
+    let course =
+        join(join(catalog.iteration_table()?.lazy().select([col("iter")]), totals, &["iter"]), margins, &["iter"]);
+
+    let breaking = own("violations")?.select([
+        col("iter").alias("origin_iteration"),
+        col("scenario").alias("origin_sample"),
+        col("excess").alias("sample_excess"),
+    ]);
+    let setting = catalog.margins(iteration)?.iter().find(|row| row.limit == index).and_then(|row| row.scenario);
+    let scenarios = table(catalog, "scenarios", [iteration])?.select([
+        col("scenario"),
+        col("origin_iteration"),
+        col("origin_sample"),
+    ]);
+    let closers = join(scenarios, breaking, &["origin_iteration", "origin_sample"])
+        .with_column(col("scenario").eq(int(setting.unwrap_or(-2))).alias("sets_margin"))
+        .filter(col("sets_margin").or(col("sample_excess").is_not_null()));
+
+    let about = format!(
+        "What drives {name} (limit {index}): the slope in {unit} for each MW or MVAr, and one sigma's effect in {unit}"
+    );
+    Ok(vec![
+        Section::new("drivers", &about, drivers(catalog, index, iteration)?),
+        Section::new(
+            "course",
+            &format!("How it fared, in {unit}"),
+            collect(course.with_column(col("broken").fill_null(int(0))))?,
+        ),
+        Section::new(
+            "scenarios",
+            "The scenarios made from samples that broke it, and the one that sets its margin",
+            collect(descending(closers, "sets_margin"))?,
+        ),
+    ])
+}
+
+/// The exact gradient at an iteration's nominal point.
+fn drivers(catalog: &Catalog, index: usize, iteration: usize) -> Result<DataFrame> {
+    let (network, path, limit) = (&catalog.grid.network, catalog.dispatch_path(iteration), catalog.limits[index]);
+    let (flow, set_points) = (PowerFlow::new(network), dispatch::read(&path, network)?);
+    let nominal = (flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()))
+        .ok_or_else(|| Error::in_file(&path, "the nominal power flow has no solution at these set points"))?;
+    let weight = limit.side.sign() * network.unit(limit.quantity).1 / network.base_mva;
+    let gradient = Adjoint::new(&flow, &set_points, &nominal).gradient(&[(limit.quantity, weight)]);
+    let slopes = [gradient.dp, gradient.dq].concat();
+    let effects = catalog.grid.distribution.effects(&slopes).into_iter().map(f64::abs).collect();
+    let frame = entries(catalog)?.with_columns([numbers("slope", slopes), numbers("effect", effects)]);
+    descending(frame.filter(col("effect").gt(lit(0.0))), "effect").limit(MOST_DRIVERS).collect().queried()
+}
+
+pub(crate) fn scenario(catalog: &Catalog, id: i64, iteration: usize) -> Result<Vec<Section>> {
+    let (run, sources) = (&catalog.run, catalog.grid.network.sources.len());
+    let path = run.iteration(iteration).join(Run::SCENARIOS);
+    let scenarios = Scenarios::read(&path, sources)?;
+    let place = (scenarios.ids.iter().position(|&other| other == id)).ok_or_else(|| {
+        Error::in_file(&path, format!("it has no scenario {id}, but {}", ddsopf_study::text::listed(&scenarios.ids)))
+    })?;
+    let (Some(from), Some(sample)) = scenarios.origins[place] else {
+        return Err(Error::input(format!("scenario {id} is the nominal one, and came from no sample")));
+    };
+    let (folder, is_sample) = (run.iteration(from as usize), || col("scenario").eq(int(sample)));
+
+    let why = match run.study.risk {
+        Some(_) => "a training sample that is among the worst for some limit".to_owned(),
+        None => format!("selected by policy={}", serde_json::json!(run.study.policy).as_str().unwrap_or("")),
+    };
+    let ranks = scan(&folder.join(Run::SELECTED))?.select([col("scenario"), col("rank"), col("score")]);
+    let origin = join(scan(&folder.join(Run::OUTCOMES))?.filter(is_sample()), ranks, &["scenario"]).select([
+        int(from).alias("origin_iteration"),
+        col("scenario").alias("origin_sample"),
+        lit(why).alias("why"),
+        col("rank"),
+        col("score"),
+        col("max_relative"),
+        col("count"),
+    ]);
+    let broken = join(scan(&folder.join(Run::VIOLATIONS))?.filter(is_sample()), catalog.limit_names()?, &["limit"]);
+    let broken = descending(broken, "relative")
+        .select("limit name bus_name value bound excess unit relative".split(' ').map(col).collect::<Vec<_>>());
+
+    let drawn = SampleFile::open(&folder.join(Run::SAMPLES), sources)?.fetch(&[sample])?;
+    let [before, after] = [drawn.get(0), scenarios.deviations.get(place)].map(|row| [row.dp_mw, row.dq_mvar].concat());
+    let pushed = entries(catalog)?.with_columns([numbers("in_sample", before), numbers("in_scenario", after)]);
+    let margins = table(catalog, "dispatch.margins", [iteration])?.filter(col("scenario").eq(int(id)));
+    let margins =
+        descending(margins, "cost").select("limit name margin unit cost".split(' ').map(col).collect::<Vec<_>>());
+    Ok(vec![
+        Section::new("origin", &format!("Where scenario {id} came from"), collect(origin)?),
+        Section::new("broken", "The limits that its sample broke", collect(broken)?),
+        Section::new(
+            "pushed",
+            "What was pushed, in MW or MVAr",
+            pushed.filter(col("in_sample").neq(col("in_scenario"))).collect().queried()?,
+        ),
+        Section::new(
+            "margins",
+            &format!("The margins that it sets in iteration {iteration}, and their cost in $/h"),
+            collect(margins)?,
+        ),
+    ])
+}

@@ -1,0 +1,145 @@
+//! The `audit` stage: what was violated, why, what was done about it, and whether the certificate is true.
+//! It needs nothing but a run's folder.
+
+mod catalog;
+mod diff;
+mod explain;
+mod limits;
+mod output;
+mod report;
+mod verify;
+
+use catalog::Catalog;
+use ddsopf_study::{Error, Result};
+use ddsopf_tables::stage::{self, Flags};
+use output::{Output, Section};
+use std::path::PathBuf;
+
+/// Queries, verifies and reports on a run. Each option may also be written key=value.
+#[derive(clap::Parser)]
+#[command(
+    name = "audit",
+    version,
+    after_help = "Examples:\n  audit limits run=runs/my kind=flow\n  audit explain run=runs/my limit='Q max at bus 77'\n  audit verify run=runs/my"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// The iterations, with scenarios, cost, share violated and time
+    Summary(Query),
+    /// The limits that are broken most often, or most badly
+    Limits {
+        #[command(flatten)]
+        query: Query,
+        #[command(flatten)]
+        filter: limits::Filter,
+    },
+    /// What drives a limit and what closed it, or where a scenario came from
+    #[command(group = clap::ArgGroup::new("subject").required(true))]
+    Explain {
+        #[command(flatten)]
+        query: Query,
+        /// A limit's number or name
+        #[arg(long, group = "subject")]
+        limit: Option<String>,
+        /// A scenario's number
+        #[arg(long, group = "subject")]
+        scenario: Option<i64>,
+        /// The iteration whose dispatch and scenarios are meant [default: that of the result]
+        #[arg(long, value_name = "N")]
+        iter: Option<usize>,
+    },
+    /// Two runs' cost and risk, settings and set points
+    Diff {
+        #[command(flatten)]
+        query: Query,
+        /// The run to compare with
+        #[arg(long, value_name = "DIR")]
+        other: PathBuf,
+    },
+    /// Any query over the run's tables. With none, it lists them
+    Sql {
+        #[command(flatten)]
+        options: Query,
+        #[arg(long, value_name = "SQL")]
+        query: Option<String>,
+        #[arg(value_name = "SQL", conflicts_with = "query")]
+        bare: Option<String>,
+    },
+    /// Checks every hash and the provenance, and recomputes the certificate by plain Newton
+    Verify {
+        /// The run's folder
+        #[arg(long, value_name = "DIR")]
+        run: PathBuf,
+        /// How many validation samples to solve again, or `all` [default: all, or as many as take about a minute]
+        #[arg(long, value_name = "N", value_parser = |text: &str| if text == "all" { Ok(u64::MAX) } else { text.parse() })]
+        samples: Option<u64>,
+    },
+    /// Writes one HTML file that needs no network
+    Report {
+        /// The run's folder
+        #[arg(long, value_name = "DIR")]
+        run: PathBuf,
+        /// [default: DIR/report.html]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
+}
+
+#[derive(clap::Args)]
+struct Query {
+    /// The run's folder
+    #[arg(long, value_name = "DIR")]
+    run: PathBuf,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Query {
+    fn answer(&self, flags: &Flags, sections: impl FnOnce(&Catalog) -> Result<Vec<Section>>) -> Result<()> {
+        let catalog = Catalog::open(&self.run, flags)?;
+        self.output.write(&catalog.run, sections(&catalog)?)
+    }
+}
+
+pub fn main() -> std::process::ExitCode {
+    stage::main_with_keys(|Arguments { command, flags }| match command {
+        Command::Summary(query) => query.answer(&flags, |catalog| {
+            Ok(vec![Section::new("iterations", &catalog.verdict().join("\n"), catalog.iteration_table()?)])
+        }),
+        Command::Limits { query, filter } => query.answer(&flags, |catalog| limits::worst(catalog, &filter)),
+        Command::Explain { query, limit, scenario, iter } => query.answer(&flags, |catalog| match limit {
+            Some(limit) => explain::limit(catalog, &limit, catalog.choose(iter)?),
+            None => explain::scenario(catalog, scenario.unwrap_or(0), catalog.choose(iter)?),
+        }),
+        Command::Diff { query, other } => {
+            query.answer(&flags, |catalog| diff::diff(catalog, &Catalog::open(&other, &flags)?))
+        }
+        Command::Sql { options, query, bare } => options.answer(&flags, |catalog| {
+            let table = query.or(bare).map_or_else(|| catalog.contents(), |query| catalog.sql(&query))?;
+            Ok(vec![Section::new("result", "", table)])
+        }),
+        Command::Verify { run, samples } => verify::verify(&run, &flags, samples),
+        Command::Report { run, out } => {
+            let (catalog, out) = (Catalog::open(&run, &flags)?, out.unwrap_or_else(|| run.join("report.html")));
+            output::write_beside(&catalog.run, &out, report::html(&catalog)?.as_bytes())
+        }
+    })
+}
+
+/// Polars fails on a faulty query or a damaged file, and either is the input's fault.
+trait Queried<T> {
+    fn queried(self) -> Result<T>;
+}
+
+impl<T> Queried<T> for polars::prelude::PolarsResult<T> {
+    fn queried(self) -> Result<T> {
+        self.map_err(|error| Error::input(error.to_string().split("\n\nResolved plan").next().unwrap_or("")))
+    }
+}

@@ -1,0 +1,136 @@
+//! Whether a run's files are whole, belong together, and bear out its certificate.
+
+mod chain;
+mod newton;
+
+use crate::catalog::Catalog;
+use ddsopf_study::text::{grouped, percent, percent_at_most};
+use ddsopf_study::{Error, Result};
+use ddsopf_tables::dispatch::{self, companion};
+use ddsopf_tables::records::{self, Certificate, Next, Solve, Status, Summary};
+use ddsopf_tables::stage::{Flags, say};
+use ddsopf_tables::{Run, TableFile, evidence};
+use ddsopf_uncertainty::bounds;
+use std::path::Path;
+
+/// Without `samples`, Newton's method solves about so many buses in all.
+const USUAL_WORK: u64 = 50_000_000;
+
+/// Checks the figures that one file states.
+struct Claims<'a>(&'a Path);
+
+impl Claims<'_> {
+    fn agree(&self, name: &str, stated: Option<f64>, found: Option<f64>) -> Result<()> {
+        let is_same = stated.zip(found).map_or(stated == found, |(a, b)| (a - b).abs() <= 1e-9 * b.abs());
+        let show = |figure: Option<f64>| figure.map_or("none".into(), |figure| figure.to_string());
+        if is_same {
+            Ok(())
+        } else {
+            Err(Error::in_file(self.0, format!("{name} is {}, but the tables give {}", show(stated), show(found))))
+        }
+    }
+}
+
+pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Result<()> {
+    let files = chain::check_hashes(folder)?;
+    say(format!("All {} files match their hashes.", files.len()));
+    chain::check_provenance(folder, &files)?;
+    say("Each was made from files of this run.");
+
+    let (catalog, path) = (Catalog::open(folder, flags)?, folder.join(Run::SUMMARY));
+    let summary: Summary = records::read(&path)?;
+    check_result(&catalog, &summary, &Claims(&path))?;
+    if !folder.join(Run::VALIDATION).join(Certificate::FILE).exists() {
+        Claims(&path).agree("risk_bound", summary.risk_bound, None)?;
+        if summary.status == Status::Certified {
+            return Err(Error::in_file(&path, "its status is certified, but the run has no certificate"));
+        }
+        say(format!(
+            "Verified: the run is whole. Its status is {}, so it has no certificate to recompute.",
+            summary.status.name()
+        ));
+        return Ok(());
+    }
+
+    let most = samples.unwrap_or(USUAL_WORK / catalog.grid.network.buses.len() as u64).max(1);
+    let (solved, all) = newton::recompute(&catalog, summary.iterations, most)?;
+    let (solved_text, all_text) = (grouped(solved as f64, 0), grouped(all as f64, 0));
+    say(format!("The {all_text} validation samples are those of their stream."));
+    say(match solved == all {
+        true => "Plain Newton finds the same violations in all of them.".into(),
+        false => format!(
+            "Plain Newton finds the same violations in an evenly spaced subset of {solved_text} (samples=all solves all)."
+        ),
+    });
+    let bound = check_certificate(&catalog, &summary, &Claims(&path))?;
+    say(format!(
+        "Verified: with {} confidence, the probability of a violation is at most {}. The status is {}.",
+        percent(summary.confidence),
+        percent_at_most(bound),
+        summary.status.name()
+    ));
+    Ok(())
+}
+
+/// The result's dispatch is its iteration's, and costs what the summary says.
+fn check_result(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Result<()> {
+    let (run, network) = (&catalog.run, &catalog.grid.network);
+    claims.agree("iterations", Some(summary.iterations as f64), Some(catalog.tests.len() as f64 - 1.0))?;
+    let (path, iteration) = (run.folder.join(Run::DISPATCH), catalog.choose(None)?);
+    let set_points = dispatch::read(&path, network)?;
+    let is_marked_right =
+        TableFile::load(&path)?.bools("certified")?.iter().all(|&mark| mark == (summary.status == Status::Certified));
+    if set_points != dispatch::read(&catalog.dispatch_path(iteration), network)? || !is_marked_right {
+        return Err(Error::in_file(
+            &path,
+            format!("it is not the dispatch of iteration {iteration}, marked as the summary's status says"),
+        ));
+    }
+    claims.agree("cost", Some(summary.cost), Some(network.cost(&set_points.p)))?;
+    claims.agree(
+        "scenarios",
+        Some(summary.scenarios as f64),
+        Some(TableFile::open(&run.iteration(iteration).join(Run::SCENARIOS))?.rows() as f64),
+    )?;
+    claims.agree("confidence", Some(summary.confidence), Some(run.study.confidence))?;
+    claims.agree("risk", summary.risk, run.study.risk)?;
+
+    let plain = run.folder.join(Run::PLAIN).join(Run::DISPATCH);
+    let is_solved = plain.exists() && records::read::<Solve>(&companion(&plain, dispatch::SOLVE))?.secure;
+    let plain_cost =
+        is_solved.then(|| dispatch::read(&plain, network)).transpose()?.map(|plain| network.cost(&plain.p));
+    claims.agree("deterministic_cost", summary.deterministic_cost, plain_cost)
+}
+
+/// Counts the tables again, and returns the bound.
+fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Result<f64> {
+    let (study, folder) = (&catalog.run.study, catalog.run.folder.join(Run::VALIDATION));
+    let evidence = evidence::gather(study, &catalog.grid.network, &folder, |_| ())?;
+    let attempts = catalog.tests.iter().filter(|test| test.next == Next::Validate).count();
+    let delta = study.delta(attempts);
+    let bound = bounds::binomial(evidence.violated, evidence.samples, delta);
+    let measure_bound = evidence.bound(delta, catalog.tests[summary.iterations].threshold);
+    let is_certified = study.allowed_risk().is_none_or(|risk| measure_bound <= risk);
+
+    let path = folder.join(Certificate::FILE);
+    let certificate: Certificate = records::read(&path)?;
+    for (name, stated, found) in [
+        ("bound", certificate.bound, bound),
+        ("measure_bound", certificate.measure_bound, measure_bound),
+        ("delta", certificate.delta, delta),
+    ] {
+        Claims(&path).agree(name, Some(stated), Some(found))?;
+    }
+    for (name, stated, found) in [
+        ("dispatch_iteration", Some(summary.dispatch_iteration as f64), summary.iterations as f64),
+        ("validation_samples", Some(summary.validation_samples as f64), evidence.samples as f64),
+        ("validation_violated", summary.validation_violated.map(|count| count as f64), evidence.violated as f64),
+        ("violation_rate", summary.violation_rate, evidence.violated as f64 / evidence.samples as f64),
+        ("risk_bound", summary.risk_bound, bound),
+        ("measure_bound", summary.measure_bound, measure_bound),
+        ("status `certified`", Some(f64::from(summary.status == Status::Certified)), f64::from(is_certified)),
+    ] {
+        claims.agree(name, stated, Some(found))?;
+    }
+    Ok(bound)
+}
