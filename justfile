@@ -1,14 +1,11 @@
 # The recipes of a checkout. `./run RECIPE` first installs what they need.
 
-import 'pipelines/loop.just'
-import 'pipelines/audit.just'
+import 'pipelines/all.just'
 
 bin := justfile_directory() / "target/release/"
 
 export DDSOPF_HOME := justfile_directory()
-
-# Threads in BLAS slow these small fronts down, and would make results depend on the machine.
-export OPENBLAS_NUM_THREADS := "1"
+export DDSOPF_TOOLS := justfile_directory() / ".tools"
 
 _list:
     @{{ quote(just_executable()) }} --justfile {{ quote(justfile()) }} --list --unsorted
@@ -26,9 +23,22 @@ lint: _python
     .tools/venv/bin/ruff check scripts tests
     .tools/venv/bin/mypy scripts
     .tools/venv/bin/shellcheck run .ci/run
-    for recipe in $(sed -n 's/^\([a-z]*\) .*:.*/\1/p' pipelines/*.just); do \
+    for recipe in $(sed -n 's/^\([a-z]*\) .*:.*/\1/p' pipelines/*.just) package; do \
         just --no-deps --dry-run "$recipe" 2>&1 | .tools/venv/bin/shellcheck --shell bash - || exit; \
     done
+
+# Build a release archive in target/
+package:
+    #!/usr/bin/env bash
+    set -euo pipefail
+    cargo build --release --locked --target-dir target/audit --package ddsopf
+    name=ddsopf-$(target/audit/release/ddsopf --version | cut -d ' ' -f 2)-$(uname -m)-$(uname -s | tr '[:upper:]' '[:lower:]')
+    folder=$(mktemp -d) && trap 'rm -rf "$folder"' EXIT
+    mkdir -p "$folder/$name/bin" "$folder/$name/share/doc/ddsopf"
+    cp target/audit/release/ddsopf{,-{prepare,sample,powerflow,certify,select,enhance,sopf,clean,audit}} "$folder/$name/bin/"
+    cp -R README.md LICENSE docs "$folder/$name/share/doc/ddsopf/"
+    tar -cf - -C "$folder" "$name" | gzip -3 >"target/$name.tar.gz"
+    echo "target/$name.tar.gz"
 
 # Rerun the paper's experiments, and print our figures beside theirs
 paper: _stages _python
@@ -61,9 +71,9 @@ _stages:
 # Polars has a folder of its own, so that no build of the loop waits for its lock.
 _audit:
     @test -x target/release/audit || echo "The first build of audit compiles Polars, which takes about ten minutes on two cores." >&2
-    @cargo build --release --locked --target-dir target/audit --package ddsopf-audit $(test -x target/release/audit && echo --quiet)
+    @cargo build --release --locked --target-dir target/audit --package ddsopf --bin ddsopf-audit $(test -x target/release/audit && echo --quiet)
     @mkdir -p target/release
-    @test target/release/audit -ef target/audit/release/audit || ln -f target/audit/release/audit target/release/audit
+    @test target/release/audit -ef target/audit/release/ddsopf-audit || ln -f target/audit/release/ddsopf-audit target/release/audit
 
 _python:
     @cmp -s scripts/requirements.txt .tools/venv/requirements.txt || { \

@@ -83,3 +83,8 @@ frontier *settings: _stages
 [no-cd, no-exit-message, positional-arguments]
 prepare *settings: _stages
     @{{ quote(bin + "prepare") }} "$@"
+
+# Show and free the cache's space: clean [cache=DIR] [older_than=DAYS] [dry_run=true]
+[no-cd, no-exit-message, positional-arguments]
+clean *options: _stages
+    @{{ quote(bin + "clean") }} "$@"

@@ -125,7 +125,11 @@ def moved(folder, tmp_path):
 
 def rewrite(path, change):
     """Changes a table, but keeps what it says of its origin."""
-    stamps = {key: value for key, value in pl.read_parquet_metadata(io.BytesIO(path.read_bytes())).items() if key.startswith("ddsopf")}
+    stamps = {
+        key: value
+        for key, value in pl.read_parquet_metadata(io.BytesIO(path.read_bytes())).items()
+        if key.startswith("ddsopf")
+    }
     change(pl.read_parquet(path.read_bytes())).write_parquet(path, metadata=stamps)
 
 

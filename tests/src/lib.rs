@@ -3,6 +3,7 @@
 
 mod caching;
 mod cases;
+mod faults;
 mod history;
 mod paper;
 mod risk;

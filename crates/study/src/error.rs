@@ -65,8 +65,8 @@ impl<T, E: std::error::Error + 'static> Context<T> for std::result::Result<T, E>
             let mut causes =
                 std::iter::successors(Some(&error as &(dyn std::error::Error + 'static)), |error| error.source());
             let advice = match causes.find_map(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind) {
-                Some(io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded) => {
-                    ". The disk is full: free some space (the `clean` recipe empties the cache) and repeat the command"
+                Some(io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge) => {
+                    ". The disk or your quota is full: free some space (the `clean` recipe empties the cache) and repeat the command"
                 }
                 _ => "",
             };

@@ -4,7 +4,7 @@
 //! processes can share a cache, and a damaged entry is made again.
 
 use crate::Provenance;
-use crate::files::{PARTIAL, files_below, hash_bytes, hash_file, stage_copy};
+use crate::files::{files_below, folder_of, hash_bytes, hash_file, scratch_in, stage_copy};
 use ddsopf_study::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -76,9 +76,7 @@ impl Entry {
 
     /// Has `work` fill an empty folder, and keeps its files.
     pub fn make(&self, destination: Destination<'_>, work: impl FnOnce(&Path) -> Result<Report>) -> Result<Staged> {
-        let stage_folder = crate::files::folder_of(&self.folder);
-        fs::create_dir_all(stage_folder).writing(stage_folder)?;
-        let scratch = tempfile::Builder::new().prefix(PARTIAL).tempdir_in(stage_folder).writing(stage_folder)?;
+        let scratch = scratch_in(folder_of(&self.folder))?;
         let fresh = scratch.path().join("new");
         fs::create_dir(&fresh).writing(&fresh)?;
         let report = work(&fresh)?;

@@ -67,6 +67,12 @@ fn partial_beside(target: &Path) -> Result<(&Path, tempfile::Builder<'static, 's
     Ok((folder, builder))
 }
 
+/// A folder inside `folder` that goes when it is dropped.
+pub fn scratch_in(folder: &Path) -> Result<tempfile::TempDir> {
+    fs::create_dir_all(folder).writing(folder)?;
+    tempfile::Builder::new().prefix(PARTIAL).tempdir_in(folder).writing(folder)
+}
+
 /// Writes a file under a temporary name, then renames it.
 pub fn write_atomically(target: &Path, bytes: &[u8]) -> Result<()> {
     let (folder, builder) = partial_beside(target)?;

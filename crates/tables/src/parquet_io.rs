@@ -181,6 +181,11 @@ impl TableFile {
         self.read(self.rows(), |builder| builder)
     }
 
+    /// Only the columns' names and types.
+    pub fn read_no_rows(&self) -> Result<Table> {
+        self.read(0, |builder| builder.with_row_groups(Vec::new()))
+    }
+
     /// Reads these columns from start to end, a bounded number of rows at a time.
     pub fn scan<'a>(&'a self, columns: &'a [&'a str]) -> impl Iterator<Item = Result<Table>> + 'a {
         self.pieces(1 << 18).into_iter().map(move |piece| self.read_piece(piece, columns))

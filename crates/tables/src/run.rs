@@ -52,6 +52,7 @@ impl Run {
     pub const DIRECTIONS: &str = "directions.parquet";
     pub const KEPT: &str = "kept.parquet";
     pub const DISCARDED: &str = "discarded.parquet";
+    pub const VIOLATED: &str = "violated.parquet";
     pub const PRICES: &str = "prices.parquet";
     /// The folder of the other runs of a frontier, and its table.
     pub const FRONTIER: [&str; 2] = ["frontier", "frontier.parquet"];

@@ -6,6 +6,9 @@ use ddsopf_study::Result;
 use std::collections::HashMap;
 use std::path::Path;
 
+/// The setting under which a table of violated samples has the provenance of all the samples.
+pub const SAMPLES_MADE_FROM: &str = "samples_made_from";
+
 /// Deviations with their numbers.
 pub struct Samples {
     pub ids: Vec<i64>,

@@ -1,14 +1,14 @@
 //! What all stage binaries share: common flags, exit statuses, caching and progress.
 
 use crate::cache::{Destination, Entry, Report};
-use crate::files::{files_below, folder_of, hash_file};
+use crate::files::{files_below, folder_of, hash_file, scratch_in};
 use crate::{LogEntry, Provenance, Run};
 use ddsopf_study::{Error, Exit, FORMAT, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 use std::ffi::OsString;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
@@ -27,6 +27,9 @@ pub struct Flags {
     /// Ignore the cache
     #[arg(long, global = true)]
     pub force: bool,
+    /// Neither read nor fill the cache
+    #[arg(long, global = true)]
+    pub no_cache: bool,
     /// Print only notes and errors
     #[arg(long, global = true)]
     pub quiet: bool,
@@ -162,8 +165,10 @@ impl<'a> Job<'a> {
         destination: Destination<'_>,
         work: impl FnOnce(&Path, &Provenance) -> Result<Report>,
     ) -> Result<()> {
-        let cache = self.run.study.cache.clone().unwrap_or_else(|| PathBuf::from(DEFAULT_CACHE));
-        let entry = Entry::open(&cache, &self.provenance)?;
+        let beside = destination(Path::new("output"));
+        let passing = self.flags.no_cache.then(|| scratch_in(folder_of(&beside))).transpose()?;
+        let cache = passing.as_ref().map(|folder| folder.path()).or(self.run.study.cache.as_deref());
+        let entry = Entry::open(cache.unwrap_or(Path::new(DEFAULT_CACHE)), &self.provenance)?;
         let restored = if self.flags.force { None } else { entry.restore(destination)? };
         let cached = restored.is_some();
         let staged = match restored {
@@ -181,7 +186,7 @@ impl<'a> Job<'a> {
             report.lines.iter().for_each(say);
         }
         // Only the run's own stages are logged, not those that someone points elsewhere.
-        if let Ok(folder) = folder_of(&destination(Path::new("output"))).strip_prefix(&self.run.folder) {
+        if let Ok(folder) = folder_of(&beside).strip_prefix(&self.run.folder) {
             let (folder, seconds) = (folder.to_string_lossy().into_owned(), STARTED.elapsed().as_secs_f64());
             self.run.append_to_log(&LogEntry {
                 stage: self.provenance.stage,

@@ -1,10 +1,11 @@
 //! The `certify` stage: the stopping test, the certificate, and the run's result.
 
 mod finish;
-mod frontier;
+mod merge;
 mod solved;
 mod statement;
 mod steer;
+mod tabulate;
 mod test;
 mod validate;
 
@@ -39,6 +40,30 @@ enum Step {
         #[arg(long, value_name = "DIR")]
         run: PathBuf,
     },
+    /// Join the shards of a large validation of a finished run into one set of tables and one certificate
+    Merge {
+        /// The run's folder
+        #[arg(long, value_name = "DIR")]
+        run: PathBuf,
+        /// How many samples the shards must make up, from 0
+        #[arg(long, value_name = "N")]
+        count: u64,
+        #[arg(long, value_name = "FOLDER")]
+        out: PathBuf,
+        /// Folders with outcomes.parquet, violations.parquet and violated.parquet
+        #[arg(required = true)]
+        shards: Vec<PathBuf>,
+    },
+    /// Tabulate finished runs
+    Campaign {
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+        /// Take each run's certificate from the merged validation of its name in this folder
+        #[arg(long, value_name = "FOLDER")]
+        validations: Option<PathBuf>,
+        #[arg(required = true)]
+        runs: Vec<PathBuf>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -58,7 +83,11 @@ pub fn main() -> std::process::ExitCode {
             Step::Next(at) => test::print_next(&open(&at)?, at.iteration),
             Step::Validate(at) => validate::validate(&open(&at)?, &flags, at.iteration),
             Step::Finish(at) => finish::finish(&open(&at)?, &flags, at.iteration),
-            Step::Frontier { run } => frontier::frontier(&flags.open(&run)?, &flags),
+            Step::Frontier { run } => tabulate::frontier(&flags.open(&run)?, &flags),
+            Step::Merge { run, count, out, shards } => merge::merge(&flags.open(&run)?, &flags, count, &shards, &out),
+            Step::Campaign { out, validations, runs } => {
+                tabulate::campaign(&runs, validations.as_deref(), &flags, &out)
+            }
         }
     })
 }

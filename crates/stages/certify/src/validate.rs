@@ -10,6 +10,7 @@ use ddsopf_tables::stage::Flags;
 use ddsopf_tables::{Provenance, Run, TableFile, dispatch, evidence};
 use ddsopf_uncertainty::{Stream, bounds, fit};
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::Path;
 
 pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
@@ -19,48 +20,59 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
         .setting("confidence", study.confidence)
         .inputs_in(&tested, &[Run::DISPATCH, Test::FILE])?
         .inputs_in(&folder, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])?;
-    check_evidence(run, &folder, iteration, job.provenance())?;
+    let drawn = TableFile::open(&folder.join(Run::SAMPLES))?.provenance().unwrap_or_default();
+    if check_evidence(run, &folder, iteration, &job.provenance().inputs, &drawn)? != (0..study.validation_samples()) {
+        return Err(Error::in_file(
+            &folder.join(Run::SAMPLES),
+            "it is not the whole validation, so it certifies nothing",
+        ));
+    }
     job.run_into(&folder, |out, provenance| {
         let (network, test) = (run.grid()?.network, crate::test::read(run, iteration)?);
         if test.next != Next::Validate {
             return Err(Error::in_file(&tested, "its test did not call for a validation"));
         }
-        let set_points = dispatch::read(&tested.join(Run::DISPATCH), &network)?;
-        let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(&network, &set_points));
-        let mut in_time = BTreeMap::new();
-        let evidence = evidence::gather(study, &network, &folder, |outcome| {
-            in_time.extend(study.samples_history().then_some((outcome.scenario, outcome.violated)));
-            if let Some(cost) = cost_of(outcome) {
-                (total_cost, solved) = (total_cost + cost, solved + 1);
-            }
-        })?;
-        if evidence.samples != study.validation_samples() {
-            let cause = format!("it has {} outcomes for {} samples", evidence.samples, study.validation_samples());
-            return Err(Error::in_file(&folder, cause));
-        }
-
-        if study.samples_history() && in_time.len() as u64 != evidence.samples {
-            return Err(Error::in_file(&folder, "it counts a row of history twice"));
-        }
-
-        let delta = study.delta(test.attempts);
-        let measure_bound = evidence.bound(delta, test.threshold);
-        let certificate = Certificate {
-            iteration,
-            tally: evidence::tally(&evidence, &network),
-            delta,
-            bound: bounds::binomial(evidence.violated, evidence.samples, delta),
-            measure_bound,
-            passed: study.allowed_risk().is_none_or(|risk| measure_bound <= risk),
-            expected_cost: (solved > 0).then(|| total_cost / solved as f64),
-            clustering: study.samples_history().then(|| fit::event_time(&in_time.into_values().collect::<Vec<_>>())),
-        };
+        let certificate = issue(run, &network, &test, &folder, study.validation_samples())?;
         records::write(&out.join(Certificate::FILE), provenance, &certificate)?;
         let retry = (!certificate.passed && test.plan.is_some()).then(|| {
-            let (samples, bound) = (grouped(evidence.samples as f64, 0), percent_at_most(measure_bound));
+            let (samples, bound) =
+                (grouped(certificate.tally.samples as f64, 0), percent_at_most(certificate.measure_bound));
             format!("{samples} fresh samples bound the risk only by {bound}, so the next solve discards less")
         });
         Ok(Report { lines: Vec::new(), notes: retry.into_iter().collect() })
+    })
+}
+
+/// The certificate that the `count` power flows in `folder` give to the dispatch of this test.
+pub(crate) fn issue(run: &Run, network: &Network, test: &Test, folder: &Path, count: u64) -> Result<Certificate> {
+    let (study, set_points) =
+        (&run.study, dispatch::read(&run.iteration(test.iteration).join(Run::DISPATCH), network)?);
+    let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(network, &set_points));
+    let mut in_time = BTreeMap::new();
+    let evidence = evidence::gather(study, network, folder, |outcome| {
+        in_time.extend(study.samples_history().then_some((outcome.scenario, outcome.violated)));
+        if let Some(cost) = cost_of(outcome) {
+            (total_cost, solved) = (total_cost + cost, solved + 1);
+        }
+    })?;
+    if evidence.samples != count {
+        return Err(Error::in_file(folder, format!("it has {} outcomes for {count} samples", evidence.samples)));
+    }
+    if study.samples_history() && in_time.len() as u64 != count {
+        return Err(Error::in_file(folder, "it counts a row of history twice"));
+    }
+
+    let delta = study.delta(test.attempts.max(1));
+    let measure_bound = evidence.bound(delta, test.threshold);
+    Ok(Certificate {
+        iteration: test.iteration,
+        tally: evidence::tally(&evidence, network),
+        delta,
+        bound: bounds::binomial(evidence.violated, evidence.samples, delta),
+        measure_bound,
+        passed: study.allowed_risk().is_none_or(|risk| measure_bound <= risk),
+        expected_cost: (solved > 0).then(|| total_cost / solved as f64),
+        clustering: study.samples_history().then(|| fit::event_time(&in_time.into_values().collect::<Vec<_>>())),
     })
 }
 
@@ -84,30 +96,41 @@ fn sample_cost<'a>(network: &'a Network, dispatch: &'a Dispatch) -> impl Fn(&Out
     }
 }
 
-/// Refuses power flows that are not those of this dispatch on the whole of this iteration's validation stream.
-fn check_evidence(run: &Run, folder: &Path, iteration: usize, actual: &Provenance) -> Result<()> {
-    let study = &run.study;
-    let stream = Stream::FIRST_VALIDATION + iteration as u64;
-    let draw = [("seed", study.seed), ("stream", stream), ("first", 0), ("count", study.validation_samples())];
-    for name in [Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS] {
-        let path = folder.join(name);
-        let made = TableFile::open(&path)?.provenance().unwrap_or_default();
-        let shares = |role: &String| made.inputs.get(role) == actual.inputs.get(role);
-        let is_ours = actual.inputs.keys().filter(|role| role.starts_with(Run::GRID)).all(shares)
-            && if name == Run::SAMPLES {
-                draw.iter().all(|(key, value)| made.settings.get(*key).is_some_and(|found| found == value))
-            } else {
-                [Run::DISPATCH, Run::SAMPLES].map(String::from).iter().all(shares)
-                    && made.settings.get("tolerance").is_some_and(|found| *found == study.tolerance)
-            };
-        if !is_ours {
-            return Err(Error::in_file(
-                &path,
-                format!("it was not made for the validation of iteration {iteration}, so it certifies nothing"),
-            ));
+/// Refuses power flows that are not on samples of this iteration's validation stream, and returns those samples' places.
+///
+/// `actual` has the hashes of the grid, the dispatch and the samples, and `drawn` is the samples' provenance.
+pub(crate) fn check_evidence(
+    run: &Run,
+    folder: &Path,
+    iteration: usize,
+    actual: &BTreeMap<String, String>,
+    drawn: &Provenance,
+) -> Result<Range<u64>> {
+    let refuse = |name: &str| {
+        Error::in_file(
+            &folder.join(name),
+            format!("it was not made for the validation of iteration {iteration}, so it certifies nothing"),
+        )
+    };
+    let shares = |made: &Provenance, roles: &[&str]| {
+        let mut wanted =
+            actual.iter().filter(|(role, _)| role.starts_with(Run::GRID) || roles.contains(&role.as_str()));
+        wanted.all(|(role, hash)| made.inputs.get(role) == Some(hash))
+    };
+    let [seed, stream, first, count] =
+        ["seed", "stream", "first", "count"].map(|key| drawn.settings.get(key).and_then(|value| value.as_u64()));
+    let is_ours =
+        shares(drawn, &[]) && [seed, stream] == [run.study.seed, Stream::FIRST_VALIDATION + iteration as u64].map(Some);
+    let (first, count) = first.zip(count).filter(|_| is_ours).ok_or_else(|| refuse(Run::SAMPLES))?;
+    for name in [Run::OUTCOMES, Run::VIOLATIONS] {
+        let made = TableFile::open(&folder.join(name))?.provenance().unwrap_or_default();
+        if !shares(&made, &[Run::DISPATCH, Run::SAMPLES])
+            || made.settings.get("tolerance").is_none_or(|found| *found != run.study.tolerance)
+        {
+            return Err(refuse(name));
         }
     }
-    Ok(())
+    Ok(first..first.saturating_add(count))
 }
 
 /// The certificate of this iteration's dispatch, if it has one.

@@ -89,9 +89,7 @@ impl Library {
                 "fetching the PGLib-OPF cases (CC BY 4.0) with pip, once, into {}",
                 self.cases.display()
             ));
-            std::fs::create_dir_all(&self.cases).writing(&self.cases)?;
-            let scratch =
-                tempfile::Builder::new().prefix(files::PARTIAL).tempdir_in(&self.cases).writing(&self.cases)?;
+            let scratch = files::scratch_in(&self.cases)?;
             let (pin, downloads) = (scratch.path().join("pin.txt"), scratch.path().join("downloads"));
             std::fs::write(&pin, PIN).writing(&pin)?;
             let options =

@@ -3,13 +3,14 @@
 mod shortlist;
 
 use ddsopf_study::{Policy, Result};
-use ddsopf_tables::Run;
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::outcomes::OutcomeFiles;
-use ddsopf_tables::scenarios::{SampleFile, Samples, write_selected};
+use ddsopf_tables::scenarios::{SAMPLES_MADE_FROM, SampleFile, Samples, rows_per_group, write_selected};
 use ddsopf_tables::stage::{self, Flags, Job};
+use ddsopf_tables::{Provenance, Run, TableFile, TableWriter};
 use shortlist::Shortlist;
-use std::path::PathBuf;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
 /// Picks the run's `k` worst samples by its `policy`, no two of which break the same set of limits.
 #[derive(clap::Parser)]
@@ -28,6 +29,9 @@ struct Arguments {
     /// The Parquet file to write [default: FOLDER/selected.parquet]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Keep every violated sample, in their order. A shard of a validation needs no others
+    #[arg(long, requires = "out")]
+    violated: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -41,10 +45,15 @@ fn select(arguments: Arguments) -> Result<()> {
     let out = arguments.out.clone().unwrap_or_else(|| from.join(Run::SELECTED));
     let job = Job::new("select", env!("CODE_VERSION"), &run, &arguments.flags)
         .grid()?
-        .setting("policy", run.study.policy)
-        .setting("k", run.study.k)
         .inputs_in(from, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])?;
-    job.run(&|_| out.clone(), |folder, provenance| {
+    if arguments.violated {
+        // The samples may then be deleted, so how to draw them again goes along.
+        let drawn = TableFile::open(&from.join(Run::SAMPLES))?.provenance();
+        return job
+            .setting(SAMPLES_MADE_FROM, drawn)
+            .run(&|_| out.clone(), |folder, provenance| keep_violated(&run, from, folder, provenance));
+    }
+    job.setting("policy", run.study.policy).setting("k", run.study.k).run(&|_| out.clone(), |folder, provenance| {
         let (network, outcomes) = (run.grid()?.network, OutcomeFiles::open(from)?);
         let mut shortlist = Shortlist::new(run.study.policy, run.study.k);
         if run.study.policy == Policy::Hybrid {
@@ -59,4 +68,40 @@ fn select(arguments: Arguments) -> Result<()> {
         write_selected(&folder.join(Run::SELECTED), provenance, Samples { ids, deviations }, &choices)?;
         Ok(Report::line(format!("{} samples selected", choices.len())))
     })
+}
+
+fn keep_violated(run: &Run, from: &Path, folder: &Path, provenance: &Provenance) -> Result<Report> {
+    let (sources, mut violated) = (run.grid()?.network.sources.len(), HashSet::new());
+    OutcomeFiles::open(from)?.for_each_outcome(|outcome| {
+        violated.extend(outcome.violated.then_some(outcome.scenario));
+        Ok(())
+    })?;
+    let file = SampleFile::open(&from.join(Run::SAMPLES), sources)?;
+    let (pieces, writer) = (
+        file.pieces(),
+        TableWriter::create(&folder.join(Run::SELECTED), provenance, &Samples::empty(sources).into_frame())?,
+    );
+    let mut kept = Samples::empty(sources);
+    stage::stream(
+        "select",
+        pieces.len(),
+        |piece| file.read(pieces[piece]),
+        |read| {
+            for samples in read {
+                for (&id, row) in
+                    samples.ids.iter().zip(samples.deviations.iter()).filter(|(id, _)| violated.contains(id))
+                {
+                    kept.ids.push(id);
+                    kept.deviations.push(row);
+                }
+                if kept.ids.len() >= rows_per_group(sources) {
+                    writer.write(vec![std::mem::replace(&mut kept, Samples::empty(sources)).into_frame()])?;
+                }
+            }
+            Ok(())
+        },
+    )?;
+    writer.write(vec![kept.into_frame()])?;
+    writer.finish()?;
+    Ok(Report::line(format!("{} violated samples kept", violated.len())))
 }

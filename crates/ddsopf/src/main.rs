@@ -1,0 +1,202 @@
+//! `ddsopf`: the recipes of a checkout, in any folder.
+
+mod home;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
+use clap_complete::Shell;
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{self, ExitCode};
+use std::{env, fs};
+
+const STAGES: [&str; 8] = ["prepare", "sample", "powerflow", "certify", "select", "enhance", "sopf", "audit"];
+/// The recipes that solve an OPF.
+const SOLVING: [&str; 3] = ["iterate", "frontier", "campaign"];
+const OLDEST_JUST: [u32; 2] = [1, 40];
+
+const EXAMPLES: &str = "\
+Examples:
+  ddsopf iterate case=118 risk=0.01 participation=optimal out=runs/my
+  ddsopf report run=runs/my
+  ddsopf init && ddsopf iterate config=study.toml";
+
+/// An exit status and a message.
+struct Fault(u8, String);
+
+fn interface() -> Command {
+    let words = |name| {
+        Arg::new("words").value_name(name).num_args(0..).allow_hyphen_values(true).value_parser(value_parser!(OsString))
+    };
+    let recipe = |(name, comment): (&'static str, &'static str)| {
+        let (about, usage) = comment
+            .split_once(": ")
+            .map_or((comment, format!("{name} [key=value ...]")), |(about, usage)| (about, usage.into()));
+        let more = "docs/settings.md has every key, and `ddsopf init` writes the common ones, with comments.";
+        Command::new(name)
+            .about(about)
+            .override_usage(format!("ddsopf {usage}"))
+            .after_help(more)
+            .arg(words("KEY=VALUE").value_hint(ValueHint::AnyPath))
+    };
+    Command::new("ddsopf")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .after_help(EXAMPLES)
+        .arg_required_else_help(true)
+        .subcommands(home::recipes().into_iter().map(recipe))
+        .subcommand(
+            Command::new("init")
+                .about("Write a commented study.toml")
+                .arg(Arg::new("folder").default_value(".").value_parser(value_parser!(PathBuf)))
+                .arg(
+                    Arg::new("example")
+                        .long("example")
+                        .action(ArgAction::SetTrue)
+                        .help("Write the example, with its grid and history"),
+                ),
+        )
+        .subcommand(Command::new("cases").about("List the public cases"))
+        .subcommand(
+            Command::new("stage")
+                .about("Run one stage alone")
+                .disable_help_flag(true)
+                .arg(Arg::new("stage").required(true).value_parser(STAGES))
+                .arg(words("ARGUMENT")),
+        )
+        .subcommand(
+            Command::new("completions")
+                .about("Print a script that completes commands in a shell")
+                .after_help("Example:\n  source <(ddsopf completions bash)")
+                .arg(Arg::new("shell").required(true).value_parser(value_parser!(Shell))),
+        )
+}
+
+fn main() -> ExitCode {
+    let matches = interface().get_matches();
+    let Some((name, given)) = matches.subcommand() else { return ExitCode::from(2) };
+    let result = match name {
+        "init" => init(given),
+        "cases" => print(home::below("data/pglib-cases.txt").map(|(_, text)| text).collect::<String>().as_bytes()),
+        "completions" => {
+            let mut script = Vec::new();
+            clap_complete::generate(
+                given.get_one("shell").copied().unwrap_or(Shell::Bash),
+                &mut interface(),
+                "ddsopf",
+                &mut script,
+            );
+            print(&script)
+        }
+        "stage" => stage(given.get_one::<String>("stage").map_or("", String::as_str))
+            .and_then(|path| hand_over(process::Command::new(path), given)),
+        recipe => run(recipe, given),
+    };
+    let Err(Fault(status, message)) = result else { return ExitCode::SUCCESS };
+    drop(writeln!(io::stderr(), "error: {message}"));
+    ExitCode::from(status)
+}
+
+/// A closed pipe is the reader's choice, not an error.
+fn print(bytes: &[u8]) -> Result<(), Fault> {
+    drop(io::stdout().write_all(bytes));
+    Ok(())
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Fault {
+    Fault(1, format!("cannot write {}: {error}", path.display()))
+}
+
+fn init(given: &ArgMatches) -> Result<(), Fault> {
+    let folder = given.get_one::<PathBuf>("folder").cloned().unwrap_or_default();
+    let files: Vec<_> = if given.get_flag("example") {
+        home::below("data/example/").collect()
+    } else {
+        vec![("study.toml", include_str!("../study.toml"))]
+    };
+    if let Some((name, _)) = files.iter().find(|(name, _)| folder.join(name).exists()) {
+        return Err(Fault(2, format!("{} is already there. Name another folder", folder.join(name).display())));
+    }
+    for (name, text) in files {
+        let write = || {
+            fs::create_dir_all(&folder)
+                .and_then(|()| fs::File::create_new(folder.join(name))?.write_all(text.as_bytes()))
+        };
+        write().map_err(|error| cannot_write(&folder.join(name), &error))?;
+    }
+    print(
+        format!("Wrote {0}. Run it with: ddsopf iterate config={0}\n", folder.join("study.toml").display()).as_bytes(),
+    )
+}
+
+/// The stages lie beside this program, whatever else on PATH has their names.
+fn stage_prefix() -> Result<PathBuf, Fault> {
+    let own = env::current_exe()
+        .and_then(fs::canonicalize)
+        .map_err(|error| Fault(1, format!("cannot find where ddsopf is: {error}")))?;
+    Ok(own.with_file_name("ddsopf-"))
+}
+
+fn stage(name: &str) -> Result<PathBuf, Fault> {
+    let path = stage_prefix()?.with_file_name(format!("ddsopf-{name}"));
+    if !path.is_file() {
+        return Err(Fault(
+            1,
+            format!("{} is missing. Install ddsopf again, with its default features", path.display()),
+        ));
+    }
+    if name == "sopf"
+        && !process::Command::new(&path).arg("--version").output().is_ok_and(|output| output.status.success())
+    {
+        let commands = "`sudo apt-get install coinor-libipopt-dev libopenblas0-serial` (Debian, Ubuntu), \
+                        `sudo dnf install coin-or-Ipopt-devel` (Fedora) or `brew install ipopt` (macOS)";
+        return Err(Fault(
+            1,
+            format!(
+                "{} cannot start. It needs the version of Ipopt that it was built with: {commands}",
+                path.display()
+            ),
+        ));
+    }
+    Ok(path)
+}
+
+fn find_just() -> Result<PathBuf, Fault> {
+    let is_recent = |just: &PathBuf| {
+        let said =
+            process::Command::new(just).arg("--version").output().map(|output| output.stdout).unwrap_or_default();
+        let version: Vec<u32> =
+            String::from_utf8_lossy(&said).split([' ', '.']).filter_map(|part| part.trim().parse().ok()).collect();
+        version[..] >= OLDEST_JUST[..]
+    };
+    let [major, minor] = OLDEST_JUST;
+    let commands = "`pipx install rust-just`, `cargo install just` or `brew install just`";
+    [PathBuf::from("just"), stage_prefix()?.with_file_name("just")]
+        .into_iter()
+        .find(is_recent)
+        .ok_or_else(|| Fault(1, format!("ddsopf needs just {major}.{minor} or later. Install it with {commands}")))
+}
+
+fn run(recipe: &str, given: &ArgMatches) -> Result<(), Fault> {
+    let is_audit = home::below("pipelines/audit.just").any(|(_, text)| text.contains(&format!("\n{recipe} ")));
+    stage(if is_audit {
+        "audit"
+    } else if SOLVING.contains(&recipe) {
+        "sopf"
+    } else {
+        "prepare"
+    })?;
+    let (mut command, tools) = (process::Command::new(find_just()?), home::tools());
+    let home = home::unpack(&tools)
+        .map_err(|error| Fault(1, format!("{}. DDSOPF_TOOLS names another folder", cannot_write(&tools, &error).1)))?;
+    command.arg("--justfile").arg(home.join("justfile")).arg(recipe);
+    command.env("DDSOPF_HOME", home).env("DDSOPF_TOOLS", tools).env("DDSOPF_BIN", stage_prefix()?);
+    hand_over(command, given)
+}
+
+/// Becomes the command, so that signals and the exit status are its own.
+fn hand_over(mut command: process::Command, given: &ArgMatches) -> Result<(), Fault> {
+    let error = command.args(given.get_many::<OsString>("words").into_iter().flatten()).exec();
+    Err(Fault(1, format!("cannot run {}: {error}", command.get_program().display())))
+}

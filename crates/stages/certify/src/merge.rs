@@ -1,0 +1,78 @@
+//! One validation from many shards.
+
+use crate::validate::{check_evidence, issue};
+use ddsopf_study::text::{grouped, percent, percent_at_most};
+use ddsopf_study::{Error, Problems, Result};
+use ddsopf_tables::cache::Report;
+use ddsopf_tables::records::{self, Certificate, Summary, Test};
+use ddsopf_tables::scenarios::SAMPLES_MADE_FROM;
+use ddsopf_tables::stage::Flags;
+use ddsopf_tables::{Provenance, Run, TableFile, TableWriter};
+use std::path::{Path, PathBuf};
+
+const TABLES: [&str; 3] = [Run::OUTCOMES, Run::VIOLATIONS, Run::VIOLATED];
+
+pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], out: &Path) -> Result<()> {
+    let iteration = records::read::<Summary>(&run.folder.join(Run::SUMMARY))?.dispatch_iteration;
+    let mut job = crate::measuring(crate::job(run, flags, "merge", iteration), &run.study)
+        .grid()?
+        .setting("confidence", run.study.confidence)
+        .inputs_in(&run.folder, &[Run::DISPATCH])?
+        .inputs_in(&run.iteration(iteration), &[Test::FILE])?;
+
+    let mut placed = Vec::new();
+    for folder in shards {
+        let kept = TableFile::open(&folder.join(Run::VIOLATED))?.provenance().unwrap_or_default();
+        let drawn = kept.settings.get(SAMPLES_MADE_FROM).and_then(|made| serde_json::from_value(made.clone()).ok());
+        let mut actual = job.provenance().inputs.clone();
+        actual.insert(Run::SAMPLES.into(), kept.inputs.get(Run::SAMPLES).cloned().unwrap_or_default());
+        placed.push((check_evidence(run, folder, iteration, &actual, &drawn.unwrap_or_default())?, folder, kept));
+    }
+    placed.sort_by_key(|(places, ..)| (places.start, places.end));
+
+    let (mut problems, mut next) = (Problems::default(), 0);
+    for (places, folder, kept) in &placed {
+        problems.require(places.start <= next, || format!("samples {next} to {} are missing", places.start - 1));
+        problems.require(places.start >= next, || {
+            format!("{} has samples from {} that another shard has too", folder.display(), places.start)
+        });
+        next = next.max(places.end);
+        for name in TABLES {
+            let role = format!("{}/{name}", places.start);
+            job = job.input(&role, &folder.join(name))?;
+            let is_whole = kept.inputs.get(name).is_none_or(|hash| job.provenance().inputs.get(&role) == Some(hash));
+            problems.require(is_whole, || format!("{} has been changed", folder.join(name).display()));
+        }
+    }
+    problems.require(next >= count, || format!("samples {next} to {} are missing", count - 1));
+    problems.require(next <= count, || format!("they go on to sample {}", next - 1));
+    problems.check(format!("the shards do not make up {count} samples"))?;
+
+    job.run_into(out, |merged, provenance| {
+        for name in TABLES {
+            concatenate(placed.iter().map(|(_, folder, _)| folder.join(name)), &merged.join(name), provenance)?;
+        }
+        let certificate = issue(run, &run.grid()?.network, &crate::test::read(run, iteration)?, merged, count)?;
+        records::write(&merged.join(Certificate::FILE), provenance, &certificate)?;
+        Ok(Report::line(format!(
+            "With {} confidence, the probability of breaking any limit is at most {}: {} of {} samples did.",
+            percent(run.study.confidence),
+            percent_at_most(certificate.bound),
+            grouped(certificate.tally.violated as f64, 0),
+            grouped(count as f64, 0)
+        )))
+    })
+}
+
+fn concatenate(parts: impl Iterator<Item = PathBuf>, target: &Path, provenance: &Provenance) -> Result<()> {
+    let mut writer = None;
+    for part in parts {
+        let file = TableFile::open(&part)?;
+        let writer = match &mut writer {
+            Some(writer) => writer,
+            none => none.insert(TableWriter::create(target, provenance, &file.read_no_rows()?.into_frame())?),
+        };
+        file.scan(&[]).try_for_each(|table| writer.write(vec![table?.into_frame()]))?;
+    }
+    writer.ok_or_else(|| Error::input("there are no shards"))?.finish()
+}

@@ -1,0 +1,112 @@
+//! Many runs in one table: a frontier, or a campaign.
+
+use ddsopf_study::text::{grouped, percent, percent_at_most, table};
+use ddsopf_study::{Context, Error, Result};
+use ddsopf_tables::cache::Report;
+use ddsopf_tables::records::{self, Certificate, Status, Summary};
+use ddsopf_tables::stage::{Flags, Job, say};
+use ddsopf_tables::{Frame, Run, write_table};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+struct Row {
+    name: String,
+    run: Run,
+    summary: Summary,
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+pub(crate) fn frontier(run: &Run, flags: &Flags) -> Result<()> {
+    let [folder, file] = Run::FRONTIER.map(|name| run.folder.join(name));
+    let entries = std::fs::read_dir(&folder).reading(&folder)?.map(|entry| Ok(entry.reading(&folder)?.path()));
+    let finished: Vec<_> =
+        entries.collect::<Result<Vec<_>>>()?.into_iter().filter(|path| path.join(Run::SUMMARY).is_file()).collect();
+    let mut rows = read(&finished, None)?;
+    rows.sort_by(|a, b| b.summary.risk.unwrap_or(0.0).total_cmp(&a.summary.risk.unwrap_or(0.0)));
+    write(crate::job(run, flags, "frontier", 0), &rows, &file)?;
+    if rows.iter().any(|row| row.summary.status == Status::Certified) { Ok(()) } else { Err(Error::not_secured("")) }
+}
+
+pub(crate) fn campaign(folders: &[PathBuf], validations: Option<&Path>, flags: &Flags, out: &Path) -> Result<()> {
+    let rows = read(folders, validations)?;
+    let first = rows.first().ok_or_else(|| Error::input("there are no runs"))?;
+    write(crate::job(&first.run, flags, "campaign", 0), &rows, out)
+}
+
+/// A merged validation in `validations`, under a run's name, takes the place of the run's own.
+fn read(folders: &[PathBuf], validations: Option<&Path>) -> Result<Vec<Row>> {
+    let row = |folder: &PathBuf| {
+        let (name, mut summary) = (name_of(folder), records::read::<Summary>(&folder.join(Run::SUMMARY))?);
+        if let Some(path) = validations.map(|all| all.join(&name).join(Certificate::FILE)) {
+            if records::provenance(&path)?.inputs.get(Run::DISPATCH)
+                != Some(&ddsopf_tables::files::hash_file(&folder.join(Run::DISPATCH))?)
+            {
+                return Err(Error::in_file(&path, format!("it was not issued for {}", folder.display())));
+            }
+            let found: Certificate = records::read(&path)?;
+            (summary.validation_samples, summary.validation_violated) =
+                (found.tally.samples, Some(found.tally.violated));
+            (summary.violation_rate, summary.measure_estimate) = (Some(found.tally.rate()), Some(found.tally.estimate));
+            (summary.risk_bound, summary.measure_bound, summary.expected_cost) =
+                (Some(found.bound), Some(found.measure_bound), found.expected_cost);
+            if summary.status == Status::Certified && !found.passed {
+                summary.status = Status::NotReached;
+            }
+        }
+        Ok(Row { name, run: Run::open(folder)?, summary })
+    };
+    folders.iter().map(row).collect()
+}
+
+fn write(job: Job<'_>, rows: &[Row], out: &Path) -> Result<()> {
+    let (each, studies) = (|| rows.iter().map(|row| &row.summary), || rows.iter().map(|row| &row.run.study));
+    let job = rows.iter().fold(job, |job, row| {
+        job.hashed_input(
+            &row.name,
+            ddsopf_tables::files::hash_bytes(json!((&row.summary, &row.run.study)).to_string().as_bytes()),
+        )
+    });
+    job.run(&|_| out.to_owned(), |folder, provenance| {
+        let frame = Frame::new()
+            .texts("run", rows.iter().map(|row| &row.name))
+            .texts("case", studies().map(|study| name_of(Path::new(&study.case))))
+            .ints("seed", studies().map(|study| study.seed as i64))
+            .texts("policy", studies().map(|study| json!(study.policy).as_str().unwrap_or("").to_owned()))
+            .optional_floats("risk", each().map(|run| run.risk))
+            .texts("status", each().map(|run| run.status.name()))
+            .indices("iterations", each().map(|run| run.iterations))
+            .floats("cost", each().map(|run| run.cost))
+            .optional_floats("rise", each().map(Summary::rise))
+            .optional_floats("expected_cost", each().map(|run| run.expected_cost))
+            .ints("validation_samples", each().map(|run| run.validation_samples as i64))
+            .optional_ints("validation_violated", each().map(|run| run.validation_violated.map(|count| count as i64)))
+            .optional_floats("violation_rate", each().map(|run| run.violation_rate))
+            .optional_floats("risk_bound", each().map(|run| run.risk_bound))
+            .optional_floats("measure_bound", each().map(|run| run.measure_bound));
+        write_table(&folder.join("runs.parquet"), provenance, frame)?;
+        Ok(Report::default())
+    })?;
+
+    let cell = |value: Option<f64>, show: fn(f64) -> String| value.map(show).unwrap_or_default();
+    let line = |Row { name, summary, .. }: &Row| {
+        let risks = [
+            cell(summary.risk, percent),
+            cell(summary.measure_bound, percent_at_most),
+            cell(summary.measure_estimate, percent),
+        ];
+        [
+            &[name.clone(), summary.status.name().into()][..],
+            &risks,
+            &[grouped(summary.cost, 2), cell(summary.rise(), percent)],
+        ]
+        .concat()
+    };
+    say("");
+    let header = ["run", "status", "risk", "bound", "measured", "cost $/h", "above the plain AC-OPF"];
+    table(&header, &rows.iter().map(line).collect::<Vec<_>>()).iter().for_each(say);
+    say(format!("Each bound holds on its own, with its run's confidence. The table is {}.", out.display()));
+    Ok(())
+}
