@@ -46,7 +46,7 @@ paper: _stages _python
 
 # Measure speed and memory: bench [flows] [methods] [scale] [large]
 [positional-arguments]
-bench *parts: _stages _python
+bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"
 
 # Count how often the certificate is wrong: honesty [SEEDS]

@@ -72,10 +72,11 @@ frontier *settings: _stages
     risks=$("${bin}prepare" --risks "$@")
     run=$("${bin}prepare" --folder "$@" "risk=${risks%% *}")
     iterate "$@" "risk=${risks%% *}"
-    rm -rf "$run/frontier"
+    rm -rf "$run"/frontier/risk-*
     for risk in $risks; do
         echo "Certifying risk=$risk"
-        iterate "$@" "risk=$risk" "out=$run/frontier/risk-$risk" >/dev/null
+        # The settings are sound by now, so a refusal is of this risk alone, such as for too few rows of history.
+        (iterate "$@" "risk=$risk" "out=$run/frontier/risk-$risk" >/dev/null) || [[ $? == 2 ]]
     done
     "${bin}certify" frontier --run "$run" --quiet
 

@@ -123,6 +123,21 @@ def print_stages(title: str, log: Sequence[dict[str, Any]]) -> None:
     print_table(title, ["stage", "calls", "seconds", "peak MB"], rows)
 
 
+def audit_limits(run: Path, folder: Path) -> Effort:
+    """Ranks the limits in a folder's violations, as if they were the run's validation."""
+    for name in ("outcomes.parquet", "violations.parquet"):
+        (run / "validation" / name).unlink()
+        (run / "validation" / name).hardlink_to(folder / name)
+    command = [binary("audit"), "limits", f"run={run}", "iter=validation"]
+    # A small parent, since a child's peak memory starts at its parent's.
+    report = (
+        "import resource as r, subprocess as s, sys; s.check_output(sys.argv[1:]); print(r.getrusage(-1).ru_maxrss)"
+    )
+    started = time.perf_counter()
+    peak = int(call([sys.executable, "-c", report, *command])) * (1 if sys.platform == "darwin" else 1024)
+    return Effort(time.perf_counter() - started, float("nan"), peak / 1e6, "")
+
+
 def scale(scratch: Path) -> None:
     run, _, _ = timed_loop(scratch, "scale", case=1354)
     folder = run / "bench"
@@ -136,10 +151,24 @@ def scale(scratch: Path) -> None:
         efforts["select"] = measure("select", run, "--from", folder)
         shutil.copy(run / "iter=000/scenarios.parquet", folder)
         efforts["enhance"] = measure("enhance", run, "--from", folder, "--out", folder / "next.parquet")
+        efforts["audit limits"] = audit_limits(run, folder)
         columns.append(efforts)
     rows = [[name, *(f"{c[name].seconds:.2f} s, {c[name].peak_mb:.0f} MB" for c in columns)] for name in columns[0]]
     title = f"Case 1354: many samples. At the plain AC-OPF each breaks {broken:.0f} limits"
     print_table(title, ["stage", "100,000", "1,000,000"], rows)
+
+
+def shard_costs(run: Path, count: int = 20_000) -> list[str]:
+    """What each sample of a shard takes, on one thread."""
+    folder, one = run / "bench", ["--threads", 1]
+    efforts = [
+        measure("sample", run, *one, "--stream", 777, "--count", count, "--out", folder / "samples.parquet"),
+        measure("powerflow", run, *one, *flow_arguments(run / "dispatch.parquet", folder)),
+        measure("select", run, *one, "--violated", "--from", folder, "--out", folder / "violated.parquet"),
+    ]
+    drawn = (folder / "samples.parquet").stat().st_size
+    totals = [1e6 * sum(e.cpu_seconds for e in efforts), drawn, sum(f.stat().st_size for f in folder.iterdir()) - drawn]
+    return [f"{total / count:,.0f}" for total in totals]
 
 
 def large(scratch: Path) -> None:
@@ -151,8 +180,9 @@ def large(scratch: Path) -> None:
         plain = next(entry["seconds"] for entry in log if entry["stage"] == "sopf")
         bound = f"{summary['risk_bound']:.2%}" if summary["risk_bound"] else summary["status"]
         times = [f"{plain:.1f}", f"{seconds:.1f}", f"{seconds / plain:.1f}"]
-        rows.append([case, summary["iterations"], bound, *times, f"{peak_mb(log):.0f}"])
+        rows.append([case, summary["iterations"], bound, *times, f"{peak_mb(log):.0f}", *shard_costs(run)])
     header = ["case", "iterations", "risk bound", "plain AC-OPF, s", "whole run, s", "ratio", "peak MB"]
+    header += ["a sample: CPU µs", "bytes drawn", "bytes kept"]
     print_table("Large cases, `level=0.01 buses=end enhance=sensitivity k=20`", header, rows)
 
 

@@ -25,7 +25,9 @@ exec bash "$1"
 def sharded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     (folder / "submit.sh").write_text(SUBMIT)
-    (folder / "plan.yaml").write_text(f"cases: [24]\nsettings: {{enhance: none}}\nvalidation: {SAMPLES}\nshards: 8\nout: out\n")
+    (folder / "plan.yaml").write_text(
+        f"cases: [24]\nsettings: {{enhance: none}}\nvalidation: {SAMPLES}\nshards: 8\nout: out\n"
+    )
     executor = ["--executor", "cluster-sync", "--cluster-sync-submit-cmd", "bash submit.sh", "--jobs", "4"]
     just(folder, "campaign", "config=plan.yaml", *executor, "--seconds-between-status-checks", "1")
     return folder

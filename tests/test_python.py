@@ -47,3 +47,9 @@ def test_the_study_in_the_docs_is_certified(tmp_path):
     [study] = examples("docs/uncertainty.md", "toml")
     (tmp_path / "study.toml").write_text(study)
     assert "Certified" in just(tmp_path, "iterate", "config=study.toml")
+
+
+def test_a_dispatch_for_other_buses_is_refused(folder, tmp_path):
+    dispatch = pl.read_parquet(folder / "runs/demo/dispatch.parquet")
+    dispatch.with_columns(pl.col("bus").reverse()).write_parquet(tmp_path / "other.parquet")
+    assert "generator 1 is at bus 1, not 116" in just(tmp_path, "check", "case=118", "dispatch=other.parquet", status=2)

@@ -139,7 +139,7 @@ fn series_from_several_files_are_joined_averaged_and_shared_out() {
         "in/study.toml",
         r#"
         case = "24"
-        plant = [{ name = "farm", bus = 3, capacity_mw = 100, forecast_mw = 80 }]
+        plant = [{ name = "farm", bus = 3, capacity_mw = 100, forecast_mw = 50 }]
         series = [
             { file = "wind.csv", error = "farm", plant = "farm" },
             { file = "load.csv", forecast = "forecast", actual = "demand", bus = [1, 2], unit = "relative" },
@@ -147,9 +147,9 @@ fn series_from_several_files_are_joined_averaged_and_shared_out() {
         ]"#,
     );
     sandbox.just("prepare config=in/study.toml out=run").says(0, &["15 min are averaged to 60", "1 of 48 rows"]);
-    // The tenth row is hour 10, since hour 2 has a gap. The wind's 30 MW more is cut to its capacity.
+    // The tenth row is hour 10, since hour 2 has a gap. The wind's quarters average 30 MW.
     for (found, expected) in
-        history(&sandbox)[9].iter().zip([1.08, 0.97 + 20.0 * 97.0 / 277.0, 20.0 * 180.0 / 277.0, -20.0])
+        history(&sandbox)[9].iter().zip([1.08, 0.97 + 20.0 * 97.0 / 277.0, 20.0 * 180.0 / 277.0, -30.0])
     {
         assert_close(*found, expected, 1e-12);
     }
@@ -162,4 +162,78 @@ fn the_example_ends_certified() {
         sandbox.copy_in(&format!("data/example/{name}"), name);
     }
     sandbox.just("iterate config=study.toml").says(0, &["Certified", "held-out rows"]);
+}
+
+#[test]
+fn rows_that_share_a_time_are_never_averaged() {
+    let sandbox = Sandbox::new();
+    let rows: String =
+        (0..72).map(|hour| format!("2024-01-{},{},{}\n", 13 + hour / 24, hour % 24 + 1, hour % 7)).collect();
+    let series = "{ file = 'a.csv', error = 'mw', bus = 1 }, { file = 'b.csv', error = 'mw', bus = 2 }";
+    sandbox.write("study.toml", format!("case = 24\nseries = [{series}]"));
+    let prepare = |hours: &str| {
+        ["a.csv", "b.csv"].iter().for_each(|name| sandbox.write(name, format!("Date,{hours},MW\n{rows}")));
+        sandbox.just("prepare config=study.toml out=run")
+    };
+    prepare("Stunde").says(2, &["a.csv", "line 2 and line 3 have one time"]);
+    prepare("Hour Ending").ok();
+    assert_eq!((history(&sandbox).len(), history(&sandbox)[13][0]), (72, 6.0));
+}
+
+#[test]
+fn thinning_follows_no_cycle() {
+    let sandbox = Sandbox::new();
+    sandbox.write("past.csv", noise(40 * 240, 1));
+    sandbox.just("prepare case=24 history=past.csv thin=24 out=run").ok();
+    let table = sandbox.table("run/grid/history.parquet");
+    let counted = table.texts("part").unwrap().into_iter().enumerate().filter(|(_, part)| *part == "validation");
+    assert!(counted.map(|(row, _)| row % 24).collect::<BTreeSet<_>>().len() > 20);
+}
+
+#[test]
+fn a_doubled_export_is_dropped_but_an_event_that_recurs_is_not() {
+    let sandbox = Sandbox::new();
+    let rows: String = (0..100).map(|row| format!("{row},1,2,3\n9,9,9,9\n")).collect();
+    sandbox.write("past.csv", format!("p_1,p_2,p_3,p_4\n{rows}"));
+    sandbox.just("prepare case=24 history=past.csv out=run").ok();
+    assert_eq!(history(&sandbox).len(), 200);
+    sandbox.write("past.csv", noise(100, 1).repeat(2));
+    sandbox.just("prepare case=24 history=past.csv out=run").says(0, &["100 rows repeat"]);
+}
+
+#[test]
+fn what_narrows_a_certificate_is_said_with_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("past.csv", noise(2000, 1) + "900,1\n");
+    sandbox
+        .just("iterate case=24 history=past.csv drop_wild=true scale=0.5 tolerance=0.001 confidence=0.9995 out=run")
+        .ok();
+    let statement = sandbox.json("run/summary.json")["statement"].to_string();
+    assert!(
+        ["99.95% confidence", "1 rows that were dropped", "`scale`", "tolerance=0.001"]
+            .iter()
+            .all(|part| statement.contains(part)),
+        "{statement}"
+    );
+    sandbox.just("iterate case=24 samples=3").says(0, &["far above tau=0"]);
+
+    // A refusal leaves the finished run as it is, and a frontier goes on past it.
+    let before = sandbox.hashes("run");
+    sandbox.just("iterate case=24 history=past.csv risk=0.0001 out=run overwrite=true").says(2, &["too few rows"]);
+    assert_eq!(sandbox.hashes("run"), before);
+    sandbox.just("frontier case=24 history=past.csv risks=0.05,0.0001").says(0, &["too few rows", "frontier.parquet"]);
+}
+
+#[test]
+fn columns_that_cannot_be_meant_are_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("past.csv", noise(100, 1).replace("p_2", "q_1"));
+    sandbox.just("prepare case=24 history=past.csv q=power_factor").says(2, &["`q_1` gives a Q"]);
+    sandbox.write("past.csv", noise(100, 1).replace("p_2", "farm"));
+    sandbox.write(
+        "study.toml",
+        "case = 24\nhistory = 'past.csv'\nplant = [{ name = 'farm', bus = 3, capacity_mw = 4, forecast_mw = 2 }]",
+    );
+    sandbox.just("prepare config=study.toml").says(0, &["plant `farm`", "is cut off there"]);
+    sandbox.just("prepare config=study.toml scale=1000").says(2, &["Are its errors in MW?"]);
 }

@@ -175,3 +175,29 @@ fn the_frontier_trades_cost_for_risk() {
     assert!(table.floats("cost").unwrap().is_sorted());
     assert!(table.floats("risk_bound").unwrap().iter().zip([0.1, 0.02, 0.005]).all(|(bound, risk)| *bound <= risk));
 }
+
+/// A round of training can overload a line that it did not watch, which is no sign that nothing is feasible.
+#[test]
+fn what_is_feasible_at_one_risk_is_at_a_larger_one() {
+    let sandbox = Sandbox::new();
+    sandbox.copy_in("data/example/valley.m", "valley.m");
+    sandbox.just("frontier case=valley.m distribution=gaussian level=0.2 risks=0.1,0.05,0.02 out=run").ok();
+    assert_eq!(sandbox.table("run/frontier.parquet").texts("status").unwrap(), ["certified"; 3]);
+    sandbox.just("iterate case=5 distribution=student dof=3 level=0.05 risk=0.05").ok();
+}
+
+#[test]
+fn a_new_run_clears_what_spoke_of_the_old_one_and_nothing_else() {
+    let sandbox = Sandbox::new();
+    sandbox.write("mine/frontier/notes.txt", "mine");
+    sandbox.just("frontier case=5 risks=0.1 out=mine").says(2, &["not from a run"]);
+    sandbox.just("frontier case=5 risks=0.1 out=mine overwrite=true").ok();
+    sandbox.write("mine/report.html", "Certified");
+    sandbox.just("iterate case=5 out=mine overwrite=true").ok();
+    assert!(
+        ["report.html", "frontier.parquet", "frontier/risk-0.1"]
+            .iter()
+            .all(|name| !sandbox.path("mine").join(name).exists())
+    );
+    assert_eq!(sandbox.text("mine/frontier/notes.txt"), "mine");
+}

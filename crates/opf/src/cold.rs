@@ -3,6 +3,7 @@
 use crate::condensed::is_screened;
 use crate::model::Model;
 use crate::solver::{Failure, Point, SECURE, Solver, Start, middle};
+use crate::state::Kind;
 use ddsopf_grid::{Deviation, Dispatch, Interval, Quantity, Voltages};
 
 /// A flow or an angle enters the program once it comes within this share of its scale.
@@ -23,9 +24,12 @@ impl Solver<'_> {
         if let Ok(point) = self.screened(dispatch, voltages).or_else(|_| first_success(&guesses, whole)) {
             return Ok(point);
         }
-        let nearest = first_success(&guesses, |guess| self.least_violating(guess))?;
+        let mut nearest = first_success(&guesses, |guess| self.least_violating(guess))?;
         let warm = Start::Warm { state: &nearest.state, barrier: 1e-2 };
-        Ok(self.nominal_program(&nearest.dispatch, &nearest.voltages, warm, |_| true).unwrap_or(nearest))
+        self.nominal_program(&nearest.dispatch, &nearest.voltages, warm, |_| true).or_else(|_| {
+            nearest.state.insert(Kind::NoSolution.key(0, 0), [0.0; 3]);
+            Ok(nearest)
+        })
     }
 
     /// A flat start, a DC power flow, the case's stored solution, and a flat start with another barrier rule.

@@ -11,8 +11,6 @@ use std::collections::BTreeMap;
 const MAX_PASSES: usize = 40;
 /// The most passes in which the participation factors move. The rest keep them, and so settle sooner.
 const SHARE_PASSES: usize = 6;
-/// A nominal point that passes a limit by this much is the least-violating one: the plain AC-OPF has no solution.
-const HOPELESS: f64 = 1e-4;
 /// The cost has settled when the margins' last change is worth less than this share of it.
 const SETTLED: f64 = 2e-7;
 /// A limit is watched once a scenario comes within this share of its scale. Flows and angles enter the
@@ -61,7 +59,7 @@ impl Solver<'_> {
             point.dispatch.participation = self.shares_by_room(&point);
         }
         let mut margins = self.margins(scenarios, &point)?;
-        if margins.limits.iter().any(|margin| margin.nominal_excess > HOPELESS) {
+        if point.is_last_resort() && self.breaks_nominally(&margins) {
             return Ok(self.conclude(point, margins));
         }
         // With no margins to keep, a point that came from a program with none is the answer.
@@ -79,6 +77,12 @@ impl Solver<'_> {
             (point, margins) = self.pass(scenarios, &mut passes, &point, &margins).unwrap_or((point, margins));
         }
         if self.hurried {
+            // A pass can overload a line that it did not watch, and the next round needs that line's multiplier.
+            for _ in 0..SHARE_PASSES {
+                let next = self.breaks_nominally(&margins).then(|| self.pass(scenarios, &mut passes, &point, &margins));
+                let Some(next) = next.flatten() else { break };
+                (point, margins) = next;
+            }
             return Ok(self.conclude(point, margins));
         }
 
@@ -145,6 +149,10 @@ impl Solver<'_> {
         }
         (passes.share_stiffness, passes.couplings) = Default::default();
         (point, margins)
+    }
+
+    fn breaks_nominally(&self, margins: &Margins) -> bool {
+        margins.limits.iter().any(|margin| margin.nominal_excess > self.options.tolerance)
     }
 
     fn cost_scale(&self, point: &Point) -> f64 {

@@ -4,7 +4,7 @@ use crate::derivatives::Program;
 use crate::ipopt::{self, Setting};
 use crate::margins::{Margin, Margins};
 use crate::model::Model;
-use crate::state::State;
+use crate::state::{Kind, State};
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Deviation, Deviations, Dispatch, Generator, Interval, Network, Quantity, Voltages};
 use std::fmt;
@@ -61,6 +61,13 @@ pub struct Point {
     /// For each limit, in $/h for each p.u.
     pub multipliers: Vec<f64>,
     pub state: State,
+}
+
+impl Point {
+    /// Whether this only breaks the limits least, since not even the plain AC-OPF was found to have a solution.
+    pub fn is_last_resort(&self) -> bool {
+        self.state.contains_key(&Kind::NoSolution.key(0, 0))
+    }
 }
 
 #[derive(Clone, Debug)]

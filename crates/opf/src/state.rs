@@ -40,6 +40,7 @@ kinds! {
     ShiftSum "shift_sum",
     Growth "growth",
     Cut "cut",
+    NoSolution "no_solution",
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -69,6 +69,11 @@ pub fn percent(share: f64) -> String {
     format!("{}%", significant(100.0 * share))
 }
 
+/// A share as a percentage, with every digit that it was given with.
+pub fn percent_in_full(share: f64) -> String {
+    format!("{}%", (share * 1e14).round() / 1e12)
+}
+
 /// An upper bound as a percentage, rounded up so that it stays one.
 pub fn percent_at_most(share: f64) -> String {
     let step = 10.0_f64.powf(share.log10().floor() - 2.0);

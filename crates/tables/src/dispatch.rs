@@ -41,6 +41,7 @@ pub fn frame(network: &Network, dispatch: &Dispatch, reserves: &[[f64; 2]]) -> F
 pub struct SetPoint {
     /// Its row in the case file.
     pub generator: i64,
+    pub bus: i64,
     pub p_mw: f64,
     pub q_mvar: f64,
     pub v_pu: f64,
@@ -49,11 +50,12 @@ pub struct SetPoint {
 }
 
 pub fn set_points(table: &Table) -> Result<Vec<SetPoint>> {
-    let (generators, holds) = (table.ints("generator")?, table.bools("holds_voltage")?);
+    let (generators, buses, holds) = (table.ints("generator")?, table.ints("bus")?, table.bools("holds_voltage")?);
     let (p, q, v, shares) =
         (table.floats("p_mw")?, table.floats("q_mvar")?, table.floats("v_pu")?, table.floats("participation")?);
     let point = |row: usize| SetPoint {
         generator: generators[row],
+        bus: buses[row],
         p_mw: p[row],
         q_mvar: q[row],
         v_pu: v[row],
@@ -90,6 +92,8 @@ pub fn assemble(source: &Path, network: &Network, points: &[SetPoint]) -> Result
             problems.add(format!("generator {row} is in service, but has no set point"));
             continue;
         };
+        let number = network.buses[bus].number;
+        problems.require(point.bus == number.0, || format!("generator {row} is at bus {number}, not {}", point.bus));
         let finite = [point.p_mw, point.q_mvar, point.v_pu, point.participation].iter().all(|value| value.is_finite());
         problems.require(finite, || format!("generator {row} has a value that is not a finite number"));
         problems.require(point.participation >= 0.0, || format!("generator {row} has a negative participation"));
@@ -101,7 +105,7 @@ pub fn assemble(source: &Path, network: &Network, points: &[SetPoint]) -> Result
                 format!("generator {row} has a voltage of {} p.u.", point.v_pu)
             });
             problems.require(!dispatch.holds_voltage[bus] || (dispatch.v[bus] - point.v_pu).abs() < 1e-6, || {
-                format!("the generators at bus {} have different voltage set points", network.buses[bus].number)
+                format!("the generators at bus {number} have different voltage set points")
             });
             (dispatch.holds_voltage[bus], dispatch.v[bus]) = (true, point.v_pu);
         }

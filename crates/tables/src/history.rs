@@ -35,6 +35,7 @@ pub struct Counts {
     pub validation: usize,
     /// How many consecutive rows tell as much about the tails as one independent row.
     pub dependence_time: f64,
+    pub dropped_as_wild: usize,
 }
 
 impl Counts {

@@ -190,7 +190,7 @@ impl Catalog {
         }
         for (name, stem) in OF_ITERATIONS {
             tables.extend(self.over(stem, 0..self.tests.len())?.map(|frame| (name.to_owned(), frame)));
-}
+        }
 
         let buses = scan(&file(Run::GRID, "buses"))?.select([col("bus"), col("name").alias("bus_name")]);
         let sources = join(scan(&file(Run::GRID, "sources"))?, buses.clone(), &["bus"]);
@@ -237,8 +237,7 @@ impl Catalog {
         self.tables()?.into_iter().for_each(|(name, frame)| context.register(&name, frame));
         let answer = || collect(context.execute(query).queried()?);
         // Polars panics at a function that this build of it lacks.
-        let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(answer))
-            .unwrap_or_else(|panic| {
+        let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(answer)).unwrap_or_else(|panic| {
             let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
             Err(Error::input(format!("Polars cannot run it: {}", cause.unwrap_or("no cause given"))))
         });

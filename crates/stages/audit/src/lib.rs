@@ -127,7 +127,8 @@ pub fn main() -> std::process::ExitCode {
         }),
         Command::Verify { run, samples } => verify::verify(&run, &flags, samples),
         Command::Report { run, out } => {
-            let (catalog, out) = (Catalog::open(&run, &flags)?, out.unwrap_or_else(|| run.join("report.html")));
+            let (catalog, out) =
+                (Catalog::open(&run, &flags)?, out.unwrap_or_else(|| run.join(ddsopf_tables::Run::REPORT)));
             output::write_beside(&catalog.run, &out, report::html(&catalog)?.as_bytes())
         }
     })

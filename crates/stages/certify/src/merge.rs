@@ -1,7 +1,7 @@
 //! One validation from many shards.
 
 use crate::validate::{check_evidence, issue};
-use ddsopf_study::text::{grouped, percent, percent_at_most};
+use ddsopf_study::text::{grouped, percent_at_most, percent_in_full};
 use ddsopf_study::{Error, Problems, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::records::{self, Certificate, Summary, Test};
@@ -56,7 +56,7 @@ pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], ou
         records::write(&merged.join(Certificate::FILE), provenance, &certificate)?;
         Ok(Report::line(format!(
             "With {} confidence, the probability of breaking any limit is at most {}: {} of {} samples did.",
-            percent(run.study.confidence),
+            percent_in_full(run.study.confidence),
             percent_at_most(certificate.bound),
             grouped(certificate.tally.violated as f64, 0),
             grouped(count as f64, 0)

@@ -1,6 +1,6 @@
 //! The result of a run in plain words.
 
-use ddsopf_study::text::{grouped, listed, percent, percent_at_most, significant};
+use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_study::{Enhance, MeasureName, Study};
 use ddsopf_tables::records::{Certificate, Status, Summary, Test};
 
@@ -60,7 +60,7 @@ fn count(count: u64) -> String {
 
 fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<String> {
     let Certificate { tally, bound, measure_bound, .. } = certificate;
-    let (sure, at_most) = (percent(summary.confidence), percent_at_most(*measure_bound));
+    let (sure, at_most) = (percent_in_full(summary.confidence), percent_at_most(*measure_bound));
     let largest = format!("the largest relative violation, counted up to {},", percent(study.cap()));
     let other = match study.measure {
         MeasureName::Joint => None,
@@ -97,6 +97,7 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
     } else if study.has_history() {
         lines.push("The samples come from a copula fitted to the history: the certificate is about that fit.".into());
     }
+    lines.extend(conditions(study, summary, certificate));
     if let Some(theorem_1) = summary.theorem_1_bound {
         lines.push(format!(
             "(The paper's Theorem 1 gives {} from the stopping test alone.)",
@@ -104,6 +105,25 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
         ));
     }
     lines
+}
+
+/// What narrows the claim, or makes it weaker than it sounds.
+fn conditions(study: &Study, summary: &Summary, certificate: &Certificate) -> impl Iterator<Item = String> {
+    const LOOSE: f64 = 0.05;
+    let dropped = summary.history.as_ref().map_or(0, |history| history.dropped_as_wild);
+    let is_scaled =
+        study.scale() != 1.0 || study.series.iter().any(|series| series.scale.is_some_and(|scale| scale.abs() != 1.0));
+    let is_loose = study.allowed_risk().is_none() && certificate.measure_bound > study.tau + LOOSE;
+    let lines = [
+        (study.tolerance > Study::default().tolerance)
+            .then(|| format!("A limit counts as broken only beyond tolerance={} p.u.", study.tolerance)),
+        is_scaled.then(|| "That is for the errors as `scale` multiplies them.".into()),
+        (dropped > 0).then(|| format!("It says nothing of errors like the {dropped} rows that were dropped as wild.")),
+        is_loose.then(|| {
+            format!("That bound is far above tau={}. Raise samples and validation, or name a risk.", study.tau)
+        }),
+    ];
+    lines.into_iter().flatten()
 }
 
 fn recourse(summary: &Summary) -> Option<String> {

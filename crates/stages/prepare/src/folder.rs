@@ -40,8 +40,10 @@ impl<'a> Claim<'a> {
             ))
         };
         let is_ours = self.stored_settings().starts_with(STUDY_HEADER) || folder.join(LOCK).exists();
-        let is_written =
-            |name: &String| Run::is_result(name) || [Run::STUDY, Run::LOCAL, Run::GRID].contains(&name.as_str());
+        let is_written = |name: &String| {
+            Run::is_result(name)
+                || [Run::STUDY, Run::LOCAL, Run::GRID, Run::FRONTIER[0], Run::FRONTIER[1]].contains(&name.as_str())
+        };
         match names_in(folder).into_iter().find(is_written) {
             Some(name) if !is_ours => refuse(format!("a {name} that is not from a run")),
             _ if folder.join(Run::SUMMARY).exists() && !self.is_same_run() => refuse("a different finished run".into()),
@@ -93,8 +95,10 @@ impl<'a> Claim<'a> {
     /// Clears what an earlier run left, and writes the settings. A repeated run gets its results back from the cache.
     pub fn make_room(&self, restart: bool) -> Result<()> {
         let folder = &self.run.folder;
-        if !self.is_same_run() && folder.join(Run::FRONTIER[1]).exists() {
-            remove_where(folder, |name| Run::FRONTIER.contains(&name))?;
+        if !self.is_same_run() && self.stored_settings().starts_with(STUDY_HEADER) {
+            // These speak of the earlier run.
+            remove_where(folder, |name| [Run::REPORT, Run::FRONTIER[1]].contains(&name))?;
+            remove_where(&folder.join(Run::FRONTIER[0]), |name| name.starts_with("risk-"))?;
         }
         if restart || !self.is_same_run() {
             // Without its summary, a half-cleared folder cannot pass for a finished run.

@@ -45,6 +45,7 @@ pub(crate) fn import(
         if unit.p_range.width() == 0.0 && unit.q_range.width() == 0.0 {
             points.push(SetPoint {
                 generator,
+                bus: row.bus.0,
                 p_mw: row.p_min_mw,
                 q_mvar: row.q_min_mvar,
                 v_pu: 1.0,
@@ -119,6 +120,7 @@ fn from_case(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
     let holding: std::collections::HashSet<_> = given.holding.iter().collect();
     let point = |(index, unit): (usize, &ddsopf_grid::GeneratorRow)| SetPoint {
         generator: index as i64 + 1,
+        bus: unit.bus.0,
         p_mw: unit.p_mw,
         q_mvar: unit.q_mvar,
         v_pu: unit.v_pu,
@@ -144,6 +146,7 @@ fn from_sheet(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
         let mut keep = |number| problems.keep(number).unwrap_or(0.0);
         points.push(SetPoint {
             generator: index as i64 + 1,
+            bus: unit.bus.0,
             p_mw: keep(sheet.number(row, p)),
             v_pu: keep(sheet.number(row, v)),
             q_mvar: q.map_or(unit.q_min_mvar.max(0.0).min(unit.q_max_mvar), |at| keep(sheet.number(row, at))),

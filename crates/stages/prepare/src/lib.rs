@@ -92,9 +92,6 @@ fn prepare(arguments: Arguments) -> Result<()> {
     let result = (job(&run, &arguments.flags, &case_file)?.before_placing(&make_room))
         .run(&destination, |out, provenance| write_grid(&run.study, &case_file, out, provenance));
     result.inspect_err(|_| claim.withdraw())?;
-    if let Some(counts) = run.history_counts()? {
-        history::check_enough(&counts, &run.study)?;
-    }
 
     stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
     stage::say(format!("Run folder: {}", run.folder.display()));
@@ -156,6 +153,7 @@ fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> 
             "history",
             (study.dates, study.wild, study.drop_wild, study.holdout, study.block, study.thin, study.fit),
         )
+        .setting("fewest_rows", history::fewest_rows(&study))
         .setting("needs_bounds", (study.reserve == Reserve::Box && !study.is_box()).then_some(true)))
 }
 

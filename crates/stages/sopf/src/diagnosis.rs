@@ -32,8 +32,7 @@ impl Doctor<'_> {
         let mut broken: Vec<_> =
             solution.margins.iter().enumerate().filter(|(_, margin)| margin.excess() > self.tolerance).collect();
         broken.sort_by(|a, b| (b.1.excess() / limits[b.0].scale).total_cmp(&(a.1.excess() / limits[a.0].scale)));
-        let is_nominal = broken.iter().any(|(_, margin)| margin.nominal_excess > self.tolerance && margin.size == 0.0)
-            && scenarios.iter().all(|scenario| scenario.is_nominal());
+        let is_nominal = solution.point.is_last_resort();
 
         let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
         let shortfall = |&(index, margin): &(usize, &ddsopf_opf::Margin)| {

@@ -189,7 +189,9 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
         notes.push(format!("the reactive swing is too wide to hold a voltage, so these buses go on fixed Q: {buses}"));
     }
     if record.secure && record.method != run.study.method {
-        notes.push("the extensive form found no solution, so this is the condensed method's".into());
+        let is_each = record.training.is_some() && run.study.measure == MeasureName::Each;
+        let cause = if is_each { "cannot train for measure=each" } else { "found no solution" };
+        notes.push(format!("the extensive form {cause}, so this is the condensed method's"));
     }
     Ok(Report { lines: vec![format!("scenarios {}", record.scenarios), format!("cost {:.6}", solution.cost)], notes })
 }

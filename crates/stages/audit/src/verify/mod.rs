@@ -4,7 +4,7 @@ mod chain;
 mod newton;
 
 use crate::catalog::Catalog;
-use ddsopf_study::text::{grouped, percent, percent_at_most};
+use ddsopf_study::text::{grouped, percent_at_most, percent_in_full};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::records::{self, Certificate, Next, Solve, Status, Summary};
@@ -65,7 +65,7 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
     let bound = check_certificate(&catalog, &summary, &Claims(&path))?;
     say(format!(
         "Verified: with {} confidence, the probability of a violation is at most {}. The status is {}.",
-        percent(summary.confidence),
+        percent_in_full(summary.confidence),
         percent_at_most(bound),
         summary.status.name()
     ));

@@ -3,7 +3,7 @@
 use super::records::Records;
 use ddsopf_study::text::grouped;
 use ddsopf_study::{Error, Result};
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 /// Some columns of a file, with NaN for a gap.
 pub(super) struct Columns<'a> {
@@ -23,9 +23,10 @@ pub(super) fn join(mut files: Vec<Columns<'_>>, notes: &mut Vec<String>) -> Resu
         return in_order(files.remove(0), notes);
     }
     let mut timed = Vec::new();
-    for Columns { records, times, values } in files {
+    for Columns { records, times, mut values } in files {
         let lacking = "it has no column of times to be joined on. Name one with the series' key `time`";
         let times = times?.ok_or_else(|| Error::in_file(&records.path, lacking))?;
+        blank_clashes(records, &times, &mut values)?;
         timed.push((records, step_of(&times), times, values));
     }
     let (coarse, origin) = timed
@@ -65,8 +66,7 @@ pub(super) fn join(mut files: Vec<Columns<'_>>, notes: &mut Vec<String>) -> Resu
             "the files of history have no time in common. A series' shift_hours moves its file's times",
         ));
     }
-    let common: std::collections::BTreeSet<_> =
-        slots.iter().flat_map(|rows| rows.range(first..=last).map(|(&slot, _)| slot)).collect();
+    let common: BTreeSet<_> = slots.iter().flat_map(|rows| rows.range(first..=last).map(|(&slot, _)| slot)).collect();
     notes.push(format!("the files of history share {} steps of {} min", grouped(common.len() as f64, 0), coarse / 60));
 
     let mut values = Vec::new();
@@ -84,6 +84,41 @@ pub(super) fn join(mut files: Vec<Columns<'_>>, notes: &mut Vec<String>) -> Resu
         );
     }
     Ok(Joined { values, times: common.into_iter().map(|slot| Some(origin + slot * coarse)).collect() })
+}
+
+/// Rows with one time and different values must not be averaged, which would shrink their errors. A few, as where
+/// the clocks go back, become gaps.
+fn blank_clashes(records: &Records, times: &[i64], values: &mut [Vec<f64>]) -> Result<()> {
+    let mut first_at = HashMap::new();
+    let pairs = times.iter().enumerate().map(|(row, time)| (*first_at.entry(time).or_insert(row), row));
+    let clashes: Vec<_> = pairs.filter(|&(first, row)| bits(values, first) != bits(values, row)).collect();
+    if let Some(&(first, row)) = clashes.first().filter(|_| clashes.len() > 1 + times.len() / 1000) {
+        let advice = "Give each row a time of its own, and name its columns with the series' key `time`";
+        let cause = format!(
+            "{} and {} have one time but different values, as {} rows do",
+            records.place(first),
+            records.place(row),
+            clashes.len()
+        );
+        return Err(Error::in_file(&records.path, format!("{cause}. {advice}")));
+    }
+    values.iter_mut().for_each(|column| clashes.iter().for_each(|&(_, row)| column[row] = f64::NAN));
+    Ok(())
+}
+
+fn bits(values: &[Vec<f64>], row: usize) -> Vec<u64> {
+    values.iter().map(|column| column[row].to_bits()).collect()
+}
+
+/// The rows of a stretch that stands twice. With no times to go by, a single row that repeats may be a real event.
+fn copied_rows(values: &[Vec<f64>], count: usize) -> HashSet<usize> {
+    const STRETCH: usize = 20;
+    let mut known = HashMap::new();
+    let first_like: Vec<_> = (0..count).map(|row| *known.entry(bits(values, row)).or_insert(row)).collect();
+    let is_copy = |(start, stretch): &(usize, &[usize])| {
+        stretch[0] < *start && stretch.windows(2).all(|pair| pair[0] + 1 == pair[1])
+    };
+    first_like.windows(STRETCH).enumerate().filter(is_copy).flat_map(|(start, _)| start..start + STRETCH).collect()
 }
 
 /// The usual time from one row to the next.
@@ -109,12 +144,9 @@ fn in_order(Columns { records, times, values }: Columns<'_>, notes: &mut Vec<Str
     rows.sort_by_key(|&row| time(row));
 
     // A row that stands twice could be trained on and counted in the certificate too.
-    let mut seen = HashSet::new();
-    let mut is_new =
-        |row: usize| seen.insert((time(row), values.iter().map(|column| column[row].to_bits()).collect::<Vec<_>>()));
-    let is_telling =
-        |row: usize| times.is_some() || values.iter().filter(|column| column[row].abs() > 0.0).count() >= 4;
-    rows.retain(|&row| is_new(row) || !is_telling(row));
+    let (mut seen, copied) =
+        (HashSet::new(), if times.is_none() { copied_rows(&values, records.len()) } else { HashSet::new() });
+    rows.retain(|&row| time(row).map_or(!copied.contains(&row), |time| seen.insert((time, bits(&values, row)))));
     if rows.len() < records.len() {
         notes.push(format!(
             "{}: {} rows repeat an earlier one, and are dropped",

@@ -62,7 +62,18 @@ impl Reader<'_> {
             problems.require(chosen.iter().all(|(_, other)| *other != effect), || {
                 format!("column `{}` repeats an earlier one", records.names[column])
             });
-            if !matches!(effect.0, Target::Load(bus) if self.study.except.contains(&self.case.buses[bus].number.0)) {
+            let is_q = load.is_some_and(|(component, _)| component == 1);
+            problems.require(!is_q || self.study.q != Some(Reactive::PowerFactor), || {
+                format!("column `{}` gives a Q, and so does q=power_factor", records.names[column])
+            });
+            let is_excepted = load.is_some_and(|(_, bus)| self.study.except.contains(&self.case.buses[bus].number.0));
+            if is_excepted || (is_q && self.study.q == Some(Reactive::None)) {
+                notes.push(format!(
+                    "column `{}` is left out, by the setting {}",
+                    records.names[column],
+                    if is_excepted { "except" } else { "q" }
+                ));
+            } else {
                 chosen.push((column, effect));
             }
         }

@@ -6,12 +6,12 @@ mod records;
 
 use crate::plants::Placed;
 use ddsopf_grid::{BusNumber, Case, Deviations};
-use ddsopf_study::text::{grouped, listed, significant};
+use ddsopf_study::text::{grouped, listed, one_line, percent, significant};
 use ddsopf_study::{Error, Result, Study};
 use ddsopf_tables::history::{Counts, History, Part};
 use ddsopf_tables::scenarios::Samples;
 use ddsopf_tables::{Provenance, evidence};
-use ddsopf_uncertainty::{Distribution, Source, fit};
+use ddsopf_uncertainty::{Distribution, Source, Stream, fit};
 use mapping::{Errors, Reader, Target};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -26,6 +26,8 @@ const TEST_SHARE: f64 = 0.3;
 const WILD: f64 = 10.0;
 /// The sources with the largest errors, whose serial dependence is measured beside the total's.
 const WATCHED: usize = 20;
+/// A plant at the edge of its range has half its errors cut off. Far more than that shows a wrong unit.
+const MOST_CUT: f64 = 0.8;
 
 /// Writes the history's tables into `folder`, and returns its sources with a distribution fitted to the rows not held out.
 pub(crate) fn prepare(
@@ -36,7 +38,7 @@ pub(crate) fn prepare(
     notes: &mut Vec<String>,
 ) -> Result<(Vec<BusNumber>, Distribution)> {
     let (errors, times) = Reader { case, plants, study }.read(notes)?;
-    let rows = usable_rows(&errors, times.len(), study, notes);
+    let (rows, dropped_as_wild) = usable_rows(&errors, times.len(), study, notes);
     if rows.len() < FEWEST_ROWS {
         let file = study.history.as_ref().map_or(String::new(), |path| format!("{}: ", path.display()));
         return Err(Error::input(format!(
@@ -59,8 +61,7 @@ pub(crate) fn prepare(
         let (bus, name) = match *target {
             Target::Load(bus) => (case.buses[bus].number, String::new()),
             Target::Plant(at) => {
-                let support = plants[at].support();
-                p.iter_mut().for_each(|value| *value = value.clamp(support.lower, support.upper));
+                keep_inside(&plants[at], p, notes)?;
                 (plants[at].bus, plants[at].name.clone())
             }
         };
@@ -81,7 +82,8 @@ pub(crate) fn prepare(
             rows.len()
         )));
     }
-    let counts = thin(&mut parts, dependence_time(&seen[..p.len()]), study, notes);
+    let counts = Counts { dropped_as_wild, ..thin(&mut parts, dependence_time(&seen[..p.len()]), study, notes) };
+    check_enough(&counts, study)?;
 
     let marginals: Vec<_> = seen.par_iter().map(|column| fit::marginal(column)).collect();
     let source = |(at, name): (usize, String)| Source {
@@ -104,8 +106,27 @@ pub(crate) fn prepare(
     Ok((buses, distribution))
 }
 
-/// The rows with no gap. Wild values are reported, and their rows dropped only by a setting.
-fn usable_rows(errors: &[Errors], count: usize, study: &Study, notes: &mut Vec<String>) -> Vec<usize> {
+/// Cuts a plant's errors off where its output would leave its range.
+fn keep_inside(plant: &Placed, errors: &mut [f64], notes: &mut Vec<String>) -> Result<()> {
+    let support = plant.support();
+    let cut = errors.iter().filter(|error| !(support.lower..=support.upper).contains(error)).count() as f64
+        / errors.len() as f64;
+    let finding = format!(
+        "plant `{}`: in {} of the rows its output would be below 0 or above its {} MW",
+        one_line(&plant.name),
+        percent(cut),
+        plant.capacity_mw
+    );
+    if cut > MOST_CUT {
+        return Err(Error::input(format!("{finding}. Are its errors in MW?")));
+    }
+    notes.extend((cut > 0.0).then(|| format!("{finding}, and is cut off there")));
+    errors.iter_mut().for_each(|error| *error = error.clamp(support.lower, support.upper));
+    Ok(())
+}
+
+/// The rows with no gap, and how many more were dropped as wild. Wild values are reported, and their rows dropped only by a setting.
+fn usable_rows(errors: &[Errors], count: usize, study: &Study, notes: &mut Vec<String>) -> (Vec<usize>, usize) {
     let mut rows: Vec<_> = (0..count).filter(|&row| errors.iter().all(|column| !column.values[row].is_nan())).collect();
     if rows.len() < count {
         let gaps =
@@ -113,8 +134,9 @@ fn usable_rows(errors: &[Errors], count: usize, study: &Study, notes: &mut Vec<S
         let places = listed(gaps.filter(|(_, gaps)| *gaps > 0).map(|(name, gaps)| format!("{gaps} in {name}")));
         notes.push(format!("{} of {count} rows of history have gaps, and are dropped: {places}", count - rows.len()));
     }
-    if rows.is_empty() {
-        return rows;
+    let whole = rows.len();
+    if whole == 0 {
+        return (rows, 0);
     }
 
     let (mut is_wild, mut places, most) = (vec![false; count], Vec::new(), study.wild.unwrap_or(WILD));
@@ -138,7 +160,8 @@ fn usable_rows(errors: &[Errors], count: usize, study: &Study, notes: &mut Vec<S
         ));
         rows.retain(|&row| !(is_dropped && is_wild[row]));
     }
-    rows
+    let dropped = whole - rows.len();
+    (rows, dropped)
 }
 
 /// Deals out whole blocks by the golden ratio, which spreads each part over all seasons and follows no cycle.
@@ -165,10 +188,12 @@ fn dependence_time(columns: &[Vec<f64>]) -> f64 {
 /// Keeps one held-out row in so many for validation.
 fn thin(parts: &mut [Part], dependence_time: f64, study: &Study, notes: &mut Vec<String>) -> Counts {
     let thin = study.thin.unwrap_or((dependence_time - 0.25).ceil() as usize).max(1);
-    let (rows, mut held_out) = (parts.len(), 0);
-    for part in parts.iter_mut().filter(|part| **part == Part::Validation) {
-        *part = if held_out % thin == thin / 2 { Part::Validation } else { Part::Thinned };
-        held_out += 1;
+    let mut held: Vec<_> = (0..parts.len()).filter(|&row| parts[row] == Part::Validation).collect();
+    let (rows, held_out) = (parts.len(), held.len());
+    for (group, number) in held.chunks_mut(thin).zip(0..) {
+        // A fixed stride could fall on the same hour of every day.
+        Stream { seed: 0, number }.shuffle(group);
+        group[1..].iter().for_each(|&row| parts[row] = Part::Thinned);
     }
     let validation = parts.iter().filter(|part| **part == Part::Validation).count();
     let mut note =
@@ -183,21 +208,26 @@ fn thin(parts: &mut [Part], dependence_time: f64, study: &Study, notes: &mut Vec
         };
     }
     notes.push(note);
-    Counts { rows, held_out, thin, validation, dependence_time }
+    Counts { rows, held_out, thin, validation, dependence_time, dropped_as_wild: 0 }
+}
+
+/// How many validation rows the study needs at the least.
+pub(crate) fn fewest_rows(study: &Study) -> usize {
+    let risk = study.risk.filter(|_| study.samples_history());
+    risk.map_or(0, |risk| evidence::measure(study, &[]).fewest_samples(risk, study.delta(1)) as usize)
 }
 
 /// Refuses a risk that the held-out rows could never certify.
-pub(crate) fn check_enough(counts: &Counts, study: &Study) -> Result<()> {
-    let measure = evidence::measure(study, &[]);
-    let fewest = study.risk.map_or(1, |risk| measure.fewest_samples(risk, study.delta(1))) as usize;
+fn check_enough(counts: &Counts, study: &Study) -> Result<()> {
+    let fewest = fewest_rows(study);
     if counts.validation >= fewest {
         return Ok(());
     }
     let in_all = |validation: usize| grouped((validation as f64 * counts.thin as f64 / study.holdout()).ceil(), 0);
     Err(Error::input(format!(
-        "the history has too few rows for {}: {} of its {} can validate, and it takes {fewest} even if none is violated. \
+        "the history has too few rows for risk={}: {} of its {} can validate, and it takes {fewest} even if none is violated. \
          That is about {} rows in all, and {} would leave room to use the risk. Or name a higher risk, or use fit=copula",
-        study.risk.map_or("a certificate".into(), |risk| format!("risk={risk}")),
+        study.risk.unwrap_or(0.0),
         counts.validation,
         counts.rows,
         in_all(fewest),

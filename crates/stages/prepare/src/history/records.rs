@@ -7,13 +7,15 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// The columns that give the time where none is named, best first. A `period` counts the steps of a day from 1.
-const TIME_COLUMNS: [&[&str]; 15] = [
+const TIME_COLUMNS: [&[&str]; 17] = [
     &["year", "month", "day", "hour", "minute"],
     &["year", "month", "day", "hour"],
     &["year", "month", "day", "period"],
     &["year", "month", "day"],
     &["date", "time"],
     &["date", "hour"],
+    &["date", "hour_ending"],
+    &["date", "he"],
     &["date", "period"],
     &["date_time"],
     &["datetime"],
@@ -167,6 +169,7 @@ impl Records {
                 (counts.iter().copied().min().unwrap_or(0), counts.iter().copied().max().unwrap_or(1).max(1));
             let (first, step) = match self.keys[column].as_str() {
                 "period" => (1, DAY / most),
+                "hour_ending" | "he" => (1, 3600),
                 // Hours from 1 to 24 name their ends.
                 _ => (i64::from(unit == 3600 && least == 1 && most >= 24), unit),
             };
