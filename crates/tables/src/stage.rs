@@ -216,7 +216,7 @@ pub fn stream<T: Send>(
     mut sink: impl FnMut(Vec<T>) -> Result<()> + Send,
 ) -> Result<()> {
     let (started, mut bar) = (Instant::now(), None);
-    let (mut ready, size) = (Vec::new(), 8 * rayon::current_num_threads());
+    let (mut ready, size) = (Vec::new(), 16 * rayon::current_num_threads());
     for first in (0..count).step_by(size) {
         let wave = (first..count.min(first + size)).into_par_iter().with_max_len(1);
         let (sunk, mapped) = rayon::join(|| sink(ready), || wave.map(&map).collect::<Result<Vec<_>>>());

@@ -57,7 +57,10 @@ pub fn main() -> std::process::ExitCode {
             .setting("enhance", run.study.enhance)
             .inputs_in(from, &[Run::SCENARIOS, Run::SELECTED, Run::OUTCOMES, Run::VIOLATIONS])?;
         if run.study.enhance != Enhance::None {
-            job = job.setting("threshold", run.study.threshold).inputs_in(from, &[Run::DISPATCH])?;
+            job = job.setting("threshold", run.study.threshold);
+        }
+        if run.study.enhance == Enhance::Sensitivity || (run.study.enhance == Enhance::Lasso && !run.study.is_box()) {
+            job = job.inputs_in(from, &[Run::DISPATCH])?;
             job =
                 job.input_if_there(dispatch::BUSES, &dispatch::companion(&from.join(Run::DISPATCH), dispatch::BUSES))?;
             job = job.setting("radius", run.study.radius.map(|radius| (radius, run.study.tolerance)));
