@@ -23,7 +23,7 @@ lint: _python
     .tools/venv/bin/ruff check scripts tests
     .tools/venv/bin/mypy scripts
     .tools/venv/bin/shellcheck run .ci/run
-    for recipe in $(sed -n 's/^\([a-z]*\) .*:.*/\1/p' pipelines/*.just) package; do \
+    for recipe in $(sed -n 's/^\([a-z]*\) \*.*/\1/p' pipelines/*.just) package; do \
         just --no-deps --dry-run "$recipe" 2>&1 | .tools/venv/bin/shellcheck --shell bash - || exit; \
     done
 
