@@ -68,7 +68,8 @@ crosscheck *cases: _stages _python
 _stages:
     @cargo build --release --locked --target-dir target $(test -x target/release/sopf && echo --quiet)
 
-# Polars has a folder of its own, so that no build of the loop waits for its lock.
+# Polars has a folder of its own, so that no build of the loop waits for its lock. Taking the binary from the package
+# `ddsopf` compiles it once for this and for `package`.
 _audit:
     @test -x target/release/audit || echo "The first build of audit compiles Polars, which takes about ten minutes on two cores." >&2
     @cargo build --release --locked --target-dir target/audit --package ddsopf --bin ddsopf-audit $(test -x target/release/audit && echo --quiet)

@@ -1,8 +1,9 @@
 //! Why no dispatch secures the scenarios, and how much uncertainty could be secured.
 
 use ddsopf_acflow::{Adjoint, PowerFlow};
-use ddsopf_grid::{Deviation, Deviations};
+use ddsopf_grid::{Deviation, Deviations, Network};
 use ddsopf_opf::{Point, Solution, Solver};
+use ddsopf_study::text::{listed, significant};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{Diagnosis, Driver, Shortfall};
 use rayon::prelude::*;
@@ -132,4 +133,23 @@ impl Doctor<'_> {
             })
             .collect()
     }
+}
+
+/// For a grid that has no operating point at all, even with its limits relaxed.
+pub(crate) fn no_power_flow(network: &Network) -> String {
+    let in_mw = |total: f64| significant(total * network.base_mva);
+    let load = in_mw(network.buses.iter().map(|bus| bus.p_demand).sum());
+    let capacity = in_mw(network.generators.iter().map(|unit| unit.p_range.upper).sum());
+    let mut strain: Vec<_> =
+        network.buses.iter().map(|bus| (bus.number, bus.p_demand.hypot(bus.q_demand), 0.0)).collect();
+    for line in &network.branches {
+        line.ends.iter().for_each(|end| strain[end.near].2 += 1.0 / line.impedance);
+    }
+    strain.sort_by(|a, b| (b.1 / b.2).total_cmp(&(a.1 / a.2)));
+    format!(
+        "No set points were found: even with every limit relaxed, the grid does not carry its load of {load} MW, for which it \
+         has {capacity} MW of generation. The loads that are largest for their branches are at buses {}. Are the loads in MW, \
+         and the impedances in p.u.? This is a local solver's finding.",
+        listed(strain.iter().take(MOST_DRIVERS).map(|bus| bus.0))
+    )
 }

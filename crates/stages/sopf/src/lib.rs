@@ -135,7 +135,11 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
     let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(run, &grid) });
     let failed = |failure: Failure| {
         let kept = companion(&arguments.out, dispatch::LOG);
-        let message = format!("No set points were found: {failure}. Ipopt's log is {}.", kept.display());
+        let message = format!(
+            "{}\nThe solver's last word: {failure}. Its log is {}.",
+            diagnosis::no_power_flow(network),
+            kept.display()
+        );
         samples.fault.get().cloned().or_else(|| logs.write(&kept).err()).unwrap_or(Error::not_secured(message))
     };
     let (solution, training) = match arguments.budget {
