@@ -105,6 +105,12 @@ fn a_matrix_is_used_or_refused_with_the_reason() {
     let row = sandbox.table("s.parquet").lists("dp_mw").unwrap().1;
     assert_close(row[0] / 108.0, -row[1] / 97.0, 1e-12);
 
+    let [sorted, turned] = ["1,2,3\n1,.2,.5\n.2,1,0\n.5,0,1\n", "3,1,2\n1,.5,0\n.5,1,.2\n0,.2,1\n"].map(|matrix| {
+        prepare(matrix).ok();
+        sandbox.table("run/grid/correlation.parquet").rows_of("factor").unwrap()
+    });
+    assert_eq!((sorted[2][0], &sorted), (0.5, &turned));
+
     for (matrix, cause) in [
         (
             "1,2,3\n1,.9,.9\n.9,1,-.9\n.9,-.9,1\n",

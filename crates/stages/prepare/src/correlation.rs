@@ -79,10 +79,13 @@ fn from_file(path: &Path, buses: &[BusNumber], sources: &[Source]) -> Result<Blo
     });
     problems.check(path.display())?;
 
+    // In the order of the sources, so that the order of the columns does not change the samples.
+    let in_file = columns.clone();
+    columns.sort_by_key(|&(_, entry)| entry);
     let mut matrix = Vec::new();
     for &(own, entry) in &columns {
         let labelled = |column| sheet.rows.iter().find(|row| entry_of(&header_key(row.cell(column))) == Some(entry));
-        let row = labels.map_or(sheet.rows.get(matrix.len()), labelled);
+        let row = labels.map_or(sheet.rows.get(in_file.partition_point(|&(column, _)| column < own)), labelled);
         let row = row.ok_or_else(|| Error::in_file(path, format!("there is no row for `{}`", sheet.header[own])))?;
         matrix.push(
             columns
