@@ -142,13 +142,13 @@ fn files_of_a_later_format_are_refused() {
         let at = bytes.windows(from.len()).position(|window| window == from).unwrap();
         bytes[at..at + to.len()].copy_from_slice(to);
         sandbox.write(name, &bytes);
-        sandbox.stage(line).says(2, &[name, "format version 2", "Upgrade"]);
+        sandbox.stage(line).says(2, &[name, "format version 9", "Upgrade"]);
         bytes
     };
     let sample = "sample --run run --count 1 --out s.parquet";
-    later("run/grid/buses.parquet", b"ddsopf.format\x18\x011", b"ddsopf.format\x18\x012", sample);
-    later("run/iter=000/test.json", b"\"format\": 1", b"\"format\": 2", "certify next --run run --iteration 0");
-    let study = later("run/study.toml", b"format = 1", b"format = 2", sample);
+    later("run/grid/buses.parquet", b"ddsopf.format\x18\x011", b"ddsopf.format\x18\x019", sample);
+    later("run/iter=000/test.json", b"\"format\": 1", b"\"format\": 9", "certify next --run run --iteration 0");
+    let study = later("run/study.toml", b"format = 1", b"format = 9", sample);
     sandbox.just("iterate case=24 out=run").says(2, &["different finished run"]);
     assert_eq!(sandbox.text("run/study.toml").as_bytes(), study);
 }

@@ -4,7 +4,7 @@ use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace, rectangular};
 use crate::lanes::LANES;
 use crate::measure::{Meter, from_proxy};
-use ddsopf_grid::{Deviation, Deviations, Dispatch, Interval, Side, Voltages};
+use ddsopf_grid::{Deviation, Deviations, Dispatch, Interval, Side, Tolerance, Voltages};
 use std::sync::Mutex;
 
 /// A dispatch with its nominal Jacobian factored. Each method runs on the calling thread, and many
@@ -85,10 +85,16 @@ impl<'a> Batch<'a> {
 
     /// Finds the limits that each sample passes by more than `tolerance`.
     pub fn check(&self, samples: &Deviations, tolerance: f64) -> Vec<Outcome> {
+        self.check_within(samples, Tolerance::uniform(tolerance))
+    }
+
+    /// Finds the limits that each sample passes by more than their own tolerance.
+    pub fn check_within(&self, samples: &Deviations, tolerance: Tolerance) -> Vec<Outcome> {
         let limits = self.flow.limits();
+        let allowed = |limit: usize| tolerance.of(&limits[limit]);
         // The windows are a hair narrow, so that the exact test below has the last word.
         let mut windows =
-            self.meter.windows(|limit| limits[limit].bound + limits[limit].side.sign() * (tolerance - 1e-9));
+            self.meter.windows(|limit| limits[limit].bound + limits[limit].side.sign() * (allowed(limit) - 1e-9));
         let network = self.flow.network;
         let mut outcomes = vec![Outcome::default(); samples.len()];
         self.for_each_block(samples, |first, converged, work| {
@@ -97,7 +103,7 @@ impl<'a> Batch<'a> {
                 let gauge = &self.meter.gauges[gauge];
                 for lane in (0..converged.len()).filter(|&lane| converged[lane]) {
                     let value = from_proxy(gauge.quantity, proxies.0[lane]);
-                    let broken = |&limit: &usize| value.is_nan() || limits[limit].excess(value) > tolerance;
+                    let broken = |&limit: &usize| value.is_nan() || limits[limit].excess(value) > allowed(limit);
                     block[lane].broken.extend(gauge.limits.into_iter().flatten().filter(broken).map(|at| (at, value)));
                 }
             });

@@ -98,3 +98,30 @@ pub struct Case {
     pub generators: Vec<GeneratorRow>,
     pub branches: Vec<BranchRow>,
 }
+
+impl Case {
+    /// The base to compute on, whichever the file chose: 100 MVA, or for a smaller grid the power of ten above its
+    /// demand. Solvers' tolerances are in per unit, so on this base one grid gets one verdict.
+    pub fn working_base_mva(&self) -> f64 {
+        let demand = |bus: &BusRow| {
+            bus.load_mw.hypot(bus.load_mvar) + bus.transfer_mw.hypot(bus.transfer_mvar) + bus.shunt_mw.abs()
+        };
+        let total: f64 = self.buses.iter().filter(|bus| bus.kind != BusKind::Isolated).map(demand).sum();
+        // The margin keeps a round total, such as 10 MW, on one side whatever the rounding of its parts.
+        let smaller = [1e-3, 1e-2, 0.1, 1.0, 10.0].into_iter().find(|base| total > 0.0 && total < base * 0.999_999);
+        smaller.unwrap_or(100.0)
+    }
+
+    /// The same grid, with its branches in per unit of another base.
+    pub fn rebased(&self, base_mva: f64) -> Self {
+        let (mut case, ratio) = (self.clone(), base_mva / self.base_mva);
+        case.base_mva = base_mva;
+        for line in &mut case.branches {
+            (line.r_pu, line.x_pu) = (line.r_pu * ratio, line.x_pu * ratio);
+            for shunt in [&mut line.g_from_pu, &mut line.b_from_pu, &mut line.g_to_pu, &mut line.b_to_pu] {
+                *shunt /= ratio;
+            }
+        }
+        case
+    }
+}

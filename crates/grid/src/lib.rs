@@ -11,6 +11,7 @@ mod limits;
 mod network;
 mod participation;
 pub mod synthetic;
+mod tolerance;
 
 pub use branch::{BranchEnd, End, EndFlow};
 pub use case::{BranchRow, BusKind, BusNumber, BusRow, Case, GeneratorRow};
@@ -19,3 +20,4 @@ pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
 pub use limits::{Limit, Quantity, Side};
 pub use network::{Branch, Bus, Generator, Interval, Network};
 pub use participation::Shares;
+pub use tolerance::Tolerance;

@@ -55,6 +55,11 @@ impl Limit {
         self.excess(value) / self.scale
     }
 
+    /// The larger of the bound and the scale: what a tolerance is compared with.
+    pub fn size(&self) -> f64 {
+        self.scale.max(self.bound.abs())
+    }
+
     /// The name of this kind of limit in files.
     pub fn kind(&self) -> &'static str {
         let [lower, upper] = match self.quantity {

@@ -152,7 +152,7 @@ impl Solver<'_> {
     }
 
     fn breaks_nominally(&self, margins: &Margins) -> bool {
-        margins.limits.iter().any(|margin| margin.nominal_excess > self.options.tolerance)
+        margins.limits.iter().enumerate().any(|(limit, margin)| margin.nominal_excess > self.allowance(limit))
     }
 
     fn cost_scale(&self, point: &Point) -> f64 {

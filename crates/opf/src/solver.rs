@@ -6,7 +6,7 @@ use crate::margins::{Margin, Margins};
 use crate::model::Model;
 use crate::state::{Kind, State};
 use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Deviations, Dispatch, Generator, Interval, Network, Quantity, Voltages};
+use ddsopf_grid::{Deviation, Deviations, Dispatch, Generator, Interval, Network, Quantity, Tolerance, Voltages};
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -118,6 +118,7 @@ pub(crate) enum Start<'a> {
 pub struct Solver<'a> {
     pub(crate) flow: &'a PowerFlow<'a>,
     pub(crate) options: Options,
+    pub(crate) tolerance: Tolerance,
     /// The steepest marginal cost, in $/h for each p.u.
     pub(crate) marginal_cost: f64,
     /// Each limit may be broken by this many scenarios.
@@ -133,12 +134,23 @@ impl<'a> Solver<'a> {
         let steepest = flow.network().generators.iter().map(slope).fold(0.0, f64::max);
         Self {
             flow,
-            options: Options { tolerance: options.tolerance.max(SECURE), ..options },
+            tolerance: Tolerance::uniform(options.tolerance.max(SECURE)),
+            options,
             marginal_cost: if steepest > 0.0 { steepest } else { 1.0 },
             exempt: 0,
             hurried: false,
             programs: Arc::default(),
         }
+    }
+
+    /// Gives each limit a tolerance of its own, in place of the options' one for all.
+    pub fn with_tolerance(self, tolerance: Tolerance) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// The excess that a limit may have in a secure solution.
+    pub(crate) fn allowance(&self, limit: usize) -> f64 {
+        self.tolerance.of(&self.flow.limits()[limit]).max(SECURE)
     }
 
     /// The cheapest set points that secure the nominal scenario and all of `scenarios`.
@@ -221,7 +233,9 @@ impl<'a> Solver<'a> {
     /// Completes a point with what the power flow found at its set points.
     pub(crate) fn conclude(&self, mut point: Point, margins: Margins) -> Solution {
         let network = self.network();
-        let (secure, reserves) = (margins.worst() <= self.options.tolerance, self.reserves(&point.dispatch, &margins));
+        let is_kept = |(limit, margin): (usize, &Margin)| margin.excess() <= self.allowance(limit);
+        let secure = margins.diverged.is_empty() && margins.limits.iter().enumerate().all(is_kept);
+        let reserves = self.reserves(&point.dispatch, &margins);
         let nominal = self.flow.solution(&point.dispatch, Deviation::NOMINAL, margins.nominal);
         for (bus, _) in point.dispatch.holds_voltage.iter().enumerate().filter(|(_, holds)| **holds) {
             point.dispatch.q[bus] = nominal.value(Quantity::Reactive(bus));

@@ -126,10 +126,11 @@ impl Solver<'_> {
             let exempt = if is_joint { 0 } else { allowed.saturating_sub(1 + pool.discarded.len()) };
             let Ranking { mut survey, totals } = self.rank(&batch, &point, &pool, quota, exempt + WORST + 1)?;
 
-            let is_broken =
-                |worst: &Vec<Ranked>| worst.get(exempt).is_some_and(|at| at.excess > self.options.tolerance);
+            let is_broken = |(limit, worst): (usize, &Vec<Ranked>)| {
+                worst.get(exempt).is_some_and(|at| at.excess > self.allowance(limit))
+            };
             let is_done = |(solution, _): &(Solution, _)| {
-                !solution.secure || (survey.diverged.is_empty() && !survey.worst.iter().any(is_broken))
+                !solution.secure || (survey.diverged.is_empty() && !survey.worst.iter().enumerate().any(is_broken))
             };
             if !solver.hurried && last.as_ref().is_some_and(is_done) {
                 break;
@@ -166,7 +167,7 @@ impl Solver<'_> {
     /// Takes back the discarded samples that are not violated after all.
     fn readmit(&self, batch: &Batch<'_>, pool: &mut Pool<'_>) -> Result<(), Failure> {
         let discarded = pool.subset(pool.discarded.iter().copied().collect())?;
-        let outcomes = discarded.indices.into_iter().zip(batch.check(&discarded.deviations, self.options.tolerance));
+        let outcomes = discarded.indices.into_iter().zip(batch.check_within(&discarded.deviations, self.tolerance));
         pool.discarded = outcomes.filter(|(_, outcome)| outcome.violated()).map(|(index, _)| index).collect();
         Ok(())
     }
@@ -175,8 +176,9 @@ impl Solver<'_> {
     /// tolerance absorbs.
     fn support(&self, solution: &Solution) -> usize {
         let mut weights: BTreeMap<usize, f64> = BTreeMap::new();
-        for (margin, scenario) in solution.margins.iter().filter_map(|margin| Some((margin, margin.scenario?))) {
-            let clearance = (self.options.tolerance - margin.excess()).max(0.0);
+        for (limit, margin) in solution.margins.iter().enumerate() {
+            let Some(scenario) = margin.scenario else { continue };
+            let clearance = (self.allowance(limit) - margin.excess()).max(0.0);
             let weight = weights.entry(scenario).or_default();
             *weight = weight.max((-clearance / (TAIL_WIDTH * margin.size)).exp());
         }

@@ -1,7 +1,7 @@
 //! Resolves settings: defaults, then the case's own study file, then `config=`, then the command line.
 
 use crate::settings::read_table;
-use crate::{Error, Preset, Problems, Result, Study, nearest};
+use crate::{Error, FORMAT, Preset, Problems, Result, Study, nearest};
 use std::path::Path;
 use toml::{Table, Value};
 
@@ -57,7 +57,8 @@ impl Layers {
         }
         let study: Study = merged.try_into().map_err(|error| Error::input(format!("settings: {error}")))?;
         study.check("settings")?;
-        Ok(study)
+        // The settings may be an earlier release's, but the run is this one's.
+        Ok(Study { format: FORMAT, ..study })
     }
 }
 

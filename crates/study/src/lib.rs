@@ -18,7 +18,7 @@ pub use sheet::{Sheet, SheetRow, header_key};
 pub use uncertain::*;
 
 /// The version of every file that a run holds.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 
 /// Refuses a file that a later release wrote.
 pub fn check_format(path: &std::path::Path, format: u64) -> Result<()> {

@@ -16,6 +16,8 @@ pub struct Study {
     pub case: String,
     pub costs: Option<PathBuf>,
     pub dc_lines: DcLines,
+    /// A bus of the island to study, where the case has several.
+    pub island: Option<i64>,
     pub preset: Preset,
     /// The policy that `preset=paper` chooses.
     #[serde(skip_serializing)]
@@ -68,7 +70,8 @@ pub struct Study {
     pub max_iterations: usize,
     pub seed: u64,
 
-    pub tolerance: f64,
+    /// In p.u. of the case's base. Without it, each limit has a tolerance that suits its size.
+    pub tolerance: Option<f64>,
     pub risk: Option<f64>,
     pub measure: MeasureName,
     pub cap: Option<f64>,
@@ -97,6 +100,7 @@ impl Default for Study {
             case: String::new(),
             costs: None,
             dc_lines: DcLines::default(),
+            island: None,
             preset: Preset::default(),
             paper_policy: Policy::default(),
             level: 0.03,
@@ -138,7 +142,7 @@ impl Default for Study {
             tau: 0.0,
             max_iterations: 50,
             seed: 0,
-            tolerance: 1e-4,
+            tolerance: None,
             risk: None,
             measure: MeasureName::default(),
             cap: None,
@@ -269,7 +273,9 @@ impl Study {
         {
             require(key, value, value >= 0.0 && value.is_finite(), "0 or more");
         }
-        for (key, value) in [("threshold", self.threshold), ("tau", self.tau), ("tolerance", self.tolerance)] {
+        for (key, value) in
+            [("threshold", self.threshold), ("tau", self.tau), ("tolerance", self.tolerance.unwrap_or(0.0))]
+        {
             require(key, value, (0.0..=1.0).contains(&value), "from 0 to 1");
         }
         let counts = [

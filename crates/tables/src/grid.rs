@@ -1,11 +1,12 @@
 //! The tables in `RUN/grid/`.
 
 use crate::{Frame, Provenance, Table, TableFile, write_table};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Network};
-use ddsopf_study::{Error, Result};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Network, Tolerance};
+use ddsopf_study::{Error, Result, Study};
 use ddsopf_uncertainty::Distribution;
 use std::path::Path;
 
+const WORKING_BASE: &str = "working_base_mva";
 const BUS_KINDS: [(BusKind, &str); 3] =
     [(BusKind::Ordinary, "ordinary"), (BusKind::Slack, "slack"), (BusKind::Isolated, "isolated")];
 
@@ -35,7 +36,7 @@ fn fill<R, V>(rows: &mut [R], values: Vec<V>, set: impl Fn(&mut R, V)) {
     rows.iter_mut().zip(values).for_each(|(row, value)| set(row, value));
 }
 
-/// A case with its uncertainty.
+/// A case with its uncertainty. The case is on its file's base, and the network on the working base.
 pub struct Grid {
     pub case: Case,
     pub network: Network,
@@ -43,6 +44,12 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// When a limit of the network counts as broken in this study.
+    pub fn tolerance(&self, study: &Study) -> Tolerance {
+        let given = |per_unit| Tolerance::uniform(per_unit).rebased(self.case.base_mva, self.network.base_mva);
+        study.tolerance.map_or_else(Tolerance::default, given)
+    }
+
     pub fn write(&self, folder: &Path, provenance: &Provenance) -> Result<()> {
         let tables = [
             ("buses", self.buses()),
@@ -67,7 +74,10 @@ impl Grid {
             branches: read_branches(&load("branches")?)?,
         };
         let source_buses: Vec<_> = sources.ints("bus")?.into_iter().map(BusNumber).collect();
-        let network = Network::new(&case, &source_buses).map_err(|cause| Error::in_file(folder, cause))?;
+        // Format 1 computed on the file's base.
+        let working = if buses.has(WORKING_BASE) { buses.floats(WORKING_BASE)?.first().copied() } else { None };
+        let rebased = case.rebased(working.unwrap_or(case.base_mva));
+        let network = Network::new(&rebased, &source_buses).map_err(|cause| Error::in_file(folder, cause))?;
         let distribution = crate::sources::read(&sources, &load("correlation")?)?;
         Ok(Self { case, network, distribution })
     }
@@ -81,7 +91,9 @@ impl Grid {
             .texts("kind", rows.iter().map(kind))
             .ints("area", rows.iter().map(|row| row.area))
             .ints("zone", rows.iter().map(|row| row.zone));
-        with_bus_floats(frame, rows).floats("system_base_mva", rows.iter().map(|_| self.case.base_mva))
+        with_bus_floats(frame, rows)
+            .floats("system_base_mva", rows.iter().map(|_| self.case.base_mva))
+            .floats(WORKING_BASE, rows.iter().map(|_| self.network.base_mva))
     }
 
     fn generators(&self) -> Frame {

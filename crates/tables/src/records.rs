@@ -38,6 +38,22 @@ pub fn provenance(path: &Path) -> Result<Provenance> {
     Ok(read::<Stamp>(path)?.provenance)
 }
 
+/// `grid/reading.json`: how the grid that was studied stands to the case file. Format 1 has none.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Reading {
+    /// What was left out or changed. What moves power comes first.
+    pub left_out: Vec<String>,
+    /// The largest imbalance at any bus when the file's solved state is put into the model, if it stores one.
+    pub stored_mismatch_mva: Option<f64>,
+    /// In words, where that is more than the file's rounding explains.
+    pub stored_imbalance: Option<String>,
+}
+
+impl Reading {
+    pub const FILE: &str = "reading.json";
+}
+
 /// `dispatch.json`, beside a dispatch.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Solve {
@@ -252,6 +268,8 @@ pub struct Summary {
     pub radius: Option<f64>,
     /// Where the samples are rows of history.
     pub history: Option<crate::history::Counts>,
+    #[serde(flatten)]
+    pub reading: Reading,
     /// The result in plain words.
     pub statement: Vec<String>,
 }

@@ -8,7 +8,7 @@ use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::hash_file;
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{self, Certificate, Manifest, Solve, Status, Summary, UnitReserve};
+use ddsopf_tables::records::{self, Certificate, Manifest, Reading, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
 use ddsopf_uncertainty::bounds;
@@ -140,7 +140,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         && !study.samples_history()
         && study.measure == MeasureName::Joint;
     let theorem_1 = bounds::theorem_1(study.tau, chosen.tally.samples, 1.0, 1.0 - study.confidence).min(1.0);
-    let found = certificate.as_ref();
+    let (found, reading) = (certificate.as_ref(), run.folder.join(Run::GRID).join(Reading::FILE));
     let mut summary = Summary {
         status,
         iterations: last,
@@ -172,9 +172,10 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         diagnosis: solve.diagnosis,
         radius: study.radius.filter(|_| study.risk.is_none() && study.dispatch.is_none()),
         history: run.history_counts()?,
+        reading: if reading.exists() { records::read(&reading)? } else { Reading::default() },
         statement: Vec::new(),
     };
-    summary.statement = statement(study, &summary, chosen, found);
+    summary.statement = statement(study, grid, &summary, chosen, found);
     Ok(summary)
 }
 

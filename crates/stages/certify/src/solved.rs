@@ -67,7 +67,7 @@ fn generators(case: &Case, network: &Network, dispatch: &Dispatch, voltages: &Vo
     let mut units = case.generators.clone();
     for ((index, live), q) in network.generators.iter().enumerate().zip(network.split_reactive(&dispatch.q)) {
         let unit = &mut units[live.row - 1];
-        (unit.p_mw, unit.q_mvar) = (dispatch.p[index] * case.base_mva, q * case.base_mva);
+        (unit.p_mw, unit.q_mvar) = (dispatch.p[index] * network.base_mva, q * network.base_mva);
         (unit.v_pu, unit.participation) = (voltages.magnitude[live.bus], dispatch.participation[index]);
     }
     let row = |unit: GeneratorRow| {

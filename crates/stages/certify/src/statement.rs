@@ -1,11 +1,14 @@
 //! The result of a run in plain words.
 
+use ddsopf_grid::{Limit, Tolerance};
 use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_study::{Enhance, MeasureName, Study};
-use ddsopf_tables::records::{Certificate, Status, Summary, Test};
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::records::{Certificate, Reading, Status, Summary, Test};
 
 pub(crate) fn statement(
     study: &Study,
+    grid: &Grid,
     summary: &Summary,
     chosen: &Test,
     certificate: Option<&Certificate>,
@@ -38,6 +41,7 @@ pub(crate) fn statement(
     };
     if let Some(certificate) = certificate {
         lines.extend(bounds(study, summary, certificate));
+        lines.extend(loose_tolerance(study, grid));
     }
     lines.extend(summary.diagnosis.iter().flat_map(|diagnosis| diagnosis.describe(study)));
     lines.extend(recourse(summary));
@@ -51,7 +55,29 @@ pub(crate) fn statement(
             listed(&summary.fixed_q_buses)
         ));
     }
+    lines.extend(departures(&summary.reading));
     lines
+}
+
+/// Where the grid that was studied is not quite the file's.
+fn departures(reading: &Reading) -> impl Iterator<Item = String> {
+    let heading = (!reading.left_out.is_empty()).then(|| "That is for the case with these changes:".to_owned());
+    let changes = reading.left_out.iter().map(|change| format!("  {change}"));
+    heading.into_iter().chain(changes).chain(reading.stored_imbalance.clone())
+}
+
+/// A given tolerance that forgives more than the default would, with the limit of which it is the largest share.
+fn loose_tolerance(study: &Study, grid: &Grid) -> Option<String> {
+    let (given, tolerance) = (study.tolerance?, grid.tolerance(study));
+    let share = |limit: &Limit| tolerance.of(limit) / limit.size();
+    let loosened =
+        grid.network.limits().into_iter().filter(|limit| tolerance.of(limit) > Tolerance::default().of(limit));
+    let loosest = loosened.max_by(|a, b| share(a).total_cmp(&share(b)))?;
+    Some(format!(
+        "A limit counts as broken only beyond tolerance={given} p.u. For {}, that is {} of the limit.",
+        grid.network.describe(&loosest),
+        percent(share(&loosest))
+    ))
 }
 
 fn count(count: u64) -> String {
@@ -115,8 +141,6 @@ fn conditions(study: &Study, summary: &Summary, certificate: &Certificate) -> im
         study.scale() != 1.0 || study.series.iter().any(|series| series.scale.is_some_and(|scale| scale.abs() != 1.0));
     let is_loose = study.allowed_risk().is_none() && certificate.measure_bound > study.tau + LOOSE;
     let lines = [
-        (study.tolerance > Study::default().tolerance)
-            .then(|| format!("A limit counts as broken only beyond tolerance={} p.u.", study.tolerance)),
         is_scaled.then(|| "That is for the errors as `scale` multiplies them.".into()),
         (dropped > 0).then(|| format!("It says nothing of errors like the {dropped} rows that were dropped as wild.")),
         is_loose.then(|| {

@@ -125,7 +125,7 @@ pub(crate) fn check_evidence(
     for name in [Run::OUTCOMES, Run::VIOLATIONS] {
         let made = TableFile::open(&folder.join(name))?.provenance().unwrap_or_default();
         if !shares(&made, &[Run::DISPATCH, Run::SAMPLES])
-            || made.settings.get("tolerance").is_none_or(|found| *found != run.study.tolerance)
+            || made.settings.get("tolerance").is_none_or(|found| found.as_f64() != run.study.tolerance)
         {
             return Err(refuse(name));
         }

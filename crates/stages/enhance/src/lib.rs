@@ -151,7 +151,7 @@ fn pushed(
 
     let history = study.samples_history().then(|| History::read(run, network.sources.len())).transpose()?;
     let rows = history.map(|history| history.samples.deviations.pick(history.rows_in(&[Part::Training, Part::Test])));
-    let (radius, tolerance) = (study.radius(), study.tolerance);
+    let (radius, tolerance) = (study.radius(), grid.tolerance(study));
     let push =
         Plausible { flow: &flow, dispatch: &set_points, nominal: &nominal, distribution, rows, radius, tolerance };
     // One point can be the worst case of only one limit, so each limit gets a scenario of its own.

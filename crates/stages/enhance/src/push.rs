@@ -1,7 +1,7 @@
 //! Moves samples along the critical directions of the limits that they break.
 
 use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Deviations, Dispatch, Voltages};
+use ddsopf_grid::{Deviation, Deviations, Dispatch, Tolerance, Voltages};
 use ddsopf_uncertainty::{Distribution, normal_cdf};
 
 /// Sets to zero the entries that do not pass `threshold` times the largest.
@@ -29,7 +29,7 @@ pub(crate) struct Plausible<'a> {
     /// The rows of history that are not held out, where samples are such rows.
     pub rows: Option<Deviations>,
     pub radius: f64,
-    pub tolerance: f64,
+    pub tolerance: Tolerance,
 }
 
 impl Plausible<'_> {
@@ -55,7 +55,7 @@ impl Plausible<'_> {
             let voltages = self.flow.newton(self.dispatch, deviation(&entries), self.nominal);
             let solution = voltages.map(|voltages| self.flow.solution(self.dispatch, deviation(&entries), voltages));
             let excess = solution.map_or(f64::INFINITY, |solution| limit.excess(solution.value(limit.quantity)));
-            found = (excess > self.tolerance).then_some(entries);
+            found = (excess > self.tolerance.of(&limit)).then_some(entries);
             if excess >= relative * limit.scale {
                 break;
             }

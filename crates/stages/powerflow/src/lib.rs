@@ -50,7 +50,8 @@ pub fn main() -> std::process::ExitCode {
 }
 
 fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance) -> Result<Report> {
-    let network = run.grid()?.network;
+    let grid = run.grid()?;
+    let (tolerance, network) = (grid.tolerance(&run.study), grid.network);
     let flow = PowerFlow::new(&network);
     let set_points = dispatch::read(&arguments.dispatch, &network)?;
     let nominal = flow.nominal(&set_points, dispatch::read_voltages(&arguments.dispatch, &network)?.as_ref());
@@ -61,7 +62,7 @@ fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance
     let solve = |piece: usize| {
         let samples = file.read(pieces[piece])?;
         let outcomes = match &batch {
-            Some(batch) => batch.check(&samples.deviations, run.study.tolerance),
+            Some(batch) => batch.check_within(&samples.deviations, tolerance),
             None => vec![Outcome::default(); samples.ids.len()],
         };
         let each = samples.ids.iter().zip(samples.deviations.iter()).zip(outcomes);

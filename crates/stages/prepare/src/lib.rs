@@ -11,7 +11,7 @@ mod plants;
 mod sources;
 mod unit_sheet;
 
-use ddsopf_grid::Network;
+use ddsopf_grid::{Case, Network};
 use ddsopf_study::{Context, Error, Layers, Participation, Reserve, Result, Study, text};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
@@ -182,7 +182,9 @@ fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenan
             "reserve=box and participation=paper need bounded errors. Truncate them, or choose other values",
         ));
     }
-    let network = |case: &_| Network::new(case, &buses).map_err(|cause| Error::in_file(case_file, cause));
+    let network = |case: &Case| {
+        Network::new(&case.rebased(case.working_base_mva()), &buses).map_err(|cause| Error::in_file(case_file, cause))
+    };
     participation::assign(&network(&case)?, &distribution, study, &mut case)?;
     let grid = Grid { network: network(&case)?, case, distribution };
     grid.write(out, provenance)?;

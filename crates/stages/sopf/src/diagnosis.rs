@@ -1,7 +1,7 @@
 //! Why no dispatch secures the scenarios, and how much uncertainty could be secured.
 
 use ddsopf_acflow::{Adjoint, PowerFlow};
-use ddsopf_grid::{Deviation, Deviations, Network};
+use ddsopf_grid::{Deviation, Deviations, Network, Tolerance};
 use ddsopf_opf::{Point, Solution, Solver};
 use ddsopf_study::text::{listed, significant};
 use ddsopf_tables::grid::Grid;
@@ -21,7 +21,7 @@ pub(crate) struct Doctor<'a> {
     pub grid: &'a Grid,
     pub flow: &'a PowerFlow<'a>,
     pub solver: &'a Solver<'a>,
-    pub tolerance: f64,
+    pub tolerance: Tolerance,
     /// How far the loop pushes its samples, if it does. A secure level must then stand their worst cases too.
     pub radius: Option<f64>,
 }
@@ -30,8 +30,12 @@ impl Doctor<'_> {
     /// `start` is a point to try smaller scales from.
     pub fn diagnose(&self, solution: &Solution, scenarios: &Deviations, start: &Point) -> Diagnosis {
         let (network, limits) = (self.flow.network(), self.flow.limits());
-        let mut broken: Vec<_> =
-            solution.margins.iter().enumerate().filter(|(_, margin)| margin.excess() > self.tolerance).collect();
+        let mut broken: Vec<_> = solution
+            .margins
+            .iter()
+            .enumerate()
+            .filter(|(at, margin)| margin.excess() > self.tolerance.of(&limits[*at]))
+            .collect();
         broken.sort_by(|a, b| (b.1.excess() / limits[b.0].scale).total_cmp(&(a.1.excess() / limits[a.0].scale)));
         let is_nominal = solution.point.is_last_resort();
 
@@ -123,7 +127,8 @@ impl Doctor<'_> {
         let each = solution.margins.par_iter().enumerate();
         each.filter(|(limit, margin)| margin.nominal_excess + 5.0 * margin.size > -0.02 * limits[*limit].scale)
             .filter_map(|(limit, margin)| {
-                let (slope, room) = (self.slope(&adjoint, limit), self.tolerance - margin.nominal_excess);
+                let (slope, room) =
+                    (self.slope(&adjoint, limit), self.tolerance.of(&limits[limit]) - margin.nominal_excess);
                 if scale * REACH * distribution.spread(&slope) <= room {
                     return None;
                 }

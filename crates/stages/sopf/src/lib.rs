@@ -132,7 +132,8 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
     let warm = arguments.warm.as_ref().map(|path| files::read_point(path, network, provenance)).transpose()?;
 
     let (flow, logs) = (PowerFlow::new(network), files::IpoptLogs::new(folder)?);
-    let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(run, &grid) });
+    let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(run, &grid) })
+        .with_tolerance(grid.tolerance(&run.study));
     let failed = |failure: Failure| {
         let kept = companion(&arguments.out, dispatch::LOG);
         let message = format!(
@@ -164,7 +165,7 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
         grid: &grid,
         flow: &flow,
         solver: &solver,
-        tolerance: run.study.tolerance,
+        tolerance: grid.tolerance(&run.study),
         radius: (training.is_none() && !run.study.samples_history()).then(|| run.study.radius()),
     };
     let diagnosis = (!solution.secure)
@@ -217,7 +218,6 @@ fn options(run: &Run, grid: &Grid) -> Options {
         reserve,
         free_shares: run.study.participation == Participation::Optimal,
         release_voltages: run.study.voltage_control == VoltageControl::Auto,
-        tolerance: run.study.tolerance,
-        log_folder: None,
+        ..Options::default()
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::catalog::Catalog;
 use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Dispatch, Voltages};
+use ddsopf_grid::{Deviation, Dispatch, Tolerance, Voltages};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::sampler::Sampler;
@@ -60,9 +60,14 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
             }
             let stated = violated.get(&id).unwrap_or(&harmless);
             let fault = match ids[first + row] == id {
-                true if (first + row) % every == 0 => {
-                    disagreement(&flow, &set_points, nominal.as_ref(), sample, stated, run.study.tolerance)
-                }
+                true if (first + row) % every == 0 => disagreement(
+                    &flow,
+                    &set_points,
+                    nominal.as_ref(),
+                    sample,
+                    stated,
+                    catalog.grid.tolerance(&run.study),
+                ),
                 true => None,
                 false => Some("its row is not in its place".into()),
             };
@@ -82,7 +87,7 @@ fn disagreement(
     nominal: Option<&Voltages>,
     sample: Deviation<'_>,
     (converged, broken): &Stated,
-    tolerance: f64,
+    tolerance: Tolerance,
 ) -> Option<String> {
     let voltages = nominal.and_then(|nominal| flow.newton(set_points, sample, nominal));
     let solution = match (voltages, converged) {
@@ -96,7 +101,7 @@ fn disagreement(
     flow.limits().iter().enumerate().find_map(|(index, limit)| {
         let excess = limit.excess(solution.value(limit.quantity));
         let stated = broken.iter().find(|entry| entry.0 == index).map(|entry| entry.1 * limit.scale);
-        let agrees = stated.map_or(excess <= tolerance + SAME_PU, |stated| {
+        let agrees = stated.map_or(excess <= tolerance.of(limit) + SAME_PU, |stated| {
             (stated - excess).abs() <= SAME_PU * (1.0 + limit.bound.abs())
         });
         let says = || stated.map_or("it is kept".to_owned(), |stated| format!("{stated:.6}"));
