@@ -1,10 +1,11 @@
 //! The plain AC-OPF from nothing, by one start after another.
 
 use crate::condensed::is_screened;
+use crate::margins::is_set_point;
 use crate::model::Model;
 use crate::solver::{Failure, Point, SECURE, Solver, Start, middle};
 use crate::state::Kind;
-use ddsopf_grid::{Deviation, Dispatch, Interval, Quantity, Voltages};
+use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Quantity, Voltages};
 
 /// A flow or an angle enters the program once it comes within this share of its scale.
 const NEAR: f64 = 0.2;
@@ -24,7 +25,12 @@ impl Solver<'_> {
         if let Ok(point) = self.screened(dispatch, voltages).or_else(|_| first_success(&guesses, whole)) {
             return Ok(point);
         }
-        let mut nearest = first_success(&guesses, |guess| self.least_violating(guess))?;
+        // An operator keeps set points in range, so the fault lies with what follows from them. Voltages and reactive
+        // outputs give way only where the grid has no power flow otherwise.
+        let keeping =
+            |is_kept: &dyn Fn(&Limit) -> bool| first_success(&guesses, |guess| self.least_violating(guess, is_kept));
+        let mut nearest = keeping(&|limit| is_set_point(limit, dispatch))
+            .or_else(|_| keeping(&|limit| matches!(limit.quantity, Quantity::Active(_))))?;
         let warm = Start::Warm { state: &nearest.state, barrier: 1e-2 };
         self.nominal_program(&nearest.dispatch, &nearest.voltages, warm, |_| true).or_else(|_| {
             nearest.state.insert(Kind::NoSolution.key(0, 0), [0.0; 3]);
@@ -101,8 +107,12 @@ impl Solver<'_> {
         self.run(&model, start)
     }
 
-    /// Lets each limit of the network, and the slack bus's output, be passed at a high price.
-    fn least_violating(&self, (dispatch, voltages, start): &Guess) -> Result<Point, Failure> {
+    /// Lets each limit that is not kept be passed at a high price.
+    fn least_violating(
+        &self,
+        (dispatch, voltages, start): &Guess,
+        is_kept: &dyn Fn(&Limit) -> bool,
+    ) -> Result<Point, Failure> {
         let network = self.network();
         let mut model = Model::new(network, self.flow.limits(), dispatch, voltages);
         if let Some(&unit) = network.buses[network.slack].generators.first() {
@@ -111,7 +121,7 @@ impl Solver<'_> {
         let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.hypot(bus.q_demand)).sum();
         for (index, limit) in self.flow.limits().iter().enumerate() {
             let allowance = match limit.quantity {
-                Quantity::Active(_) => {
+                _ if is_kept(limit) => {
                     model.enforce(0, index, 0.0);
                     continue;
                 }
