@@ -13,6 +13,9 @@ begin := "set -euo pipefail\nbin=" + quote(bin) + "\n" + '''
     }
 '''
 
+# The loop, as a command for another script.
+again := quote(just_executable()) + " --justfile " + quote(justfile()) + " --no-deps iterate"
+
 # Find a certified dispatch: iterate case=118 [key=value ...]
 [no-cd, no-exit-message, positional-arguments]
 iterate *settings: _stages
@@ -46,6 +49,18 @@ iterate *settings: _stages
             given=(--budget "$budget" --train "${samples[@]:0:sets}")
         fi
     done
+
+    # If the last solve was not secure, `certify` names other settings to try, and this same recipe tries them.
+    while :; do
+        trial=$(stage certify search --iteration $i)
+        [[ $trial ]] || break
+        read -ra changes <<<"$trial"
+        printf 'Trying %s: ' "$trial"
+        status=0
+        said=$({{ again }} "$@" "${changes[@]}" search=false "out=$dir/.trial" 2>&1 >/dev/null) || status=$?
+        [[ $status == [023] ]] || { printf '\n%s\n' "$said" >&2; exit "$status"; }
+        stage certify trial --iteration $i --exit "$status"
+    done
     stage certify finish --iteration $i
 
 # Certify set points from elsewhere: check case=118 dispatch=FILE [key=value ...]
@@ -57,7 +72,8 @@ check *settings: _stages
     dir=$run/iter=000
     stage sample --nominal --out "$dir/scenarios.parquet"
     try 0
-    validate 0
+    next=$(stage certify next --iteration 0)
+    if [[ $next == validate ]]; then validate 0; fi
     stage certify finish --iteration 0
 
 # Tabulate cost against certified risk: frontier case=118 [risks=0.05,0.01 ...]
@@ -66,17 +82,17 @@ frontier *settings: _stages
     #!/usr/bin/env bash
     set -euo pipefail
     bin={{ quote(bin) }}
-    iterate() { {{ quote(just_executable()) }} --justfile {{ quote(justfile()) }} --no-deps iterate "$@" || { status=$? && [[ $status == 3 ]] || exit "$status"; }; }
+    iterate() { {{ again }} "$@" || { status=$? && [[ $status == 3 ]] || exit "$status"; }; }
 
     # The frontier lies in the folder of a run at one of its risks, whose report then shows it.
     risks=$("${bin}prepare" --risks "$@")
     run=$("${bin}prepare" --folder "$@" "risk=${risks%% *}")
-    iterate "$@" "risk=${risks%% *}"
+    iterate search=false "$@" "risk=${risks%% *}"
     rm -rf "$run"/frontier/risk-*
     for risk in $risks; do
         echo "Certifying risk=$risk"
         # The settings are sound by now, so a refusal is of this risk alone, such as for too few rows of history.
-        (iterate "$@" "risk=$risk" "out=$run/frontier/risk-$risk" >/dev/null) || [[ $? == 2 ]]
+        (iterate "$@" "risk=$risk" search=false "out=$run/frontier/risk-$risk" >/dev/null) || [[ $? == 2 ]]
     done
     "${bin}certify" frontier --run "$run" --quiet
 

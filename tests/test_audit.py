@@ -205,6 +205,16 @@ def test_a_report_stands_alone_and_starts_with_the_verdict(moved):
     just(moved, "verify", "run=.", "samples=1")
 
 
+def test_a_plain_run_can_be_audited(tmp_path):
+    just(tmp_path, "iterate", "case=14", "level=0", "out=plain")
+    assert "every limit kept" in just(tmp_path, "verify", "run=plain")
+    assert "Solved the plain AC-OPF" in report(tmp_path, "plain")
+    assert [row["violated"] for row in answer(tmp_path, "summary", "run=plain")] == [0]
+    assert answer(tmp_path, "limits", "run=plain") == []
+    total = answer(tmp_path, "sql", "run=plain", "query=SELECT sum(cost) AS cost FROM dispatch")
+    assert total[0]["cost"] == approx(summary(tmp_path, "plain")["deterministic_cost"])
+
+
 def test_other_outcomes_get_a_report_that_says_why(moved):
     just(moved.parent, "iterate", "case=89", "level=0.01", "out=infeasible", status=3)
     assert "cannot be held" in report(moved.parent, "infeasible")

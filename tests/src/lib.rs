@@ -3,6 +3,7 @@
 
 mod caching;
 mod cases;
+mod diagnosis;
 mod faults;
 mod history;
 mod paper;

@@ -91,6 +91,9 @@ pub struct Study {
     pub threads: Option<usize>,
     #[serde(skip_serializing)]
     pub risks: Vec<f64>,
+    /// Whether an infeasible run makes trial runs. They add to its diagnosis, and leave its dispatch as it is.
+    #[serde(skip_serializing)]
+    pub search: bool,
 }
 
 impl Default for Study {
@@ -155,6 +158,7 @@ impl Default for Study {
             cache: None,
             threads: None,
             risks: vec![0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001],
+            search: true,
         }
     }
 }
@@ -253,7 +257,7 @@ impl Study {
         let mut require = |key: &str, value: f64, holds: bool, range: &str| {
             problems.require(holds, || format!("{key} is {value}, but must be {range}"));
         };
-        require("level", self.level, self.level > 0.0 && self.level <= 1.0, "above 0 and at most 1 (0.03 is 3%)");
+        require("level", self.level, (0.0..=1.0).contains(&self.level), "from 0 to 1 (0.03 is 3%)");
         require("lambda", self.lambda, self.lambda > 0.0 && self.lambda.is_finite(), "above 0");
         for (key, value) in [("confidence", self.confidence), ("tail", self.tail())] {
             require(key, value, value > 0.0 && value < 1.0, "above 0 and below 1");

@@ -4,6 +4,7 @@ use crate::choices::*;
 use crate::{Problems, Study};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -153,6 +154,9 @@ impl Law {
 }
 
 impl Study {
+    /// The values that `scale` may take.
+    pub const SCALES: RangeInclusive<f64> = 1e-6..=1e6;
+
     pub fn has_history(&self) -> bool {
         self.history.is_some() || !self.series.is_empty()
     }
@@ -174,6 +178,14 @@ impl Study {
     /// Whether `level` alone sizes the uncertainty.
     pub fn is_sized_by_level(&self) -> bool {
         self.group.is_empty() && self.plant.is_empty() && !self.has_history()
+    }
+
+    /// Whether the settings leave nothing uncertain on any grid, as `level=0` and `buses=none` do.
+    pub fn has_no_uncertainty(&self) -> bool {
+        let groups = self.groups();
+        let of_loads = groups.iter().filter(|group| group.buses != Some(BusChoice::Rule(Buses::None)));
+        let mut laws = of_loads.map(|group| group.law(self)).chain(self.plant.iter().map(|plant| plant.law(self)));
+        !self.has_history() && laws.all(|law| law.mw.unwrap_or(law.share) == 0.0)
     }
 
     /// Whether every deviation is uniform and independent.
@@ -221,10 +233,13 @@ impl Study {
         problems.require(!(self.has_history() && is_modelled), || {
             "history takes the place of group, distribution and correlation".into()
         });
+        problems.require(!(self.has_history() && self.level == 0.0), || {
+            "level=0 asks for no uncertainty, but history gives some. Leave one of them out".into()
+        });
 
         for (key, value, least, most) in [
             ("radius", self.radius(), 0.1, 8.0),
-            ("scale", self.scale(), 1e-6, 1e6),
+            ("scale", self.scale(), *Self::SCALES.start(), *Self::SCALES.end()),
             ("holdout", self.holdout(), 0.05, 0.95),
             ("wild", self.wild.unwrap_or(1.0), 1.0, 1e9),
             ("block", self.block.unwrap_or(1) as f64, 1.0, 1e9),

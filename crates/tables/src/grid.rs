@@ -44,6 +44,11 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// Whether nothing is uncertain, so that the run is the plain AC-OPF and has no certificate.
+    pub fn is_plain(&self) -> bool {
+        self.network.sources.is_empty()
+    }
+
     /// When a limit of the network counts as broken in this study.
     pub fn tolerance(&self, study: &Study) -> Tolerance {
         let given = |per_unit| Tolerance::uniform(per_unit).rebased(self.case.base_mva, self.network.base_mva);

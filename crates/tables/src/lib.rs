@@ -17,6 +17,7 @@ pub mod scenario_csv;
 pub mod scenarios;
 mod sources;
 pub mod stage;
+pub mod trials;
 
 pub use frame::{Frame, Table};
 pub use parquet_io::{Piece, RowGroup, TableFile, TableWriter, write_table};

@@ -1,8 +1,10 @@
 //! The JSON files: what a solve, a test and a whole run came to.
 
 use crate::Provenance;
-use ddsopf_study::text::{listed, one_line, significant};
-use ddsopf_study::{Context, MeasureName, Method, Result, Study, check_format};
+use crate::trials::Trial;
+use ddsopf_grid::{Limit, Network};
+use ddsopf_study::text::{grouped, listed, one_line, significant};
+use ddsopf_study::{Context, MeasureName, Method, Result, check_format};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -80,48 +82,28 @@ pub struct Diagnosis {
     pub diverged_scenarios: usize,
     /// Whether even the plain AC-OPF has no solution.
     pub nominal_is_infeasible: bool,
-    /// The largest share of the uncertainty that was secured.
+    /// The largest share of the uncertainty that can be secured. Beside a dispatch it is an estimate, from which the
+    /// search starts. In a summary it was certified, or is 0.
     pub secure_scale: f64,
 }
 
 impl Diagnosis {
-    /// The finding in plain words.
-    pub fn describe(&self, study: &Study) -> Vec<String> {
-        const SHOWN: usize = 8;
+    /// The finding in plain words, around the lines on what would certify.
+    pub fn describe(&self, remedies: Vec<String>) -> Vec<String> {
         let mut lines = Vec::new();
         if self.broken_limits > 0 {
             lines.push(format!("These limits cannot be held ({} in all):", self.broken_limits));
         }
-        for Shortfall { name, excess, unit, drivers, .. } in self.limits.iter().take(SHOWN) {
-            let source = |driver: &Driver| {
-                driver
-                    .plant
-                    .as_ref()
-                    .map_or(format!("the load at bus {}", driver.bus), |name| format!("plant {}", one_line(name)))
-            };
-            let each =
-                drivers.iter().map(|driver| format!("{} ({} {unit})", source(driver), significant(driver.effect)));
-            let driven = if drivers.is_empty() { String::new() } else { format!(", driven by {}", listed(each)) };
-            lines.push(format!("  {name}, by {} {unit}{driven}", significant(*excess)));
-        }
+        lines.extend(Shortfall::list(&self.limits));
         if self.diverged_scenarios > 0 {
             lines.push(format!("In {} of the scenarios the power flow has no solution.", self.diverged_scenarios));
         }
-        lines.push(match self.secure_level(study) {
-            _ if self.nominal_is_infeasible => "That is with no uncertainty at all, so no level can be secured.".into(),
-            0.0 => "No smaller level that was tried could be secured either.".into(),
-            scale if !study.is_sized_by_level() => format!("The most that could be secured is about scale={scale}, which multiplies every deviation."),
-            level => format!("The largest level that could be secured is about level={level}. Leaving out those loads with except= may help too."),
-        });
+        if self.nominal_is_infeasible {
+            lines.push("That is with no uncertainty at all, so no level can be secured.".into());
+        }
+        lines.extend(remedies);
         lines.push("This is a local solver's finding, not a proof that no dispatch exists.".into());
         lines
-    }
-
-    /// The largest `level` that was secured, or `scale` where that sizes the uncertainty. Rounded down to two digits.
-    pub fn secure_level(&self, study: &Study) -> f64 {
-        let level = self.secure_scale * if study.is_sized_by_level() { study.level } else { study.scale() };
-        let per_step = 10.0_f64.powf(1.0 - level.log10().floor());
-        if level > 0.0 { (level * per_step).floor() / per_step } else { 0.0 }
     }
 }
 
@@ -130,8 +112,49 @@ pub struct Shortfall {
     pub limit: usize,
     pub name: String,
     pub excess: f64,
+    /// The quantity at its worst, and its bound. Format 1 has neither.
+    pub value: Option<f64>,
+    pub bound: Option<f64>,
     pub unit: String,
     pub drivers: Vec<Driver>,
+}
+
+impl Shortfall {
+    /// `limit` is the one at `index` in the network's list, and `excess` is in p.u.
+    pub fn new(network: &Network, index: usize, limit: &Limit, excess: f64) -> Self {
+        let (unit, per_pu) = network.unit(limit.quantity);
+        Self {
+            limit: index,
+            name: network.describe(limit),
+            excess: excess * per_pu,
+            value: Some((limit.bound + limit.side.sign() * excess) * per_pu),
+            bound: Some(limit.bound * per_pu),
+            unit: unit.into(),
+            drivers: Vec::new(),
+        }
+    }
+
+    /// A line for each of the first few.
+    pub fn list(shortfalls: &[Self]) -> impl Iterator<Item = String> {
+        const SHOWN: usize = 8;
+        shortfalls.iter().take(SHOWN).map(|shortfall| format!("  {}", shortfall.describe()))
+    }
+
+    fn describe(&self) -> String {
+        let Self { name, excess, unit, drivers, .. } = self;
+        let mut line = format!("{name}, by {} {unit}", significant(*excess));
+        if !drivers.is_empty() {
+            let effect = |driver: &Driver| format!("{} ({} {unit})", driver.source(), significant(driver.effect));
+            line += &format!(", driven by {}", listed(drivers.iter().map(effect)));
+        }
+        if let Some((value, bound)) = self.value.zip(self.bound) {
+            // Enough decimals for two digits of the excess.
+            let decimals = (1.0 - excess.log10().floor()).clamp(1.0, 9.0) as usize;
+            let show = |figure| grouped(figure, decimals).trim_end_matches('0').trim_end_matches('.').to_owned();
+            line += &format!(": {} against {}", show(value), show(bound));
+        }
+        line
+    }
 }
 
 /// An uncertain injection, and how far it moves a limit's quantity in the worst scenario.
@@ -141,6 +164,12 @@ pub struct Driver {
     /// Its name, if it is a plant.
     pub plant: Option<String>,
     pub effect: f64,
+}
+
+impl Driver {
+    fn source(&self) -> String {
+        self.plant.as_ref().map_or(format!("the load at bus {}", self.bus), |name| format!("plant {}", one_line(name)))
+    }
 }
 
 /// What a solve for a risk was given, and what it let go.
@@ -220,14 +249,22 @@ pub enum Status {
     Certified,
     NotReached,
     Infeasible,
+    /// Nothing is uncertain, and the nominal point keeps every limit. There is no certificate.
+    Plain,
 }
 
 impl Status {
+    /// Whether the run gave what was asked for, and so exits with 0.
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Certified | Self::Plain)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Certified => "certified",
             Self::NotReached => "not_reached",
             Self::Infeasible => "infeasible",
+            Self::Plain => "plain",
         }
     }
 }
@@ -262,8 +299,10 @@ pub struct Summary {
     /// The buses that could hold a voltage, but are on fixed reactive output.
     pub fixed_q_buses: Vec<i64>,
     pub diagnosis: Option<Diagnosis>,
-    /// With a diagnosis, the largest `level` or `scale` that was secured.
+    /// With a diagnosis, the largest `level` or `scale` that a trial certified: 0 for none, and absent with no search.
     pub secure_level: Option<f64>,
+    #[serde(default)]
+    pub trials: Vec<Trial>,
     /// How far samples are pushed, where the uncertainty is not a box.
     pub radius: Option<f64>,
     /// Where the samples are rows of history.
@@ -277,8 +316,13 @@ pub struct Summary {
 impl Summary {
     /// The cost above the plain AC-OPF's, as a share of that.
     pub fn rise(&self) -> Option<f64> {
-        self.deterministic_cost.filter(|plain| *plain != 0.0).map(|plain| (self.cost - plain) / plain.abs())
+        rise(self.cost, self.deterministic_cost)
     }
+}
+
+/// A cost's excess over the plain AC-OPF's, as a share of that.
+pub fn rise(cost: f64, plain: Option<f64>) -> Option<f64> {
+    plain.filter(|plain| *plain != 0.0).map(|plain| (cost - plain) / plain.abs())
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -21,6 +21,7 @@ struct Local {
     format: u32,
     cache: Option<PathBuf>,
     threads: Option<usize>,
+    search: Option<bool>,
 }
 
 /// One call of a stage. The log is the only file that differs between equal runs, besides Ipopt's.
@@ -68,9 +69,10 @@ impl Run {
             ));
         }
         let local = folder.join(Self::LOCAL);
-        let Local { cache, threads, .. } =
+        let Local { cache, threads, search, .. } =
             if local.exists() { crate::records::read(&local)? } else { Local::default() };
-        let mut run = Self { folder: folder.to_owned(), study: Study { cache, threads, ..Study::read(&study)? } };
+        let study = Study { cache, threads, search: search.unwrap_or(true), ..Study::read(&study)? };
+        let mut run = Self { folder: folder.to_owned(), study };
         if let Some(counts) = run.history_counts()? {
             run.study.validation = Some(run.study.validation.unwrap_or(u64::MAX).min(counts.validation as u64));
         }
@@ -88,7 +90,8 @@ impl Run {
     /// Saves the settings that `study.toml` leaves out.
     pub fn write_local(&self) -> Result<()> {
         let path = self.folder.join(Self::LOCAL);
-        let local = Local { format: FORMAT, cache: self.study.cache.clone(), threads: self.study.threads };
+        let Study { ref cache, threads, search, .. } = self.study;
+        let local = Local { format: FORMAT, cache: cache.clone(), threads, search: Some(search) };
         crate::files::write_atomically(&path, &serde_json::to_vec(&local).writing(&path)?)
     }
 

@@ -1,14 +1,14 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
-use crate::statement::statement;
-use crate::{solved, test, validate};
+use crate::search::Search;
+use crate::{plain, solved, statement, test, validate};
 use ddsopf_study::text::{grouped, percent, significant, table};
 use ddsopf_study::{Context, Error, MeasureName, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::hash_file;
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{self, Certificate, Manifest, Reading, Solve, Status, Summary, UnitReserve};
+use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Reading, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
 use ddsopf_uncertainty::bounds;
@@ -42,9 +42,9 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
 
     let summary: Summary = records::read(&run.folder.join(Run::SUMMARY))?;
     match run.study.dispatch {
-        Some(_) => show_worst_limits(run)?,
+        Some(_) if summary.validation_samples > 0 => show_worst_limits(run)?,
         None if summary.status == Status::Certified => show_prices(run)?,
-        None => {}
+        _ => {}
     }
     say("");
     summary.statement.iter().for_each(say);
@@ -55,7 +55,7 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
         Run::DISPATCH,
         Run::SOLVED
     ));
-    if summary.status == Status::Certified { Ok(()) } else { Err(Error::not_secured("")) }
+    if summary.status.is_success() { Ok(()) } else { Err(Error::not_secured("")) }
 }
 
 fn show(title: &str, header: &[&str], rows: impl Iterator<Item = Vec<String>>) {
@@ -106,6 +106,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     let (status, chosen) = match &certificate {
         Some(certificate) => (if certificate.passed { Status::Certified } else { Status::NotReached }, &tests[last]),
         None if !tests[last].secure => (Status::Infeasible, &tests[last]),
+        None if grid.is_plain() && tests[last].tally.violated == 0 => (Status::Plain, &tests[last]),
         None => {
             let best = tests.iter().rev().min_by(|a, b| a.tally.estimate.total_cmp(&b.tally.estimate));
             (Status::NotReached, best.unwrap_or(&tests[last]))
@@ -141,6 +142,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         && study.measure == MeasureName::Joint;
     let theorem_1 = bounds::theorem_1(study.tau, chosen.tally.samples, 1.0, 1.0 - study.confidence).min(1.0);
     let (found, reading) = (certificate.as_ref(), run.folder.join(Run::GRID).join(Reading::FILE));
+    let search = Search::open(run, last)?;
     let mut summary = Summary {
         status,
         iterations: last,
@@ -168,14 +170,23 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
             .filter(|((_, can), holds)| *can && !**holds)
             .map(|((bus, _), _)| bus.number.0)
             .collect(),
-        secure_level: solve.diagnosis.as_ref().map(|diagnosis| diagnosis.secure_level(study)),
-        diagnosis: solve.diagnosis,
-        radius: study.radius.filter(|_| study.risk.is_none() && study.dispatch.is_none()),
+        secure_level: search.as_ref().map_or(solve.diagnosis.as_ref().map(|_| 0.0), Search::secure_level),
+        trials: search.iter().flat_map(|search| search.trials.clone()).collect(),
+        // The estimate stays beside its dispatch: a summary holds only what was certified.
+        diagnosis: (solve.diagnosis)
+            .map(|found| Diagnosis { secure_scale: search.as_ref().map_or(0.0, Search::secure_scale), ..found }),
+        radius: study.radius.filter(|_| study.risk.is_none() && study.dispatch.is_none() && !grid.is_plain()),
         history: run.history_counts()?,
         reading: if reading.exists() { records::read(&reading)? } else { Reading::default() },
         statement: Vec::new(),
     };
-    summary.statement = statement(study, grid, &summary, chosen, found);
+    let mut verdict = match grid.is_plain() {
+        true => plain::verdict(run, grid, &summary, chosen)?,
+        false => statement::verdict(study, &summary, chosen, found),
+    };
+    let remedies = search.map_or(Vec::new(), |search| search.describe(summary.deterministic_cost));
+    verdict.extend(summary.diagnosis.as_ref().map_or(Vec::new(), |diagnosis| diagnosis.describe(remedies)));
+    summary.statement = [verdict, statement::particulars(study, grid, &summary, found)].concat();
     Ok(summary)
 }
 

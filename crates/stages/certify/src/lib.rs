@@ -1,7 +1,10 @@
 //! The `certify` stage: the stopping test, the certificate, and the run's result.
 
 mod finish;
+mod ladder;
 mod merge;
+mod plain;
+mod search;
 mod solved;
 mod statement;
 mod steer;
@@ -32,6 +35,16 @@ enum Step {
     Next(Iteration),
     /// Bound the risk of an iteration's dispatch from the power flows in DIR/validation
     Validate(Iteration),
+    /// After a solve that is not secure, print the settings of the next trial run, or nothing when there is none
+    Search(Iteration),
+    /// Record that trial run, from the folder .trial in the iteration's
+    Trial {
+        #[command(flatten)]
+        at: Iteration,
+        /// The exit status that it ended with
+        #[arg(long, value_name = "STATUS")]
+        exit: u8,
+    },
     /// Write summary.json, dispatch.parquet and solved.m for a loop that stopped at this iteration
     Finish(Iteration),
     /// Tabulate cost against certified risk over the runs in DIR/frontier, and write DIR/frontier.parquet
@@ -82,6 +95,8 @@ pub fn main() -> std::process::ExitCode {
             Step::Test(at) => test::test(&open(&at)?, &flags, at.iteration),
             Step::Next(at) => test::print_next(&open(&at)?, at.iteration),
             Step::Validate(at) => validate::validate(&open(&at)?, &flags, at.iteration),
+            Step::Search(at) => search::print_next(&open(&at)?, at.iteration),
+            Step::Trial { at, exit } => search::record(&open(&at)?, &flags, at.iteration, exit),
             Step::Finish(at) => finish::finish(&open(&at)?, &flags, at.iteration),
             Step::Frontier { run } => tabulate::frontier(&flags.open(&run)?, &flags),
             Step::Merge { run, count, out, shards } => merge::merge(&flags.open(&run)?, &flags, count, &shards, &out),

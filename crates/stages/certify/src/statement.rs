@@ -4,33 +4,39 @@ use ddsopf_grid::{Limit, Tolerance};
 use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_study::{Enhance, MeasureName, Study};
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{Certificate, Reading, Status, Summary, Test};
+use ddsopf_tables::records::{self, Certificate, Reading, Status, Summary, Test};
 
-pub(crate) fn statement(
+/// "costs 110 $/h, 10% above the plain AC-OPF (100 $/h)".
+pub(crate) fn costs(cost: f64, plain: Option<f64>) -> String {
+    let mut words = format!("costs {} $/h", grouped(cost, 2));
+    if let Some((rise, plain)) = records::rise(cost, plain).zip(plain) {
+        let direction = if rise > -1e-7 { "above" } else { "below" };
+        words += &format!(", {:.3}% {direction} the plain AC-OPF ({} $/h)", 100.0 * rise.abs(), grouped(plain, 2));
+    }
+    words
+}
+
+/// How the statement opens, for a run with uncertainty.
+pub(crate) fn verdict(
     study: &Study,
-    grid: &Grid,
     summary: &Summary,
     chosen: &Test,
     certificate: Option<&Certificate>,
 ) -> Vec<String> {
-    let mut cost = format!("costs {} $/h", grouped(summary.cost, 2));
-    if let Some((rise, plain)) = summary.rise().zip(summary.deterministic_cost) {
-        let direction = if rise > -1e-7 { "above" } else { "below" };
-        cost += &format!(", {:.3}% {direction} the plain AC-OPF ({} $/h)", 100.0 * rise.abs(), grouped(plain, 2));
-    }
+    let cost = costs(summary.cost, summary.deterministic_cost);
     let broke =
         format!("{} of its {} test samples broke a limit", percent(chosen.tally.rate()), count(chosen.tally.samples));
-    let mut lines = match (summary.status, certificate) {
+    match (summary.status, certificate) {
         (Status::Certified, _) => vec![format!("Certified. The dispatch {cost}.")],
         (Status::Infeasible, _) => vec![
             format!("Not certified: no dispatch was found that secures the scenarios ({} of them).", summary.scenarios),
             format!("The least-violating one is kept. It {cost}, and {broke}."),
         ],
-        (Status::NotReached, Some(_)) => {
+        (_, Some(_)) => {
             let risk = study.allowed_risk().unwrap_or(0.0);
             vec![format!("Not certified at risk={risk}. The dispatch {cost}.")]
         }
-        (Status::NotReached, None) => vec![
+        (_, None) => vec![
             format!("Not certified: the loop reached max_iterations={} before its test passed.", summary.iterations),
             format!("The best dispatch, from iteration {}, is kept. It {cost}, and {broke}.", chosen.iteration),
             match study.risk {
@@ -38,12 +44,20 @@ pub(crate) fn statement(
                 None => "Raise max_iterations or k, try enhance=sensitivity, or name a risk.".into(),
             },
         ],
-    };
-    if let Some(certificate) = certificate {
-        lines.extend(bounds(study, summary, certificate));
+    }
+}
+
+/// What follows the verdict: the certificate, and all that it rests on.
+pub(crate) fn particulars(
+    study: &Study,
+    grid: &Grid,
+    summary: &Summary,
+    certificate: Option<&Certificate>,
+) -> Vec<String> {
+    let mut lines = certificate.map_or(Vec::new(), |certificate| bounds(study, summary, certificate));
+    if certificate.is_some() || summary.status == Status::Plain {
         lines.extend(loose_tolerance(study, grid));
     }
-    lines.extend(summary.diagnosis.iter().flat_map(|diagnosis| diagnosis.describe(study)));
     lines.extend(recourse(summary));
     lines.extend(summary.radius.filter(|_| study.enhance != Enhance::None).map(|radius| match summary.history {
         Some(_) => format!("Samples were pushed as far as the history goes, up to the quantile of radius={radius}."),

@@ -27,7 +27,7 @@ pub(crate) fn frontier(run: &Run, flags: &Flags) -> Result<()> {
     let mut rows = read(&finished, None)?;
     rows.sort_by(|a, b| b.summary.risk.unwrap_or(0.0).total_cmp(&a.summary.risk.unwrap_or(0.0)));
     write(crate::job(run, flags, "frontier", 0), &rows, &file)?;
-    if rows.iter().any(|row| row.summary.status == Status::Certified) { Ok(()) } else { Err(Error::not_secured("")) }
+    if rows.iter().any(|row| row.summary.status.is_success()) { Ok(()) } else { Err(Error::not_secured("")) }
 }
 
 pub(crate) fn campaign(folders: &[PathBuf], validations: Option<&Path>, flags: &Flags, out: &Path) -> Result<()> {
@@ -107,6 +107,10 @@ fn write(job: Job<'_>, rows: &[Row], out: &Path) -> Result<()> {
     say("");
     let header = ["run", "status", "risk", "bound", "measured", "cost $/h", "above the plain AC-OPF"];
     table(&header, &rows.iter().map(line).collect::<Vec<_>>()).iter().for_each(say);
-    say(format!("Each bound holds on its own, with its run's confidence. The table is {}.", out.display()));
+    let bounds = match each().all(|run| run.status == Status::Plain) {
+        true => "Nothing is uncertain, so each run is the plain AC-OPF, and none has a bound",
+        false => "Each bound holds on its own, with its run's confidence",
+    };
+    say(format!("{bounds}. The table is {}.", out.display()));
     Ok(())
 }

@@ -29,6 +29,7 @@ pub(crate) fn test(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
         let evidence = evidence::gather(study, &network, &folder, |_| ())?;
         let tally = evidence::tally(&evidence, &network);
         let (next, plan) = match study.risk {
+            _ if network.sources.is_empty() => (Next::Stop, None),
             _ if study.dispatch.is_some() => (Next::Validate, None),
             _ if !solve.secure => (Next::Stop, None),
             Some(risk) => {

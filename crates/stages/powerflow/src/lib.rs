@@ -1,7 +1,7 @@
 //! The `powerflow` stage: tests a dispatch on samples, against every limit.
 
 use ddsopf_acflow::{Batch, Outcome, PowerFlow};
-use ddsopf_grid::Deviation;
+use ddsopf_grid::{Deviation, Dispatch, Quantity, Tolerance, Voltages};
 use ddsopf_study::{Result, text::percent};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
@@ -61,13 +61,16 @@ fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance
     let pieces = file.pieces();
     let solve = |piece: usize| {
         let samples = file.read(pieces[piece])?;
-        let outcomes = match &batch {
-            Some(batch) => batch.check_within(&samples.deviations, tolerance),
+        let outcomes = match batch.as_ref().zip(nominal.as_ref()) {
+            Some((_, nominal)) if network.sources.is_empty() => {
+                vec![nominal_outcome(&flow, &set_points, nominal, tolerance); samples.ids.len()]
+            }
+            Some((batch, _)) => batch.check_within(&samples.deviations, tolerance),
             None => vec![Outcome::default(); samples.ids.len()],
         };
-        let each = samples.ids.iter().zip(samples.deviations.iter()).zip(outcomes);
+        let each = samples.ids.iter().zip(outcomes).enumerate();
         Ok(each
-            .map(|((&id, deviation), outcome)| (row(&flow, id, deviation, &outcome), outcome.broken))
+            .map(|(at, (&id, outcome))| (row(&flow, id, samples.deviations.get(at), &outcome), outcome.broken))
             .collect::<Vec<_>>())
     };
     let mut writer = OutcomeWriter::create(folder, provenance, &network, flow.limits())?;
@@ -92,6 +95,14 @@ fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance
             .push("the nominal power flow has no solution at this dispatch, so every sample counts as violated".into());
     }
     Ok(report)
+}
+
+/// With no sources a sample is empty, and stands for the nominal point.
+fn nominal_outcome(flow: &PowerFlow<'_>, set_points: &Dispatch, nominal: &Voltages, tolerance: Tolerance) -> Outcome {
+    let (solution, limits) = (flow.solution(set_points, Deviation::NOMINAL, nominal.clone()), flow.limits());
+    let values = limits.iter().map(|limit| solution.value(limit.quantity)).enumerate();
+    let broken = values.filter(|&(at, value)| value.is_nan() || limits[at].excess(value) > tolerance.of(&limits[at]));
+    Outcome { converged: true, broken: broken.collect(), slack_p: solution.value(Quantity::Slack) }
 }
 
 fn row(flow: &PowerFlow<'_>, scenario: i64, deviation: Deviation<'_>, outcome: &Outcome) -> OutcomeRow {

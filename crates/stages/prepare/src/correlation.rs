@@ -11,6 +11,9 @@ use std::path::Path;
 const ROUNDING: f64 = 1e-6;
 
 pub(crate) fn blocks(case: &Case, buses: &[BusNumber], sources: &[Source], study: &Study) -> Result<Vec<Block>> {
+    if sources.is_empty() {
+        return Ok(Vec::new());
+    }
     let (loads, plants): (Vec<_>, Vec<_>) = (0..sources.len()).partition(|&at| sources[at].name.is_empty());
     let (mut wanted, mut problems) = (Vec::new(), Problems::default());
     wanted.extend(study.plant_correlation.map(|coefficient| ("plant_correlation".to_owned(), plants, coefficient)));

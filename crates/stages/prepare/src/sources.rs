@@ -84,6 +84,7 @@ fn shape(law: &Law) -> Shape {
 }
 
 /// The loads in the case's order, then the plants. Where groups overlap, the later one counts.
+/// There are none if the settings leave nothing uncertain.
 pub(crate) fn modelled(case: &Case, plants: &[Placed], study: &Study) -> Result<(Vec<BusNumber>, Vec<Source>)> {
     let (finder, mut problems, mut loads) = (BusFinder::new(case), Problems::default(), BTreeMap::new());
     for (group, at) in study.groups().iter().zip(1..) {
@@ -119,9 +120,14 @@ pub(crate) fn modelled(case: &Case, plants: &[Placed], study: &Study) -> Result<
     };
     let plants = plants.iter().zip(study.plant.iter().map(|plant| plant.law(study))).map(of_plant);
     let (buses, sources): (Vec<_>, Vec<_>) = loads.into_values().chain(plants).unzip();
+    let before_except = Choice { buses: Some(&BusChoice::Rule(study.buses)), area: None, zone: None, except: &[] };
+    let is_all_excepted = buses.is_empty() && !finder.find(&before_except, "", &mut Problems::default()).is_empty();
+    if study.has_no_uncertainty() || is_all_excepted {
+        return Ok(Default::default());
+    }
     if buses.is_empty() {
         return Err(Error::input(
-            "nothing is uncertain: the case has no load at the buses that `buses` and `except` choose",
+            "nothing is uncertain: the case has no load at the buses that `buses` chooses. level=0 gives the plain AC-OPF",
         ));
     }
     Ok((buses, sources))

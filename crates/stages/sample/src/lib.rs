@@ -96,6 +96,13 @@ fn sample(arguments: Arguments) -> Result<()> {
         );
     job.run(&destination, |folder, provenance| {
         let grid = run.grid()?;
+        if grid.is_plain() && arguments.validation {
+            return Err(Error::input(
+                "nothing is uncertain in this run, so it has no validation. In a campaign, leave `validation` out",
+            ));
+        }
+        // With nothing uncertain, every sample is the nominal point.
+        let count = if grid.is_plain() { arguments.count.unwrap_or(1) } else { count };
         let (sampler, end) = (Sampler::new(&run, &grid, stream)?, arguments.first + count);
         let length = sampler.length().unwrap_or(end);
         if length < end && (arguments.count.is_some() || arguments.first > length) {

@@ -1,4 +1,4 @@
-//! Why no dispatch secures the scenarios, and how much uncertainty could be secured.
+//! Why no dispatch secures the scenarios, and an estimate of how much uncertainty could be secured.
 
 use ddsopf_acflow::{Adjoint, PowerFlow};
 use ddsopf_grid::{Deviation, Deviations, Network, Tolerance};
@@ -41,7 +41,7 @@ impl Doctor<'_> {
 
         let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
         let shortfall = |&(index, margin): &(usize, &ddsopf_opf::Margin)| {
-            let (limit, (unit, per_pu)) = (&limits[index], network.unit(limits[index].quantity));
+            let (limit, per_pu) = (&limits[index], network.unit(limits[index].quantity).1);
             let mut drivers = Vec::new();
             if let Some(scenario) = margin.scenario.map(|scenario| scenarios.get(scenario)) {
                 let slope = self.slope(&adjoint, index);
@@ -55,13 +55,7 @@ impl Doctor<'_> {
                 drivers.truncate(MOST_DRIVERS);
                 drivers.retain(|driver| driver.effect > 0.01 * margin.size * per_pu);
             }
-            Shortfall {
-                limit: index,
-                name: network.describe(limit),
-                excess: margin.excess() * per_pu,
-                unit: unit.into(),
-                drivers,
-            }
+            Shortfall { drivers, ..Shortfall::new(network, index, limit, margin.excess()) }
         };
         // With all margins smaller by the worst one's shortfall, the point in hand would do.
         let guess = broken.iter().map(|(_, margin)| 1.0 - margin.excess() / margin.size).fold(0.9, f64::min).max(0.3);

@@ -116,7 +116,7 @@ fn sopf(arguments: Arguments) -> Result<()> {
         Some(_) if arguments.flags.quiet => Err(Error::not_secured("")),
         Some(diagnosis) => Err(Error::not_secured(format!(
             "No dispatch was found that secures the scenarios. The least-violating one was written.\n{}",
-            diagnosis.describe(&run.study).join("\n")
+            diagnosis.describe(Vec::new()).join("\n")
         ))),
     }
 }

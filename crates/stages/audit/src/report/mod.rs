@@ -41,21 +41,23 @@ struct Report<'a> {
 pub(crate) fn html(catalog: &Catalog) -> Result<String> {
     let case = Path::new(&catalog.run.study.case).file_name().unwrap_or_default().to_string_lossy();
     let mut page = Page::new(&format!("ddsopf: {case}"));
-    page.verdict(
-        catalog.summary.as_ref().is_some_and(|summary| summary.status == Status::Certified),
-        &catalog.verdict(),
-    );
+    page.verdict(catalog.summary.as_ref().is_some_and(|summary| summary.status.is_success()), &catalog.verdict());
     if !catalog.tests.is_empty() {
         let iteration = catalog.choose(None)?;
         let prices = dispatch::dearest(catalog.margins(iteration)?, catalog.tests[iteration].cost);
         let mut report = Report { catalog, page, iteration, shares: shares(catalog)?, prices };
-        report.course()?;
-        report.limits_against_iterations();
-        report.distributions()?;
-        report.set_points()?;
-        report.grid()?;
-        report.prices();
-        report.frontier()?;
+        if catalog.grid.is_plain() {
+            report.nominal_point()?;
+            report.grid()?;
+        } else {
+            report.course()?;
+            report.limits_against_iterations();
+            report.distributions()?;
+            report.set_points()?;
+            report.grid()?;
+            report.prices();
+            report.frontier()?;
+        }
         page = report.page;
     }
     provenance(catalog, &mut page)?;
@@ -84,6 +86,20 @@ fn shares(catalog: &Catalog) -> Result<BTreeMap<usize, Vec<f64>>> {
 }
 
 impl Report<'_> {
+    /// With nothing uncertain there are no samples to chart, only the set points.
+    fn nominal_point(&mut self) -> Result<()> {
+        let mut units = dispatch::set_points(&TableFile::load(&self.catalog.dispatch_path(self.iteration))?)?;
+        units.sort_by(|a, b| b.p_mw.total_cmp(&a.p_mw));
+        let text = format!("The {} largest outputs, of {} generators.", units.len().min(SHOWN), units.len());
+        self.page.section("Set points", &text);
+        let row = |unit: &dispatch::SetPoint| {
+            let figures = [significant(unit.p_mw), significant(unit.q_mvar), grouped(unit.v_pu, 4)];
+            [&[unit.generator.to_string(), unit.bus.to_string()][..], &figures].concat()
+        };
+        self.page.table(&["#generator", "#bus", "#MW", "#MVAr", "#p.u."], units.iter().take(SHOWN).map(row));
+        Ok(())
+    }
+
     fn course(&mut self) -> Result<()> {
         let tests = &self.catalog.tests;
         self.page.section("Violations and cost by iteration", "Each iteration tests its dispatch on new samples.");

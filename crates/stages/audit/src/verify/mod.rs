@@ -9,6 +9,7 @@ use ddsopf_study::{Error, Result};
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::records::{self, Certificate, Next, Solve, Status, Summary};
 use ddsopf_tables::stage::{Flags, say};
+use ddsopf_tables::trials::{Trial, largest_certified};
 use ddsopf_tables::{Run, TableFile, evidence};
 use ddsopf_uncertainty::bounds;
 use std::path::Path;
@@ -40,6 +41,11 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
     let (catalog, path) = (Catalog::open(folder, flags)?, folder.join(Run::SUMMARY));
     let summary: Summary = records::read(&path)?;
     check_result(&catalog, &summary, &Claims(&path))?;
+    check_trials(&catalog, &summary, &Claims(&path))?;
+    if summary.status == Status::Plain {
+        newton::check_nominal(&catalog)?;
+        say("Plain Newton finds every limit kept at the nominal point.");
+    }
     if !folder.join(Run::VALIDATION).join(Certificate::FILE).exists() {
         Claims(&path).agree("risk_bound", summary.risk_bound, None)?;
         if summary.status == Status::Certified {
@@ -100,6 +106,20 @@ fn check_result(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Re
     let plain_cost =
         is_solved.then(|| dispatch::read(&plain, network)).transpose()?.map(|plain| network.cost(&plain.p));
     claims.agree("deterministic_cost", summary.deterministic_cost, plain_cost)
+}
+
+/// The summary's trials are those on record, and its level is the largest that they certified.
+fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Result<()> {
+    let trials = Trial::read_all(&catalog.run, summary.iterations)?;
+    if trials != summary.trials {
+        return Err(Error::in_file(claims.0, "its trials are not those that the run recorded"));
+    }
+    // In format 1 the level is an estimate, with no trials behind it.
+    if summary.secure_level.is_some() && catalog.run.study.format > 1 {
+        let found = largest_certified(&trials).map_or(0.0, |(level, _)| level);
+        claims.agree("secure_level", summary.secure_level, Some(found))?;
+    }
+    Ok(())
 }
 
 /// Counts the tables again, and returns the bound.

@@ -115,3 +115,16 @@ fn disagreement(
         })
     })
 }
+
+/// For the status `plain`: nothing is uncertain, and the result's dispatch keeps every limit.
+pub(super) fn check_nominal(catalog: &Catalog) -> Result<()> {
+    let (grid, path) = (&catalog.grid, catalog.run.folder.join(Run::DISPATCH));
+    if !grid.is_plain() {
+        return Err(Error::in_file(&catalog.run.folder, "its status is plain, but it has uncertain injections"));
+    }
+    let (flow, set_points) = (PowerFlow::new(&grid.network), dispatch::read(&path, &grid.network)?);
+    let nominal = flow.nominal(&set_points, dispatch::read_voltages(&path, &grid.network)?.as_ref());
+    let (harmless, tolerance) = ((true, Vec::new()), grid.tolerance(&catalog.run.study));
+    let fault = disagreement(&flow, &set_points, nominal.as_ref(), Deviation::NOMINAL, &harmless, tolerance);
+    fault.map_or(Ok(()), |fault| Err(Error::in_file(&path, format!("its status is plain, but {fault}"))))
+}

@@ -1,0 +1,157 @@
+//! After a solve that is not secure: the trial runs that find what would certify. The recipe runs each.
+
+use crate::ladder::{Ladder, headroom};
+use ddsopf_study::text::{grouped, percent_at_most};
+use ddsopf_study::{Error, Exit, Participation, Result, Study};
+use ddsopf_tables::cache::Report;
+use ddsopf_tables::dispatch::{self, companion};
+use ddsopf_tables::records::{self, Diagnosis, Solve, Status, Summary};
+use ddsopf_tables::stage::{Flags, say};
+use ddsopf_tables::trials::{Trial, largest_certified};
+use ddsopf_tables::{Run, TableFile, files};
+use std::path::Path;
+
+pub(crate) struct Search<'a> {
+    study: &'a Study,
+    /// The setting that sizes the uncertainty.
+    key: &'static str,
+    ladder: Ladder,
+    pub trials: Vec<Trial>,
+}
+
+impl<'a> Search<'a> {
+    /// `None` where there is nothing to look for: the solve was secure, or uncertainty is not why it failed.
+    pub fn open(run: &'a Run, iteration: usize) -> Result<Option<Self>> {
+        let solve: Solve = records::read(&companion(&run.iteration(iteration).join(Run::DISPATCH), dispatch::SOLVE))?;
+        let Some(Diagnosis { nominal_is_infeasible: false, secure_scale, .. }) = solve.diagnosis else {
+            return Ok(None);
+        };
+        if run.grid()?.is_plain() {
+            return Ok(None);
+        }
+        let study = &run.study;
+        let (key, asked, range) = match study.is_sized_by_level() {
+            true => ("level", study.level, 1e-9..=1.0),
+            false => ("scale", study.scale(), Study::SCALES),
+        };
+        let ladder = Ladder { asked, estimate: secure_scale * asked, range };
+        Ok(Some(Self { study, key, ladder, trials: Trial::read_all(run, iteration)? }))
+    }
+
+    /// The next trial, with no outcome yet. `None` once the search is over.
+    fn next(&self) -> Option<Trial> {
+        let trial = |settings, level| Trial { settings, level, status: None, cost: None, risk_bound: None };
+        if let Some(settings) = remedy(self.study).filter(|_| self.trials.is_empty()) {
+            return Some(trial(settings, None));
+        }
+        let tried: Vec<_> = self.trials.iter().filter_map(|trial| Some((trial.level?, trial.is_certified()))).collect();
+        self.ladder.next(&tried).map(|level| trial(format!("{}={level}", self.key), Some(level)))
+    }
+
+    /// The largest level that was certified, or 0 if none was. `None` unless the search ran to its end.
+    pub fn secure_level(&self) -> Option<f64> {
+        self.next().is_none().then(|| largest_certified(&self.trials).map_or(0.0, |(level, _)| level))
+    }
+
+    /// The secure level as a share of the one that was asked for.
+    pub fn secure_scale(&self) -> f64 {
+        self.secure_level().map_or(0.0, |level| level / self.ladder.asked)
+    }
+
+    /// What the trials found, in plain words.
+    pub fn describe(&self, plain_cost: Option<f64>) -> Vec<String> {
+        let (key, asked) = (self.key, self.ladder.asked);
+        if self.secure_level().is_none() {
+            return vec![format!("No smaller {key} was tried. `iterate` with search=true finds one that certifies.")];
+        }
+        let costs = |trial: &Trial| crate::statement::costs(trial.cost.unwrap_or(f64::NAN), plain_cost);
+        let mut lines = Vec::new();
+        match largest_certified(&self.trials) {
+            Some((level, trial)) => {
+                let meaning = if key == "scale" { ", which multiplies every deviation" } else { "" };
+                let mut line = format!("The largest {key} that was certified is {key}={level}{meaning}.");
+                line += &format!(" That dispatch {}.", costs(trial));
+                if self.ladder.range.contains(&headroom(level)) {
+                    line += &format!(" With {key}={} the loop does not certify.", headroom(level));
+                }
+                lines.push(line);
+                if level > asked {
+                    lines.push(format!("That is above the {key} that failed here, so another seed may certify it."));
+                }
+            }
+            None => {
+                let least = self.trials.iter().filter_map(|trial| trial.level).fold(asked, f64::min);
+                lines.push(format!("No {key} that was tried was certified, down to {key}={least}."));
+            }
+        }
+        for trial in self.trials.iter().filter(|trial| trial.level.is_none()) {
+            let with = format!("With {}, {key}={asked} is", trial.settings);
+            match trial.risk_bound.filter(|_| trial.is_certified()).map(percent_at_most) {
+                Some(bound) => lines.push(format!(
+                    "{with} certified: it breaks a limit with a probability of at most {bound}. That dispatch {}.",
+                    costs(trial)
+                )),
+                None => lines.extend(trial.status.map(|_| format!("{with} not certified either."))),
+            }
+        }
+        lines
+    }
+}
+
+/// The settings that most often rescue a study, less those that the user has chosen otherwise.
+fn remedy(study: &Study) -> Option<String> {
+    let words = [
+        study.risk.is_none().then_some("risk=0.01"),
+        (study.participation == Participation::default()).then_some("participation=optimal"),
+    ];
+    Some(words.into_iter().flatten().collect::<Vec<_>>().join(" ")).filter(|words| !words.is_empty())
+}
+
+/// Prints the settings of the next trial, or nothing.
+pub(crate) fn print_next(run: &Run, iteration: usize) -> Result<()> {
+    let search = if run.study.search { Search::open(run, iteration)? } else { None };
+    search.and_then(|search| search.next()).into_iter().for_each(|trial| say(trial.settings));
+    Ok(())
+}
+
+/// Keeps the outcome of the trial that has just ended with this exit status, and removes its folder.
+pub(crate) fn record(run: &Run, flags: &Flags, iteration: usize, exit: u8) -> Result<()> {
+    let (beside, search) = (run.iteration(iteration), Search::open(run, iteration)?);
+    let (number, mut trial) = (search.and_then(|search| Some((search.trials.len(), search.next()?))))
+        .ok_or_else(|| Error::in_file(&beside, "its diagnosis asks for no trial"))?;
+    let folder = beside.join(Trial::FOLDER);
+    if exit == 0 || folder.join(Run::SUMMARY).exists() {
+        let summary: Summary = records::read(&folder.join(Run::SUMMARY))?;
+        if input_hashes(&folder)? != input_hashes(&run.folder)? {
+            return Err(Error::input("an input file changed while the run was going. Repeat the command"));
+        }
+        (trial.status, trial.cost, trial.risk_bound) = (Some(summary.status), Some(summary.cost), summary.risk_bound);
+    } else if exit == Exit::NotSecured as u8 {
+        trial.status = Some(Status::Infeasible);
+    } else if trial.level.is_some() {
+        // A study may be too small for a risk, but any level is as valid as its own.
+        return Err(Error::input(format!(
+            "the trial was refused. Repeat the command with {} to see why",
+            trial.settings
+        )));
+    }
+    files::remove(&folder)?;
+
+    crate::job(run, flags, "trial", iteration).setting("trial", (number, &trial)).run_into(
+        &beside,
+        |out, provenance| {
+            records::write(&out.join(Trial::file_name(number)), provenance, &trial).map(|()| Report::default())
+        },
+    )?;
+    say(match (trial.status, trial.cost) {
+        (Some(Status::Certified), Some(cost)) => format!("certified at {} $/h", grouped(cost, 2)),
+        (status, _) => status.map_or("refused", Status::name).into(),
+    });
+    Ok(())
+}
+
+/// Those of the user's files that a run was made from.
+fn input_hashes(run: &Path) -> Result<Vec<String>> {
+    let made = TableFile::open(&run.join(Run::GRID).join("buses.parquet"))?.provenance().unwrap_or_default();
+    Ok(made.inputs.into_values().collect())
+}

@@ -1,0 +1,45 @@
+//! The trial runs behind a diagnosis: the same loop, with a setting or two changed.
+
+use crate::Run;
+use crate::records::{self, Status};
+use ddsopf_study::Result;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// `iter=NNN/trial-KK.json`, beside the solve that was not secure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trial {
+    /// The words that make the trial when they are typed after the run's own.
+    pub settings: String,
+    /// Its `level` or `scale`, if that is what it changes.
+    pub level: Option<f64>,
+    /// None if its settings were refused.
+    pub status: Option<Status>,
+    pub cost: Option<f64>,
+    pub risk_bound: Option<f64>,
+}
+
+impl Trial {
+    /// Where a trial runs, inside the iteration's folder. Only its record is kept, since the cache has the rest.
+    pub const FOLDER: &str = ".trial";
+
+    pub fn file_name(number: usize) -> PathBuf {
+        format!("trial-{number:02}.json").into()
+    }
+
+    /// The trials so far, in their order.
+    pub fn read_all(run: &Run, iteration: usize) -> Result<Vec<Self>> {
+        let paths = (0..).map(|number| run.iteration(iteration).join(Self::file_name(number)));
+        paths.take_while(|path| path.exists()).map(|path| records::read(&path)).collect()
+    }
+
+    pub fn is_certified(&self) -> bool {
+        self.status == Some(Status::Certified)
+    }
+}
+
+/// The largest `level` or `scale` that was certified, with its trial.
+pub fn largest_certified(trials: &[Trial]) -> Option<(f64, &Trial)> {
+    let certified = trials.iter().filter(|trial| trial.is_certified()).filter_map(|trial| Some((trial.level?, trial)));
+    certified.max_by(|a, b| a.0.total_cmp(&b.0))
+}
