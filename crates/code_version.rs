@@ -22,7 +22,8 @@ fn main() -> io::Result<()> {
 fn collect_crates(folder: PathBuf, found: &mut BTreeSet<PathBuf>) -> io::Result<()> {
     let manifest = fs::read_to_string(folder.join("Cargo.toml"))?;
     if found.insert(folder) {
-        for name in manifest.lines().filter_map(|line| line.strip_prefix("ddsopf-")?.split('.').next()) {
+        for name in manifest.lines().filter_map(|line| line.strip_prefix("ddsopf-")?.strip_suffix(".workspace = true"))
+        {
             collect_crates(Path::new("../..").join(name), found)?;
         }
     }

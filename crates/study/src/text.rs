@@ -10,6 +10,11 @@ const MAX_BYTES: u64 = 1 << 30;
 
 /// Reads a text file, with `\n` for each line end.
 pub fn read(path: &Path) -> Result<String> {
+    decode(&read_bytes(path)?).map_err(|cause| Error::in_file(path, cause))
+}
+
+/// Reads a whole file that is within the limit.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let file = std::fs::File::open(path).reading(path)?;
     let too_large =
         || Error::in_file(path, format!("it is larger than {} MiB, the limit for a text file", MAX_BYTES >> 20));
@@ -20,7 +25,7 @@ pub fn read(path: &Path) -> Result<String> {
     if file.take(MAX_BYTES + 1).read_to_end(&mut bytes).reading(path)? as u64 > MAX_BYTES {
         return Err(too_large());
     }
-    decode(&bytes).map_err(|cause| Error::in_file(path, cause))
+    Ok(bytes)
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and anything else as Windows-1252

@@ -3,13 +3,15 @@
 use crate::participation::{COLUMN, summing_to_one};
 use crate::unit_sheet::UnitSheet;
 use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Quantity};
+use ddsopf_cases::{CaseFile, RemoteControl};
+use ddsopf_grid::{Deviation, Dispatch, Quantity};
 use ddsopf_study::text::significant;
 use ddsopf_study::{Context, Error, Problems, Result};
 use ddsopf_tables::dispatch::{self, SetPoint, companion};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Solve};
 use ddsopf_tables::{Provenance, Run, TableFile, write_table};
+use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
 const P: &[&str] = &["p_mw", "pg", "p"];
@@ -20,6 +22,9 @@ const HOLDS: &[&str] = &["holds_voltage"];
 const RESULTS: &[&str] = &["cost", "reserve_down_mw", "reserve_up_mw", "certified"];
 /// The slack bus's output may differ from the file's by this much, in MW, without a word.
 const SAME_MW: f64 = 0.01;
+/// A remote voltage has met its target within this, or has failed to after so many power flows.
+const SAME_PU: f64 = 1e-6;
+const MOST_ADJUSTMENTS: usize = 500;
 
 /// Writes the set points in `path` into `folder`, as `sopf` would write its own.
 pub(crate) fn import(
@@ -30,16 +35,27 @@ pub(crate) fn import(
     notes: &mut Vec<String>,
 ) -> Result<()> {
     let network = &grid.network;
+    let mut remote_controls = Vec::new();
     let mut points = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
         Some("parquet") => dispatch::set_points(&TableFile::load(path)?)?,
-        Some("m" | "raw" | "json") => from_case(path, grid)?,
+        Some("m" | "mat" | "raw" | "json") => {
+            let file = CaseFile::read(path).map_err(Error::input)?;
+            remote_controls = file.unsolved_remote_controls().to_vec();
+            from_case(path, &file, grid)?
+        }
         _ => from_sheet(path, grid)?,
     };
     let is_live =
         |point: &SetPoint| network.generators.binary_search_by_key(&point.generator, |unit| unit.row as i64).is_ok();
-    points.retain(|point| is_live(point) || point.p_mw != 0.0);
+    // A unit in another island is not part of this study. One that is only off must not be asked for power.
+    let studied: HashSet<_> = network.buses.iter().map(|bus| bus.number.0).collect();
+    let is_elsewhere = |point: &SetPoint| {
+        let unit = usize::try_from(point.generator - 1).ok().and_then(|index| grid.case.generators.get(index));
+        unit.is_some_and(|unit| !studied.contains(&unit.bus.0))
+    };
+    points.retain(|point| is_live(point) || (point.p_mw != 0.0 && !is_elsewhere(point)));
     // A unit that can do only one thing, such as a plant, needs no row.
-    let listed: std::collections::HashSet<_> = points.iter().map(|point| point.generator).collect();
+    let listed: HashSet<_> = points.iter().map(|point| point.generator).collect();
     for unit in network.generators.iter().filter(|unit| !listed.contains(&(unit.row as i64))) {
         let (generator, row) = (unit.row as i64, &grid.case.generators[unit.row - 1]);
         if unit.p_range.width() == 0.0 && unit.q_range.width() == 0.0 {
@@ -68,6 +84,7 @@ pub(crate) fn import(
     let mut set_points = dispatch::assemble(path, network, &points)?;
 
     let flow = PowerFlow::new(network);
+    meet_remote_targets(path, &flow, &remote_controls, &mut set_points)?;
     let voltages = flow.nominal(&set_points, None);
     if let Some(voltages) = &voltages {
         let solution = flow.solution(&set_points, Deviation::NOMINAL, voltages.clone());
@@ -100,6 +117,39 @@ pub(crate) fn import(
     records::write(&companion(&target, dispatch::SOLVE), provenance, &solve)
 }
 
+/// Moves each unit's own voltage until the remote bus that it is to hold has its target.
+fn meet_remote_targets(
+    path: &Path,
+    flow: &PowerFlow<'_>,
+    controls: &[RemoteControl],
+    dispatch: &mut Dispatch,
+) -> Result<()> {
+    let place = |number| flow.network().buses.iter().position(|bus| bus.number == number);
+    let places =
+        |control: &RemoteControl| Some((place(control.generator_bus)?, (place(control.held_bus)?, control.v_pu)));
+    let targets: BTreeMap<_, _> =
+        controls.iter().filter_map(places).filter(|(own, _)| dispatch.holds_voltage[*own]).collect();
+    let (mut voltages, mut furthest) = (None, None);
+    // A remote voltage moves less than the unit's own, so passing on its whole error never overshoots.
+    for _ in 0..if targets.is_empty() { 0 } else { MOST_ADJUSTMENTS } {
+        voltages = flow.nominal(dispatch, voltages.as_ref());
+        let Some(found) = &voltages else { break };
+        let errors = || targets.iter().map(|(&own, &(held, target))| (own, target - found.magnitude[held]));
+        furthest = errors().filter(|(_, error)| error.abs() > SAME_PU).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        if furthest.is_none() {
+            break;
+        }
+        errors().for_each(|(own, error)| dispatch.v[own] += error);
+    }
+    furthest.map_or(Ok(()), |(own, _)| {
+        let [own, held] = [own, targets[&own].0].map(|bus| flow.network().buses[bus].number);
+        Err(Error::in_file(
+            path,
+            format!("no voltage at bus {own} was found that holds bus {held} at its set point. Give a solved case"),
+        ))
+    })
+}
+
 /// For each generator of the case, whether its bus can hold a voltage.
 fn can_hold(grid: &Grid) -> Vec<bool> {
     let (mut by_row, by_bus) = (vec![false; grid.case.generators.len()], grid.network.can_hold_voltage());
@@ -107,17 +157,15 @@ fn can_hold(grid: &Grid) -> Vec<bool> {
     by_row
 }
 
-fn from_case(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
-    let (given, can_hold) = (crate::case::parse(path)?, can_hold(grid));
-    given.problems.check(path.display())?;
-    let (theirs, ours) = (&given.case.generators, &grid.case.generators);
+fn from_case(path: &Path, file: &CaseFile, grid: &Grid) -> Result<Vec<SetPoint>> {
+    file.check_rows().map_err(Error::input)?;
+    let (theirs, ours, can_hold) = (&file.case().generators, &grid.case.generators, can_hold(grid));
     if let Some(row) = (0..theirs.len()).find(|&row| ours.get(row).is_none_or(|unit| unit.bus != theirs[row].bus)) {
         return Err(Error::in_file(
             path,
             format!("generator {} is not the case's: both must list the same units in the same order", row + 1),
         ));
     }
-    let holding: std::collections::HashSet<_> = given.holding.iter().collect();
     let point = |(index, unit): (usize, &ddsopf_grid::GeneratorRow)| SetPoint {
         generator: index as i64 + 1,
         bus: unit.bus.0,
@@ -125,7 +173,7 @@ fn from_case(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
         q_mvar: unit.q_mvar,
         v_pu: unit.v_pu,
         participation: unit.participation,
-        holds_voltage: can_hold[index] && holding.contains(&unit.bus),
+        holds_voltage: can_hold[index] && file.holds_voltage(unit.bus),
     };
     Ok(theirs.iter().enumerate().filter(|(_, unit)| unit.in_service).map(point).collect())
 }

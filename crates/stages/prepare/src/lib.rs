@@ -2,6 +2,7 @@
 
 mod case;
 mod correlation;
+mod cost_sheet;
 mod folder;
 mod given;
 mod history;
@@ -15,6 +16,7 @@ use ddsopf_grid::{Case, Network};
 use ddsopf_study::{Context, Error, Layers, Participation, Reserve, Result, Study, text};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
+use ddsopf_tables::records::{self, Reading};
 use ddsopf_tables::stage::{self, DEFAULT_CACHE, Flags, Job};
 use ddsopf_tables::{Provenance, Run, evidence, files};
 use ddsopf_uncertainty::Distribution;
@@ -103,6 +105,10 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
     let layers = Layers::from_arguments(settings)?;
     let (library, asked) = (Library::locate(), Path::new(layers.case()?));
     let absolute = |path: &Path| std::path::absolute(path).reading(path);
+    if asked.join("buses.csv").is_file() {
+        // The reader names such a folder's format.
+        ddsopf_cases::CaseFile::read(asked).map_err(Error::input)?;
+    }
     let (mut study, file) = if asked.is_file() {
         let file = absolute(asked)?;
         (Study { case: file.to_string_lossy().into_owned(), ..layers.resolve(None)? }, file)
@@ -133,7 +139,7 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
 }
 
 fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> {
-    let mut study = run.study.clone();
+    let (mut study, costs_are_rop) = (run.study.clone(), run.study.costs.as_deref().map(case::is_rop));
     let mut job = Job::new("prepare", env!("CODE_VERSION"), run, flags).input("case", case_file)?;
     // A file counts by its content, not by its path.
     for (key, path) in study.files() {
@@ -144,6 +150,8 @@ fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> 
         .setting("buses", study.buses)
         .setting("except", &study.except)
         .setting("dc_lines", study.dc_lines)
+        .setting("island", study.island)
+        .setting("rop", costs_are_rop)
         .setting("participation", study.participation.name())
         .setting("reserve_price", &study.reserve_price)
         .setting("law", (study.distribution, study.truncate, study.dof, study.shape, study.q, study.scale))
@@ -165,8 +173,10 @@ fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf
 }
 
 fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenance) -> Result<Report> {
-    let mut notes = Vec::new();
-    let (mut case, plants) = case::read(case_file, study, &mut notes)?;
+    let (loaded, plants) = case::read(case_file, study)?;
+    let (reading, mut case) = (case::reading(&loaded), loaded.case);
+    records::write(&out.join(Reading::FILE), provenance, &reading)?;
+    let mut notes: Vec<_> = reading.left_out.into_iter().chain(reading.stored_imbalance).collect();
     let (buses, distribution) = if study.has_history() {
         history::prepare((&case, &plants), study, out, provenance, &mut notes)?
     } else {
@@ -197,5 +207,6 @@ fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenan
     let size = format!(
         "Grid: {buses} buses, {generators} generators and {branches} branches in service; {sources} uncertain injections."
     );
-    Ok(Report { lines: vec![size], notes })
+    let balanced = loaded.stored_state.filter(|state| state.unbalanced.is_empty()).map(|state| state.description);
+    Ok(Report { lines: [size].into_iter().chain(balanced).collect(), notes })
 }

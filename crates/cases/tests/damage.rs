@@ -1,8 +1,10 @@
 //! Cut, mangled and re-encoded cases: never a panic, and never a different grid without a word.
 
-use super::*;
+use ddsopf_cases::{CaseFile, Options};
+use ddsopf_grid::Case;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use std::path::Path;
 
 const FILES: [&str; 5] = [
     "as-saved/case.m",
@@ -13,7 +15,7 @@ const FILES: [&str; 5] = [
 ];
 
 fn folder() -> std::path::PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../tests/data/cases")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/data/cases")
 }
 
 fn original(name: &str) -> String {
@@ -22,9 +24,10 @@ fn original(name: &str) -> String {
 
 /// The grid without its names, and the notes.
 fn outcome(name: &str, bytes: &[u8]) -> Option<(Case, Vec<String>)> {
-    let study = Study { costs: name.ends_with("raw").then(|| folder().join("psse-raw/costs.csv")), ..Study::default() };
-    let (path, mut notes) = (Path::new(name), Vec::new());
-    let (mut case, _) = complete(path, parse_text(path, &text::decode(bytes).ok()?).ok()?, &study, &mut notes).ok()?;
+    let mut options = Options::default();
+    options.costs_are_optional = name.ends_with("raw");
+    let loaded = CaseFile::parse(name, bytes).ok()?.load(&options).ok()?;
+    let (mut case, notes) = (loaded.case, loaded.left_out);
     case.buses.iter_mut().for_each(|bus| bus.name.clear());
     Some((case, notes))
 }
@@ -108,14 +111,7 @@ fn no_mangling_makes_a_panic() {
 
 #[test]
 fn sizes_past_the_limits_are_refused() {
-    let refusal = |text: &str| parse_text(Path::new("big.m"), text).err().unwrap().message;
-    assert!(refusal(&format!("mpc.bus = [{}];", "1;".repeat(MAX_ROWS + 1))).contains("limit of 2000000 rows"));
+    let refusal = |text: &str| CaseFile::parse("big.m", text.as_bytes()).err().unwrap().to_string();
+    assert!(refusal(&format!("mpc.bus = [{}];", "1;".repeat(2_000_001))).contains("limit of 2000000 rows"));
     assert!(refusal(&format!("x = {}", "(".repeat(100_000))).contains("nested too deeply"));
-}
-
-#[test]
-fn matlab_arithmetic_follows_matlab() {
-    let script = matlab::Script::run("a = 3; x = [1 -2, 4 - 1 -2^2 2^-1 a (1) 1.5e+1 1d2 6/a*2 1./2];").unwrap();
-    let matlab::Value::Matrix(rows, _) = &script.variables["x"] else { panic!() };
-    assert_eq!(rows[0], [1.0, -2.0, 3.0, -4.0, 0.5, 3.0, 1.0, 15.0, 100.0, 4.0, 0.5]);
 }

@@ -1,8 +1,7 @@
 //! The characters of a MATLAB file: spaces, comments, names, numbers and strings.
 
+use crate::draft::Parsed;
 use std::fmt::Display;
-
-pub(super) type Parsed<T> = Result<T, String>;
 
 pub(super) struct Scanner<'a> {
     text: &'a str,
@@ -23,20 +22,7 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn line_of(&self, at: usize) -> usize {
-        self.lines_of(&[at])[0]
-    }
-
-    /// The line of each of these rising places.
-    pub fn lines_of(&self, places: &[usize]) -> Vec<usize> {
-        let (mut line, mut from) = (1, 0);
-        let advance = |&at: &usize| {
-            line += self.text.as_bytes()[std::mem::replace(&mut from, at)..at]
-                .iter()
-                .filter(|&&byte| byte == b'\n')
-                .count();
-            line
-        };
-        places.iter().map(advance).collect()
+        1 + self.text.as_bytes()[..at].iter().filter(|&&byte| byte == b'\n').count()
     }
 
     fn whole_line(&self) -> &'a str {

@@ -1,14 +1,19 @@
 //! The checks that every row of a case goes through. Each names all the elements at fault.
 
-use super::Draft;
+use crate::dc_links;
+use crate::draft::Draft;
+use crate::notes::{Effect, Topic};
 use ddsopf_grid::BusKind;
-use std::collections::{HashMap, HashSet};
+use ddsopf_study::Problems;
+use ddsopf_study::text::significant;
+use std::collections::HashSet;
 
-pub(super) const OF_ROWS: [fn(&mut Draft); 6] =
-    [base_power, bus_numbers, isolated_buses, bus_values, generator_values, branch_values];
+pub(crate) const OF_ROWS: [fn(&mut Draft); 7] =
+    [base_power, bus_numbers, isolated_buses, bus_values, generator_values, branch_values, dc_links::check];
 
-pub(super) const CURVES: &str =
-    "capability curves are not modelled, so these generators have their whole P and Q ranges";
+const AT_ISOLATED: Topic = Topic(Effect::PowerLost, "these are at isolated buses, and so out of service");
+const DISPATCHABLE_LOADS: Topic =
+    Topic(Effect::Limits, "dispatchable loads are taken as generators with negative output, and no fixed power factor");
 
 /// Beyond this a number is a mistake, and would swamp the arithmetic.
 const LARGEST: f64 = 1e12;
@@ -20,39 +25,44 @@ fn base_power(draft: &mut Draft) {
         .require((1e-6..LARGEST).contains(&base), || format!("the base power is {base} MVA, but must be above 0"));
 }
 
-fn bus_numbers(Draft { case, problems, .. }: &mut Draft) {
+fn bus_numbers(draft: &mut Draft) {
     let mut numbers = HashSet::new();
-    for bus in &case.buses {
-        problems.require(numbers.insert(bus.number), || format!("bus {} is there twice", bus.number));
+    for bus in &draft.case.buses {
+        draft.problems.require(numbers.insert(bus.number), || format!("bus {} is there twice", bus.number));
     }
-    let of_units = case.generators.iter().zip(1..).map(|(unit, row)| ("generator", row, unit.bus));
-    let of_lines =
-        case.branches.iter().zip(1..).flat_map(|(line, row)| [line.from, line.to].map(|bus| ("branch", row, bus)));
-    for (element, row, bus) in of_units.chain(of_lines) {
-        problems.require(numbers.contains(&bus), || {
-            format!("{element} {row} is at bus {bus}, which the case does not have")
-        });
+    let case = &draft.case;
+    let is_missing = |bus| !numbers.contains(&bus);
+    let units = case.generators.iter().zip(1..).filter(|(unit, _)| is_missing(unit.bus));
+    let mut strays: Vec<_> = units.map(|(unit, row)| (format!("generator {row}"), unit.bus)).collect();
+    for (index, line) in case.branches.iter().enumerate() {
+        let ends = [line.from, line.to].into_iter().filter(|&bus| is_missing(bus));
+        strays.extend(ends.map(|bus| (draft.branch_name(index), bus)));
+    }
+    for (element, bus) in strays {
+        draft.problems.add(format!("{element} is at bus {bus}, which the case does not have"));
     }
 }
 
-/// As in MATPOWER, whatever touches an isolated bus is out of service.
-pub(super) fn isolated_buses(draft: &mut Draft) {
-    let kinds: HashMap<_, _> = draft.case.buses.iter().map(|bus| (bus.number, bus.kind)).collect();
-    let is_isolated = |bus| kinds.get(&bus) == Some(&BusKind::Isolated);
-    let mut cut_off = Vec::new();
-    for (unit, row) in
-        draft.case.generators.iter_mut().zip(1..).filter(|(unit, _)| unit.in_service && is_isolated(unit.bus))
-    {
-        unit.in_service = false;
-        cut_off.push(format!("generator {row}"));
+/// As in MATPOWER and PSS/E, whatever touches an isolated bus is out of service.
+fn isolated_buses(Draft { case, notes, .. }: &mut Draft) {
+    let isolated = || case.buses.iter().filter(|bus| bus.kind == BusKind::Isolated);
+    for bus in isolated().filter(|bus| bus.load_mw != 0.0) {
+        let element = format!("{} MW of load at bus {}", significant(bus.load_mw), bus.number);
+        notes.sized(AT_ISOLATED, None, element, bus.load_mw);
     }
-    for (line, row) in draft.case.branches.iter_mut().zip(1..) {
-        if line.in_service && (is_isolated(line.from) || is_isolated(line.to)) {
-            line.in_service = false;
-            cut_off.push(format!("branch {row}"));
+    let isolated: HashSet<_> = isolated().map(|bus| bus.number).collect();
+    for (unit, row) in case.generators.iter_mut().zip(1..) {
+        if unit.in_service && isolated.contains(&unit.bus) {
+            unit.in_service = false;
+            notes.anywhere(AT_ISOLATED, format!("generator {row}"));
         }
     }
-    draft.note("these are at isolated buses, and so out of service", cut_off);
+    for (line, row) in case.branches.iter_mut().zip(1..) {
+        if line.in_service && (isolated.contains(&line.from) || isolated.contains(&line.to)) {
+            line.in_service = false;
+            notes.anywhere(AT_ISOLATED, format!("branch {row}"));
+        }
+    }
 }
 
 /// What is wrong with one element's values.
@@ -77,8 +87,8 @@ impl Faults {
         self
     }
 
-    fn report(self, draft: &mut ddsopf_study::Problems, element: impl Fn() -> String) {
-        self.0.into_iter().for_each(|fault| draft.add(format!("{}: {fault}", element())));
+    fn report(self, problems: &mut Problems, element: impl Fn() -> String) {
+        self.0.into_iter().for_each(|fault| problems.add(format!("{}: {fault}", element())));
     }
 }
 
@@ -86,6 +96,7 @@ fn bus_values(Draft { case, problems, .. }: &mut Draft) {
     for bus in case.buses.iter_mut().filter(|bus| bus.kind != BusKind::Isolated) {
         Faults::default()
             .finite(&[("Pd", bus.load_mw), ("Qd", bus.load_mvar), ("Gs", bus.shunt_mw), ("Bs", bus.shunt_mvar)])
+            .finite(&[("its fixed demand", bus.transfer_mw.hypot(bus.transfer_mvar))])
             .range("voltage", bus.v_min_pu, bus.v_max_pu)
             .unless(bus.v_max_pu > 0.0 && bus.v_min_pu < 2.0, || "its voltage limits are not in p.u.".into())
             .report(problems, || format!("bus {}", bus.number));
@@ -97,19 +108,20 @@ fn bus_values(Draft { case, problems, .. }: &mut Draft) {
 }
 
 fn generator_values(draft: &mut Draft) {
-    let mut loads = Vec::new();
     for (unit, row) in draft.case.generators.iter().zip(1..).filter(|(unit, _)| unit.in_service) {
         Faults::default()
             .range("P", unit.p_min_mw, unit.p_max_mw)
             .range("Q", unit.q_min_mvar, unit.q_max_mvar)
             .report(&mut draft.problems, || format!("generator {row} (bus {})", unit.bus));
-        loads.extend((unit.p_min_mw < 0.0 && unit.p_max_mw == 0.0).then_some(row));
+        if unit.p_min_mw < 0.0 && unit.p_max_mw == 0.0 {
+            draft.notes.at(DISPATCHABLE_LOADS, unit.bus, row);
+        }
     }
-    draft.note("dispatchable loads are taken as generators with negative output, and no fixed power factor", loads);
 }
 
-fn branch_values(Draft { case, problems, .. }: &mut Draft) {
-    for (line, row) in case.branches.iter().zip(1..).filter(|(line, _)| line.in_service) {
+fn branch_values(draft: &mut Draft) {
+    let mut problems = std::mem::take(&mut draft.problems);
+    for (index, line) in draft.case.branches.iter().enumerate().filter(|(_, line)| line.in_service) {
         let shunts = line.g_from_pu.abs() + line.g_to_pu.abs() + line.b_from_pu.abs() + line.b_to_pu.abs();
         Faults::default()
             .finite(&[
@@ -118,13 +130,11 @@ fn branch_values(Draft { case, problems, .. }: &mut Draft) {
                 ("its charging", shunts),
                 ("its phase shift", line.shift_deg),
             ])
-            .unless(line.r_pu.abs() + line.x_pu.abs() > 1e-12 || (line.r_pu + line.x_pu).is_nan(), || {
-                "it has no impedance. Give it a small reactance, or join its buses".into()
-            })
             .unless(line.from != line.to, || "both its ends are at one bus".into())
             .unless(line.tap == 0.0 || (1e-3..1e3).contains(&line.tap), || format!("its tap ratio is {}", line.tap))
             .unless(line.rate_a_mva >= 0.0, || format!("its rating is {}", line.rate_a_mva))
             .range("angle", line.angle_min_deg, line.angle_max_deg)
-            .report(problems, || format!("branch {row} ({}-{})", line.from, line.to));
+            .report(&mut problems, || draft.branch_name(index));
     }
+    draft.problems = problems;
 }

@@ -3,13 +3,13 @@
 //! Many cases convert their units in code after the tables, so a reader that skips code misreads them. Whatever
 //! this does not understand, it refuses.
 
-use super::MAX_ROWS;
-use super::scanner::{Parsed, Scanner};
-use std::collections::BTreeMap;
+use super::scanner::Scanner;
+use crate::draft::{MAX_ROWS, Parsed};
+use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_DEPTH: usize = 100;
 /// The most numbers that one expression may make.
-const MAX_CELLS: usize = 30 * MAX_ROWS;
+pub(super) const MAX_CELLS: usize = 30 * MAX_ROWS;
 const NOT_UNDERSTOOD: &str =
     "this code is not understood, and may change the case. MATPOWER's savecase writes a file without any";
 
@@ -48,7 +48,7 @@ pub(super) enum Value {
 }
 
 impl Value {
-    fn of_rows(rows: Vec<Vec<f64>>) -> Self {
+    pub fn of_rows(rows: Vec<Vec<f64>>) -> Self {
         match rows.as_slice() {
             [row] if row.len() == 1 => Self::Number(row[0]),
             _ => Self::Matrix(rows, Vec::new()),
@@ -96,12 +96,19 @@ pub(super) struct Script<'a> {
     pub variables: BTreeMap<&'a str, Value>,
     pub outputs: Vec<&'a str>,
     depth: usize,
+    /// What `end` stands for, inside a subscript.
+    last_index: Option<usize>,
 }
 
 impl<'a> Script<'a> {
     pub fn run(text: &'a str) -> Parsed<Self> {
-        let mut script =
-            Self { scanner: Scanner::new(text), variables: BTreeMap::new(), outputs: Vec::new(), depth: 0 };
+        let mut script = Self {
+            scanner: Scanner::new(text),
+            variables: BTreeMap::new(),
+            outputs: Vec::new(),
+            depth: 0,
+            last_index: None,
+        };
         let mut open_ifs = 0;
         loop {
             let scanner = &mut script.scanner;
@@ -190,7 +197,7 @@ impl<'a> Script<'a> {
     }
 
     fn assign(&mut self, name: &'a str) -> Parsed<()> {
-        let part = if self.scanner.take("(") { Some(self.subscripts(name)?) } else { None };
+        let part = if self.scanner.take("(") { Some(self.subscripts(name, true)?) } else { None };
         self.expect("=")?;
         let value = self.expression(false)?;
         let Some([rows, columns]) = part else {
@@ -201,32 +208,57 @@ impl<'a> Script<'a> {
             self.variables.insert(name, value);
             return Ok(());
         };
+        let Some(Value::Matrix(table, places)) = self.variables.get_mut(name) else { return Ok(()) };
+        let width = table.iter().map(Vec::len).max().unwrap_or(0);
         let new = match value {
             Value::Number(value) => vec![vec![value; columns.len()]; rows.len()],
+            Value::Matrix(none, _) if none.is_empty() && columns.len() == width => {
+                let (gone, mut row) = (BTreeSet::from_iter(rows), 0..);
+                table.retain(|_| row.next().is_some_and(|row| !gone.contains(&row)));
+                places.clear();
+                return Ok(());
+            }
             Value::Matrix(new, _) if new.len() == rows.len() && new.iter().all(|row| row.len() == columns.len()) => new,
+            // A column takes a row of values too.
+            Value::Matrix(new, _) if columns.len() == 1 && new.len() == 1 && new[0].len() == rows.len() => {
+                new[0].iter().map(|&value| vec![value]).collect()
+            }
             _ => return self.scanner.fail(NOT_UNDERSTOOD),
         };
-        if let Some(Value::Matrix(table, _)) = self.variables.get_mut(name) {
-            for (&row, new) in rows.iter().zip(new) {
-                columns.iter().zip(new).for_each(|(&column, value)| table[row][column] = value);
+        // As in MATLAB, a table grows with zeros to hold what is assigned.
+        let [height, wanted] = [&rows, &columns].map(|list| list.iter().max().map_or(0, |last| last + 1));
+        if height.max(table.len()).saturating_mul(wanted.max(width)) > MAX_CELLS {
+            return self.scanner.fail(NOT_UNDERSTOOD);
+        }
+        table.resize(height.max(table.len()), vec![0.0; width]);
+        if wanted > width {
+            table.iter_mut().filter(|row| row.len() == width).for_each(|row| row.resize(wanted, 0.0));
+        }
+        for (&row, new) in rows.iter().zip(new) {
+            if table[row].len() < wanted {
+                return self.scanner.fail(format!("row {} of {name} is shorter than the others", row + 1));
             }
+            columns.iter().zip(new).for_each(|(&column, value)| table[row][column] = value);
         }
         Ok(())
     }
 
-    /// The rows and columns, from 0, that follow `name(`. They are all inside that table.
-    fn subscripts(&mut self, name: &str) -> Parsed<[Vec<usize>; 2]> {
+    /// The rows and columns, from 0, that follow `name(`. They are inside that table, unless it `may_grow`.
+    fn subscripts(&mut self, name: &str, may_grow: bool) -> Parsed<[Vec<usize>; 2]> {
         let Some(Value::Matrix(table, _)) = self.variables.get(name) else { return self.scanner.fail(NOT_UNDERSTOOD) };
         let sizes = [table.len(), table.iter().map(Vec::len).min().unwrap_or(0)];
         let mut lists = [Vec::new(), Vec::new()];
         for ((list, size), closer) in lists.iter_mut().zip(sizes).zip([",", ")"]) {
+            let outer = self.last_index.replace(size);
             let values = match if self.scanner.take(":") { None } else { Some(self.expression(false)?) } {
                 None => (1..=size).map(|index| index as f64).collect(),
                 Some(Value::Number(index)) => vec![index],
                 Some(Value::Matrix(rows, _)) => rows.concat(),
                 Some(Value::Texts(_)) => return self.scanner.fail(NOT_UNDERSTOOD),
             };
-            if let Some(outside) = values.iter().find(|&&at| at.fract() != 0.0 || at < 1.0 || at > size as f64) {
+            self.last_index = outer;
+            let last = if may_grow { MAX_ROWS } else { size } as f64;
+            if let Some(outside) = values.iter().find(|&&at| at.fract() != 0.0 || at < 1.0 || at > last) {
                 return self.scanner.fail(format!("{name} has no row or column {outside}"));
             }
             list.extend(values.into_iter().map(|index| index as usize - 1));
@@ -236,6 +268,26 @@ impl<'a> Script<'a> {
             self.scanner.fail(NOT_UNDERSTOOD)
         } else {
             Ok(lists)
+        }
+    }
+
+    /// `zeros(rows, columns)`, `ones(rows, columns)` and `size(table, dimension)`, after the opening bracket.
+    fn shape_function(&mut self, name: &str) -> Parsed<Value> {
+        let first = self.expression(false)?;
+        self.expect(",")?;
+        let second = self.expression(false)?;
+        self.expect(")")?;
+        match (name, first, second) {
+            ("size", Value::Matrix(rows, _), Value::Number(1.0)) => Ok(Value::Number(rows.len() as f64)),
+            ("size", Value::Matrix(rows, _), Value::Number(2.0)) => {
+                Ok(Value::Number(rows.first().map_or(0, Vec::len) as f64))
+            }
+            ("zeros" | "ones", Value::Number(rows), Value::Number(columns))
+                if rows <= MAX_ROWS as f64 && rows.max(1.0) * columns <= MAX_CELLS as f64 =>
+            {
+                Ok(Value::of_rows(vec![vec![f64::from(name == "ones"); columns as usize]; rows as usize]))
+            }
+            _ => self.scanner.fail(NOT_UNDERSTOOD),
         }
     }
 
@@ -294,13 +346,17 @@ impl<'a> Script<'a> {
         let is_call = if in_brackets { self.scanner.eat("(") } else { self.scanner.take("(") };
         let function: fn(f64) -> f64 = match (name, is_call) {
             (Some(name), true) if self.variables.contains_key(name) => {
-                let [rows, columns] = self.subscripts(name)?;
+                let [rows, columns] = self.subscripts(name, false)?;
                 let Value::Matrix(table, _) = &self.variables[name] else { return self.scanner.fail(NOT_UNDERSTOOD) };
                 return Ok(Value::of_rows(
                     rows.iter().map(|&row| columns.iter().map(|&at| table[row][at]).collect()).collect(),
                 ));
             }
             (Some(name), false) if self.variables.contains_key(name) => return Ok(self.variables[name].clone()),
+            (Some(name @ ("zeros" | "ones" | "size")), true) => return self.shape_function(name),
+            (Some("end"), false) if self.last_index.is_some() => {
+                return Ok(Value::Number(self.last_index.unwrap_or(0) as f64));
+            }
             (Some("Inf" | "inf"), false) => return Ok(Value::Number(f64::INFINITY)),
             (Some("NaN" | "nan"), false) => return Ok(Value::Number(f64::NAN)),
             (Some("pi"), false) => return Ok(Value::Number(std::f64::consts::PI)),
@@ -324,7 +380,8 @@ impl<'a> Script<'a> {
     fn literal(&mut self, opener: &str, closer: &str) -> Parsed<Value> {
         let (opened, is_cells) = (self.scanner.at, opener == "{");
         let (mut rows, mut places, mut texts) = (Vec::<Vec<f64>>::new(), Vec::new(), Vec::new());
-        let (mut is_new_row, mut cells) = (true, 0);
+        // An element may be a table itself, so a line of the literal can make several rows. They begin at `first`.
+        let (mut is_new_line, mut first, mut cells) = (true, 0, 0);
         self.scanner.eat(opener);
         while !self.scanner.take(closer) {
             if self.scanner.peek().is_none() {
@@ -332,23 +389,37 @@ impl<'a> Script<'a> {
                 return self.scanner.fail("the file ends inside this table");
             }
             if self.scanner.eat(";") || self.scanner.eat("\n") {
-                is_new_row = true;
+                is_new_line = true;
                 continue;
             }
-            if std::mem::take(&mut is_new_row) {
-                rows.push(Vec::with_capacity(rows.last().map_or(0, Vec::len).min(32)));
-                places.push(self.scanner.at);
-                texts.push(Vec::new());
+            if std::mem::take(&mut is_new_line) {
+                first = rows.len();
+                texts.extend(is_cells.then(Vec::new));
             }
-            let last = rows.len() - 1;
-            let before = rows[last].len();
-            match self.expression(true)? {
-                Value::Number(value) => rows[last].push(value),
-                Value::Matrix(inner, _) if inner.len() == 1 => rows[last].extend(&inner[0]),
-                Value::Texts(inner) if is_cells => texts[last].extend(inner),
-                _ => return self.scanner.fail("a table holds something that is not a number"),
+            let place = self.scanner.at;
+            let block = match (self.expression(true)?, texts.last_mut()) {
+                (Value::Number(value), _) if rows.len() == first + 1 => {
+                    rows[first].push(value);
+                    cells += 1;
+                    Vec::new()
+                }
+                (Value::Number(value), _) => vec![vec![value]],
+                (Value::Matrix(block, _), _) => block,
+                (Value::Texts(inner), Some(line)) => {
+                    line.extend(inner);
+                    Vec::new()
+                }
+                (Value::Texts(_), None) => return self.scanner.fail("a table holds something that is not a number"),
+            };
+            cells += block.iter().map(Vec::len).sum::<usize>();
+            if rows.len() == first {
+                rows.extend(block);
+                places.resize(rows.len(), place);
+            } else if block.len() == rows.len() - first {
+                rows[first..].iter_mut().zip(block).for_each(|(row, more)| row.extend(more));
+            } else if !block.is_empty() {
+                return self.scanner.fail("tables that stand side by side differ in height");
             }
-            cells += rows[last].len() - before;
             if rows.len() > MAX_ROWS || cells > MAX_CELLS {
                 return self
                     .scanner
@@ -369,5 +440,36 @@ impl<'a> Script<'a> {
             [only] => only.clone(),
             _ => texts.into_iter().map(|row| row.into_iter().next().unwrap_or_default()).collect(),
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn table(code: &str) -> Vec<Vec<f64>> {
+        match Script::run(code).unwrap().variables.remove("x") {
+            Some(Value::Matrix(rows, _)) => rows,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    #[test]
+    fn arithmetic_follows_matlab() {
+        let found = table("a = 3; x = [1 -2, 4 - 1 -2^2 2^-1 a (1) 1.5e+1 1d2 6/a*2 1./2];");
+        assert_eq!(found, [[1.0, -2.0, 3.0, -4.0, 0.5, 3.0, 1.0, 15.0, 100.0, 4.0, 0.5]]);
+    }
+
+    #[test]
+    fn tables_join_grow_and_shrink_as_in_matlab() {
+        let after = |code: &str| table(&format!("x = [1 2; 3 4]; {code};"));
+        let longer = [[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]];
+        for code in ["x = [x; 5 6]", "x(end+1, :) = [5 6]", "x(size(x, 1) + 1, 1:2) = [5 6]", "x = [[]; x\n[5 6]]"] {
+            assert_eq!(after(code), longer, "{code}");
+        }
+        assert_eq!(after("x = [x zeros(2, 1)]"), [[1.0, 2.0, 0.0], [3.0, 4.0, 0.0]]);
+        assert_eq!(after("x(3, 3) = 7"), [[1.0, 2.0, 0.0], [3.0, 4.0, 0.0], [0.0, 0.0, 7.0]]);
+        assert_eq!(after("x = [x; x(end, :)]; x(1, :) = []"), [[3.0, 4.0]; 2]);
+        assert!(Script::run("x = [1; 2]; x = [x 3];").is_err());
     }
 }

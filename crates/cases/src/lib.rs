@@ -1,0 +1,179 @@
+//! Reads MATPOWER, PSS/E RAW and PowerModels files into a [`Case`] that the model can take, and says what it changed.
+//!
+//! ```
+//! use ddsopf_acflow::PowerFlow;
+//! use ddsopf_cases::{CaseFile, Options};
+//! use ddsopf_grid::{Deviations, Network};
+//! use ddsopf_opf::Solver;
+//!
+//! # std::env::set_current_dir("../..")?;
+//! let loaded = CaseFile::read("tests/data/cases/plain/case.m")?.load(&Options::default())?;
+//! for change in &loaded.left_out {
+//!     println!("{change}");
+//! }
+//!
+//! let case = loaded.case.rebased(loaded.case.working_base_mva());
+//! let network = Network::new(&case, &[])?;
+//! let flow = PowerFlow::new(&network);
+//! let plain = Solver::new(&flow, Default::default()).solve(&Deviations::new(0), None)?;
+//! assert!(plain.secure && (plain.cost - 2992.35).abs() < 0.01);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod checks;
+mod costs;
+mod dc_links;
+mod draft;
+mod formats;
+mod matpower;
+mod notes;
+mod powermodels;
+mod raw;
+mod stored_state;
+mod topology;
+
+pub use stored_state::StoredState;
+
+use ddsopf_grid::{BusNumber, Case, Cost};
+use ddsopf_study::text;
+use draft::Draft;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// A file as it stands, before it is checked or corrected.
+pub struct CaseFile {
+    path: PathBuf,
+    draft: Draft,
+    balance: stored_state::Balance,
+}
+
+/// What to make of a file.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// A bus of the island to keep, where several could run.
+    pub island: Option<BusNumber>,
+    /// Whether DC lines are left out. Otherwise they are fixed transfers.
+    pub without_dc_lines: bool,
+    /// Whether a generator with no cost counts as free. Otherwise it is an error.
+    pub costs_are_optional: bool,
+}
+
+/// One connected grid with one slack bus, and how it stands to its file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    pub case: Case,
+    /// What was left out or changed, in words. What moves power comes first.
+    pub left_out: Vec<String>,
+    /// `None` if the file stores no solved state for this grid.
+    pub stored_state: Option<StoredState>,
+}
+
+/// A generator that is to hold the voltage of another bus than its own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RemoteControl {
+    pub generator_bus: BusNumber,
+    pub held_bus: BusNumber,
+    pub v_pu: f64,
+}
+
+/// Names the file, the element and the cause.
+#[derive(Clone, Debug)]
+pub struct Error(String);
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+fn refusal(error: ddsopf_study::Error) -> Error {
+    Error(error.message)
+}
+
+fn in_file(path: &Path, cause: &str) -> Error {
+    refusal(ddsopf_study::Error::in_file(path, text::one_line(cause)))
+}
+
+impl CaseFile {
+    /// Reads a file, or a folder far enough to say what it is. The content tells the format, or else the name does.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        if path.is_dir() {
+            return Err(in_file(path, &formats::of_folder(path)));
+        }
+        Self::parse(path, &text::read_bytes(path).map_err(refusal)?)
+    }
+
+    /// As [`read`](Self::read), for the content of a file of this name.
+    pub fn parse(path: impl AsRef<Path>, bytes: &[u8]) -> Result<Self, Error> {
+        let path = path.as_ref().to_owned();
+        let mut draft = formats::read(&path, bytes).map_err(|cause| in_file(&path, &cause))?;
+        let balance = stored_state::Balance::of(&mut draft);
+        Ok(Self { path, draft, balance })
+    }
+
+    /// Its rows, which may still be faulty.
+    pub fn case(&self) -> &Case {
+        &self.draft.case
+    }
+
+    /// For changes before the checks, such as a further generator. No row may be removed or moved.
+    pub fn case_mut(&mut self) -> &mut Case {
+        &mut self.draft.case
+    }
+
+    /// Fails if a row could not be read. [`load`](Self::load) checks this too.
+    pub fn check_rows(&self) -> Result<(), Error> {
+        self.draft.problems.check(self.path.display()).map_err(refusal)
+    }
+
+    /// Whether the file has this bus hold its voltage.
+    pub fn holds_voltage(&self, bus: BusNumber) -> bool {
+        self.draft.holding.contains(&bus)
+    }
+
+    /// The remote controls for which the file does not store the generator's own voltage.
+    pub fn unsolved_remote_controls(&self) -> &[RemoteControl] {
+        &self.draft.remote_controls
+    }
+
+    /// Gives a cost to the generator at this index.
+    ///
+    /// # Panics
+    /// If there is no such generator.
+    pub fn set_cost(&mut self, generator: usize, cost: Cost) {
+        self.draft.set_cost(generator, cost);
+    }
+
+    /// Takes the costs from a PSS/E OPF file (`.rop`).
+    pub fn read_rop(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        let text = text::read(path).map_err(refusal)?;
+        raw::rop::read(&text, &mut self.draft).map_err(|cause| in_file(path, &cause))
+    }
+
+    /// Checks every row, and makes the corrections that the model needs.
+    pub fn load(mut self, options: &Options) -> Result<Loaded, Error> {
+        for check in checks::OF_ROWS {
+            check(&mut self.draft);
+        }
+        self.check_rows()?;
+
+        topology::keep_one_island(&mut self.draft, options.island);
+        self.check_rows()?;
+        let draft = &mut self.draft;
+        dc_links::place(draft, options.without_dc_lines);
+        topology::choose_slack(draft);
+        topology::stiffen_ties(draft);
+        costs::check(draft, options.costs_are_optional);
+        self.check_rows()?;
+
+        let stored_state = self.balance.verdict(&self.draft);
+        Ok(Loaded { left_out: self.draft.notes.in_words(&self.draft.case), case: self.draft.case, stored_state })
+    }
+}

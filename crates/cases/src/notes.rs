@@ -1,0 +1,98 @@
+//! What was left out or changed, in the order in which it matters.
+
+use ddsopf_grid::{BusKind, BusNumber, Case};
+use ddsopf_study::text::{listed, one_line, significant};
+use num_complex::Complex64;
+use std::collections::HashSet;
+
+/// What a change touches, the gravest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Effect {
+    /// Power that the file has, and the model lacks.
+    PowerLost,
+    /// Power that the model has, but fixed or estimated.
+    PowerMoved,
+    Limits,
+    Controls,
+    Costs,
+    Layout,
+}
+
+/// A kind of change, in words that a list of elements can follow.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Topic(pub Effect, pub &'static str);
+
+struct Entry {
+    /// If this bus ends up out of the study, the entry changes no result.
+    bus: Option<BusNumber>,
+    element: String,
+    mva: f64,
+}
+
+#[derive(Default)]
+pub(crate) struct Notes(Vec<(Topic, Vec<Entry>)>);
+
+impl Notes {
+    /// Notes something that counts only while `bus` is in the study.
+    pub fn at(&mut self, topic: Topic, bus: BusNumber, element: impl ToString) {
+        self.push(topic, Entry { bus: Some(bus), element: element.to_string(), mva: 0.0 });
+    }
+
+    pub fn anywhere(&mut self, topic: Topic, element: impl ToString) {
+        self.push(topic, Entry { bus: None, element: element.to_string(), mva: 0.0 });
+    }
+
+    /// Notes an element with the power that is at stake, by which the notes are ranked.
+    pub fn sized(&mut self, topic: Topic, bus: Option<BusNumber>, element: impl ToString, mva: f64) {
+        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs() });
+    }
+
+    fn push(&mut self, topic: Topic, entry: Entry) {
+        match self.0.iter_mut().find(|(known, _)| *known == topic) {
+            Some((_, entries)) => entries.push(entry),
+            None => self.0.push((topic, vec![entry])),
+        }
+    }
+
+    /// A line for each topic that bears on the buses in service.
+    pub fn in_words(&self, case: &Case) -> Vec<String> {
+        let isolated = case.buses.iter().filter(|bus| bus.kind == BusKind::Isolated);
+        let isolated: HashSet<_> = isolated.map(|bus| bus.number).collect();
+        let mut lines = Vec::new();
+        for (Topic(effect, words), entries) in &self.0 {
+            let mut entries: Vec<_> =
+                entries.iter().filter(|entry| entry.bus.is_none_or(|bus| !isolated.contains(&bus))).collect();
+            entries.sort_by(|a, b| b.mva.total_cmp(&a.mva));
+            let mut seen = HashSet::new();
+            entries.retain(|entry| entry.mva > 0.0 || seen.insert(&entry.element));
+            if !entries.is_empty() {
+                let total: f64 = entries.iter().map(|entry| entry.mva).sum();
+                lines.push((
+                    *effect,
+                    total,
+                    format!("{words}: {}", listed(entries.iter().map(|entry| &entry.element))),
+                ));
+            }
+        }
+        lines.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        lines.into_iter().map(|(.., line)| one_line(&line)).collect()
+    }
+}
+
+/// "20 MW and 9.5 MVAr".
+pub(crate) fn power_in_words(power: Complex64) -> String {
+    let [p, q] = [power.re, power.im].map(|part| significant(part + 0.0));
+    if power.im == 0.0 { format!("{p} MW") } else { format!("{p} MW and {q} MVAr") }
+}
+
+// The topics that several formats share.
+
+pub(crate) const CURVES: Topic =
+    Topic(Effect::Limits, "capability curves are not modelled, so these generators have their whole P and Q ranges");
+pub(crate) const CURRENT_RATINGS: Topic = Topic(
+    Effect::Limits,
+    "ratings that are currents count as MVA at 1 p.u., which is too generous below that voltage, on these branches",
+);
+pub(crate) const STORAGE: Topic =
+    Topic(Effect::PowerMoved, "storage is not dispatched, and stays at what it draws now");
+pub(crate) const UNREAD: Topic = Topic(Effect::Limits, "these fields are not modelled, and are left out");

@@ -1,0 +1,54 @@
+//! Lines and switching devices.
+
+use super::Reader;
+use super::record::Record;
+use super::sections::Sections;
+use crate::draft::{Draft, Parsed};
+use crate::notes::CURRENT_RATINGS;
+use ddsopf_grid::BranchRow;
+
+/// A switching device's reactance by default, in p.u.
+const SWITCH_X: f64 = 1e-4;
+
+/// A branch with a record's ratings, and nothing else.
+pub(super) fn rated(record: &Record<'_>) -> BranchRow {
+    let [rate_a_mva, rate_b_mva, rate_c_mva] = ["RATEA", "RATEB", "RATEC"].map(|name| record.number(name, 0.0));
+    BranchRow { rate_a_mva, rate_b_mva, rate_c_mva, ..BranchRow::default() }
+}
+
+pub(super) fn push(draft: &mut Draft, line: BranchRow, rates_current: bool, origin: String) {
+    if rates_current && line.in_service && line.rate_a_mva > 0.0 {
+        draft.notes.at(CURRENT_RATINGS, line.from, draft.case.branches.len() + 1);
+    }
+    draft.add_branch(line, origin);
+}
+
+fn add(record: &Record<'_>, x_pu: f64, sections: &Sections<'_>, draft: &mut Draft) -> Parsed<()> {
+    let (from, to, charging) = (record.bus("I")?, record.bus("J")?, record.number("B", 0.0) / 2.0);
+    let line = BranchRow {
+        from,
+        to,
+        // A switch may also be 2, stuck closed.
+        in_service: record.code("ST", 1, 0..=2)? > 0,
+        r_pu: record.number("R", 0.0),
+        x_pu,
+        g_from_pu: record.number("GI", 0.0),
+        b_from_pu: record.number("BI", 0.0) + charging,
+        g_to_pu: record.number("GJ", 0.0),
+        b_to_pu: record.number("BJ", 0.0) + charging,
+        ..rated(record)
+    };
+    push(draft, line, sections.rates_current[1], format!("{from}-{to}, line {}", record.line));
+    Ok(())
+}
+
+pub(super) fn add_lines(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
+    sections.branches.iter().try_for_each(|record| add(record, record.required("X")?, sections, &mut reader.draft))
+}
+
+pub(super) fn add_switches(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
+    sections
+        .switches
+        .iter()
+        .try_for_each(|record| add(record, record.number("X", SWITCH_X), sections, &mut reader.draft))
+}

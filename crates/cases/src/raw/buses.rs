@@ -1,0 +1,117 @@
+//! Buses, with their loads and shunts.
+
+use super::Reader;
+use super::record::Record;
+use super::sections::Sections;
+use crate::draft::{Draft, Parsed};
+use crate::notes::{Effect, Topic, power_in_words};
+use ddsopf_grid::{BusKind, BusRow};
+use num_complex::Complex64;
+use std::collections::HashSet;
+
+const USUAL_BAND: [f64; 2] = [0.9, 1.1];
+
+const NO_BAND: Topic = Topic(Effect::Limits, "these buses have no voltage limits in the file, and get 0.9 to 1.1 p.u.");
+const CONSTANT_CURRENT: Topic =
+    Topic(Effect::PowerMoved, "loads of constant current draw a constant power, that at the file's voltage");
+const CONSTANT_ADMITTANCE: Topic =
+    Topic(Effect::Layout, "loads of constant admittance are shunts, and so not uncertain");
+const SWITCHED: Topic = Topic(Effect::Controls, "switched shunts stay at their present step, at these buses");
+pub(super) const SAME_ID: Topic = Topic(
+    Effect::PowerMoved,
+    "these repeat an earlier record's bus and id. Both count, where PSS/E would keep the last",
+);
+
+pub(super) fn add(sections: &Sections<'_>, draft: &mut Draft) -> Parsed<()> {
+    for record in &sections.buses {
+        let (number, code) = (record.bus("I")?, record.code("IDE", 1, -2..=4)?);
+        let kind = match code {
+            3 => BusKind::Slack,
+            4 => BusKind::Isolated,
+            // PSS/E writes -2 for a generator bus that is at a reactive limit.
+            -2 | 1 | 2 => BusKind::Ordinary,
+            _ => return record.fail(format!("IDE is {code}, but must be 1, 2, 3 or 4")),
+        };
+        if [-2, 2, 3].contains(&code) {
+            draft.holding.insert(number);
+        }
+        let [lower, upper] = ["NVLO", "NVHI"].map(|name| record.optional(name));
+        let is_given = upper.is_some_and(|upper| upper != 0.0 || lower.is_some_and(|lower| lower != 0.0));
+        if !is_given {
+            draft.notes.at(NO_BAND, number, number);
+        }
+        draft.add_bus(BusRow {
+            number,
+            name: record.text("NAME", "").into(),
+            kind,
+            shunt_mw: record.number("GL", 0.0),
+            shunt_mvar: record.number("BL", 0.0),
+            area: record.number("AREA", 1.0) as i64,
+            zone: record.number("ZONE", 1.0) as i64,
+            base_kv: record.number("BASKV", 0.0),
+            v_pu: record.number("VM", 1.0),
+            angle_deg: record.number("VA", 0.0),
+            v_min_pu: lower.filter(|&lower| is_given || lower != 0.0).unwrap_or(USUAL_BAND[0]),
+            v_max_pu: upper.filter(|_| is_given).unwrap_or(USUAL_BAND[1]),
+            ..BusRow::default()
+        });
+    }
+    Ok(())
+}
+
+fn power(record: &Record<'_>, [p, q]: [&str; 2]) -> Complex64 {
+    Complex64::new(record.number(p, 0.0), record.number(q, 0.0))
+}
+
+pub(super) fn add_loads(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
+    let mut seen = HashSet::new();
+    for record in &sections.loads {
+        let number = record.bus("I")?;
+        if !record.is_on("STATUS")? {
+            continue;
+        }
+        let by_current = power(record, ["IP", "IQ"]) * reader.voltage(number).norm();
+        // Unlike QL and IQ, YQ is positive for a capacitor.
+        let admittance = power(record, ["YP", "YQ"]);
+        let made = power(record, ["DGENP", "DGENQ"]) * record.code("DGENF", 0, 0..=1)? as f64;
+        let demand = power(record, ["PL", "QL"]) + by_current - made;
+
+        let draft = &mut reader.draft;
+        if let Some(bus) = draft.bus_of(number, || record.name()) {
+            (bus.load_mw, bus.load_mvar) = (bus.load_mw + demand.re, bus.load_mvar + demand.im);
+            (bus.shunt_mw, bus.shunt_mvar) = (bus.shunt_mw + admittance.re, bus.shunt_mvar + admittance.im);
+        }
+        for (topic, part) in [(CONSTANT_CURRENT, by_current), (CONSTANT_ADMITTANCE, admittance.conj())] {
+            if part != Complex64::ZERO {
+                draft.notes.sized(
+                    topic,
+                    Some(number),
+                    format!("{} at bus {number}", power_in_words(part)),
+                    part.norm(),
+                );
+            }
+        }
+        if !seen.insert((number, record.text("ID", "1"))) {
+            draft.notes.sized(SAME_ID, Some(number), record.name(), demand.norm());
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn add_shunts(sections: &Sections<'_>, Reader { draft, .. }: &mut Reader) -> Parsed<()> {
+    let fixed = sections.fixed_shunts.iter().map(|record| (record, "STATUS", power(record, ["GL", "BL"])));
+    let switched =
+        sections.switched_shunts.iter().map(|record| (record, "STAT", Complex64::I * record.number("BINIT", 0.0)));
+    for (record, status, admittance) in fixed.chain(switched) {
+        let number = record.bus("I")?;
+        if record.is_on(status)?
+            && let Some(bus) = draft.bus_of(number, || record.name())
+        {
+            (bus.shunt_mw, bus.shunt_mvar) = (bus.shunt_mw + admittance.re, bus.shunt_mvar + admittance.im);
+            if status == "STAT" && record.number("MODSW", 1.0) != 0.0 {
+                draft.notes.at(SWITCHED, number, number);
+            }
+        }
+    }
+    Ok(())
+}

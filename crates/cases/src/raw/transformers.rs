@@ -1,0 +1,189 @@
+//! Transformers. The format's circuit is bus I, a ratio, the impedance, a ratio, bus J, with the magnetising
+//! admittance at bus I. One with three windings is a star of three such branches.
+
+use super::Reader;
+use super::branches::{push, rated};
+use super::correction::Corrections;
+use super::record::Record;
+use super::sections::{Group, Sections};
+use crate::draft::Parsed;
+use crate::notes::{Effect, Topic};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow};
+use num_complex::Complex64;
+
+/// A star point is no real bus, so it gets no real voltage limits.
+const STAR_BAND: [f64; 2] = [0.5, 1.5];
+/// The fields of the resistance, the reactance and their base, between each winding and the next.
+const BETWEEN: [[&str; 3]; 3] =
+    [["R1-2", "X1-2", "SBASE1-2"], ["R2-3", "X2-3", "SBASE2-3"], ["R3-1", "X3-1", "SBASE3-1"]];
+
+const CONTROLLED: Topic =
+    Topic(Effect::Controls, "taps and phase shifts stay where they are, on these controlled branches");
+const STARS: Topic =
+    Topic(Effect::Layout, "three-winding transformers become three branches each, around these new buses");
+
+struct Winding<'a> {
+    record: &'a Record<'a>,
+    bus: BusNumber,
+    /// In p.u. of the bus's base voltage.
+    ratio: f64,
+    /// The winding's nominal voltage in those units.
+    nominal: f64,
+    correction: Complex64,
+}
+
+struct Transformer<'a> {
+    head: &'a Record<'a>,
+    impedances: &'a Record<'a>,
+    windings: Vec<Winding<'a>>,
+    base_mva: f64,
+}
+
+pub(super) fn add(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
+    let corrections = Corrections::read(sections)?;
+    let mut last_bus = reader.draft.case.buses.iter().map(|bus| bus.number).max().unwrap_or_default();
+    let (two, three): (Vec<_>, Vec<_>) = sections.transformers.iter().partition(|group| group.parts.len() == 3);
+    for group in two.into_iter().chain(three) {
+        let transformer = Transformer::new(group, &corrections, reader)?;
+        let lines = if transformer.windings.len() == 2 {
+            vec![transformer.as_branch()?]
+        } else {
+            last_bus.0 += 1;
+            let legs = transformer.as_star(last_bus)?;
+            reader.draft.add_bus(transformer.star_point(last_bus, &legs, reader));
+            reader.draft.notes.at(STARS, last_bus, format!("{last_bus} ({})", transformer.buses()));
+            legs
+        };
+        for (line, winding) in lines.into_iter().zip(&transformer.windings) {
+            if line.in_service && winding.record.number("COD", 0.0) > 0.0 {
+                reader.draft.notes.at(CONTROLLED, line.from, reader.draft.case.branches.len() + 1);
+            }
+            let origin = format!("transformer {}, line {}", transformer.buses(), winding.record.line);
+            push(&mut reader.draft, line, sections.rates_current[0], origin);
+        }
+    }
+    Ok(())
+}
+
+impl<'a> Transformer<'a> {
+    fn new(Group { head, parts }: &'a Group<'a>, corrections: &Corrections, reader: &Reader) -> Parsed<Self> {
+        let mut windings = Vec::new();
+        for (record, field) in parts[1..].iter().zip(["I", "J", "K"]) {
+            let BusRow { number: bus, base_kv, .. } = *reader.bus(head, field)?;
+            let in_pu = |kv: f64| match base_kv > 0.0 {
+                true => Ok(kv / base_kv),
+                false => record.fail(format!("it gives a voltage in kV, but bus {bus} has no base voltage")),
+            };
+            let nominal = || record.optional("NOMV").filter(|&kv| kv != 0.0).map_or(Ok(1.0), in_pu);
+            let ratio = match head.code("CW", 1, 1..=3)? {
+                1 => record.number("WINDV", 1.0),
+                2 => record.optional("WINDV").map_or(Ok(1.0), in_pu)?,
+                _ => record.number("WINDV", 1.0) * nominal()?,
+            };
+            if ratio <= 0.0 {
+                return record.fail("WINDV must be above 0");
+            }
+            let (nominal, correction) = (nominal().unwrap_or(1.0), corrections.factor(record, ratio)?);
+            windings.push(Winding { record, bus, ratio, nominal, correction });
+        }
+        Ok(Self { head, impedances: &parts[0], windings, base_mva: reader.draft.case.base_mva })
+    }
+
+    fn buses(&self) -> String {
+        self.windings.iter().map(|winding| winding.bus.to_string()).collect::<Vec<_>>().join("-")
+    }
+
+    /// A winding's own base over the case's. Writers put 0 where it is not used.
+    fn base_ratio(&self, pair: usize) -> Parsed<f64> {
+        Ok(self.impedances.positive(BETWEEN[pair][2], Some(self.base_mva))? / self.base_mva)
+    }
+
+    /// Between a winding and the next, in p.u. of the case's base.
+    fn impedance(&self, pair: usize) -> Parsed<Complex64> {
+        let ([r_name, x_name, _], record) = (BETWEEN[pair], self.impedances);
+        let (r, x) = (record.number(r_name, 0.0), record.required(x_name)?);
+        match self.head.code("CZ", 1, 1..=3)? {
+            1 => Ok(Complex64::new(r, x)),
+            2 => Ok(Complex64::new(r, x) / self.base_ratio(pair)?),
+            _ => {
+                let r = r / 1e6 / (self.base_ratio(pair)? * self.base_mva);
+                if r > x.abs() {
+                    return record.fail(format!("the load loss {r_name} is more than the impedance {x_name} allows"));
+                }
+                Ok(Complex64::new(r, (x * x - r * r).sqrt().copysign(x)) / self.base_ratio(pair)?)
+            }
+        }
+    }
+
+    /// At bus I, in p.u. of the case's base.
+    fn magnetising(&self) -> Parsed<Complex64> {
+        let (first, second) = (self.head.number("MAG1", 0.0), self.head.number("MAG2", 0.0));
+        if self.head.code("CM", 1, 1..=2)? == 1 || (first, second) == (0.0, 0.0) {
+            return Ok(Complex64::new(first, second));
+        }
+        // The no-load loss in W, and the exciting current on the winding's own base. That current may be left at 0.
+        let (g, y) = (first / 1e6 / self.base_mva, second * self.base_ratio(0)?);
+        Ok(Complex64::new(g, -(y * y - g * g).max(0.0).sqrt()) / self.windings[0].nominal.powi(2))
+    }
+
+    /// Our branch has one ratio, at its from end, and its shunts inside that.
+    fn branch(&self, at: usize, to: BusNumber, far_ratio: f64, impedance: Complex64) -> Parsed<BranchRow> {
+        let winding = &self.windings[at];
+        let (tap, impedance) = (winding.ratio / far_ratio, impedance * far_ratio.powi(2));
+        let shunt = if at == 0 { self.magnetising()? * tap.powi(2) } else { Complex64::ZERO };
+        Ok(BranchRow {
+            from: winding.bus,
+            to,
+            r_pu: impedance.re,
+            x_pu: impedance.im,
+            g_from_pu: shunt.re,
+            b_from_pu: shunt.im,
+            tap,
+            shift_deg: winding.record.number("ANG", 0.0),
+            ..rated(winding.record)
+        })
+    }
+
+    fn as_branch(&self) -> Parsed<BranchRow> {
+        let (near, far) = (&self.windings[0], &self.windings[1]);
+        let line = self.branch(0, far.bus, far.ratio, self.impedance(0)? * near.correction)?;
+        Ok(BranchRow { in_service: self.head.is_on("STAT")?, ..line })
+    }
+
+    fn as_star(&self, star: BusNumber) -> Parsed<Vec<BranchRow>> {
+        // ZCOD 1 corrects the impedances between the buses, and 0 those of the windings.
+        let is_between = self.head.code("ZCOD", 0, 0..=1)? == 1;
+        let correction = |at: usize, applies: bool| if applies { self.windings[at].correction } else { Complex64::ONE };
+        let between = |pair: usize| Ok::<_, String>(self.impedance(pair % 3)? * correction(pair % 3, is_between));
+        // STAT 0 is all windings out; 2, 3 and 4 are the second, the third and the first alone.
+        let status = self.head.code("STAT", 1, 0..=4)?;
+        let leg = |at: usize| {
+            let impedance = (between(at)? + between(at + 2)? - between(at + 1)?) / 2.0 * correction(at, !is_between);
+            Ok(BranchRow {
+                in_service: status != 0 && status != [4, 2, 3][at],
+                ..self.branch(at, star, 1.0, impedance)?
+            })
+        };
+        (0..3).map(leg).collect()
+    }
+
+    fn star_point(&self, number: BusNumber, legs: &[BranchRow], reader: &Reader) -> BusRow {
+        let first = reader.draft.bus(self.windings[0].bus).cloned().unwrap_or_default();
+        let is_live = legs.iter().any(|leg| leg.in_service);
+        // A star point's angle must not make an unsolved file look solved.
+        let angle_deg = if reader.is_solved { self.impedances.number("ANSTAR", 0.0) } else { first.angle_deg };
+        BusRow {
+            number,
+            name: self.head.text("NAME", "").into(),
+            kind: if is_live { BusKind::Ordinary } else { BusKind::Isolated },
+            area: first.area,
+            zone: first.zone,
+            base_kv: first.base_kv,
+            v_pu: self.impedances.number("VMSTAR", 1.0),
+            angle_deg,
+            v_min_pu: STAR_BAND[0],
+            v_max_pu: STAR_BAND[1],
+            ..BusRow::default()
+        }
+    }
+}

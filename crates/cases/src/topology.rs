@@ -1,0 +1,174 @@
+//! One connected grid, with one slack bus and no branch too stiff to compute with.
+
+use crate::draft::Draft;
+use crate::notes::{Effect, Topic};
+use ddsopf_grid::{BusKind, BusNumber, BusRow};
+use ddsopf_study::text::{listed, significant};
+use std::collections::{HashMap, HashSet};
+
+/// The least impedance, in p.u. of the working base. Below it, rounding alone exceeds a power flow's tolerance.
+const LEAST_IMPEDANCE: f64 = 1e-6;
+
+const CUT_OFF: Topic = Topic(Effect::PowerLost, "these buses are cut off from the grid, and are left out as isolated");
+const OTHER_ISLANDS: Topic = Topic(Effect::PowerLost, "these other islands are left out");
+const TIES: Topic = Topic(
+    Effect::Layout,
+    "these ties have next to no impedance, and get a reactance that is just large enough to solve",
+);
+const SLACK: Topic = Topic(Effect::Layout, "the slack bus is not as the case marks it");
+
+/// Labels each of `count` nodes with the first node of the group that `links` join it to.
+pub(crate) fn groups(count: usize, links: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
+    let mut neighbours = vec![Vec::new(); count];
+    for (a, b) in links {
+        neighbours[a].push(b);
+        neighbours[b].push(a);
+    }
+    let mut labels = vec![usize::MAX; count];
+    for first in 0..count {
+        let mut waiting = vec![first];
+        while let Some(node) = waiting.pop() {
+            if labels[node] == usize::MAX {
+                labels[node] = first;
+                waiting.extend(&neighbours[node]);
+            }
+        }
+    }
+    labels
+}
+
+#[derive(Default)]
+struct Island {
+    /// Indices, in the case's order.
+    buses: Vec<usize>,
+    has_load: bool,
+    has_generator: bool,
+}
+
+fn islands(draft: &Draft) -> Vec<Island> {
+    let case = &draft.case;
+    let live = case.branches.iter().filter(|line| line.in_service);
+    let labels = groups(case.buses.len(), live.filter_map(|line| draft.place(line.from).zip(draft.place(line.to))));
+    let mut islands: Vec<_> = case.buses.iter().map(|_| Island::default()).collect();
+    for (at, bus) in case.buses.iter().enumerate().filter(|(_, bus)| bus.kind != BusKind::Isolated) {
+        islands[labels[at]].buses.push(at);
+        islands[labels[at]].has_load |= bus.load_mw != 0.0 || bus.load_mvar != 0.0 || bus.shunt_mw > 0.0;
+    }
+    let stations = case.generators.iter().filter(|unit| unit.in_service && unit.p_max_mw > 0.0);
+    for at in stations.filter_map(|unit| draft.place(unit.bus)) {
+        islands[labels[at]].has_generator = true;
+    }
+    islands.retain(|island| !island.buses.is_empty());
+    islands
+}
+
+/// Leaves out every island but the chosen one, or the only one that can run. One recourse cannot serve several.
+pub(crate) fn keep_one_island(draft: &mut Draft, chosen: Option<BusNumber>) {
+    let islands = islands(draft);
+    let kept = match choose(draft, &islands, chosen) {
+        Ok(kept) => kept,
+        Err(problem) => return draft.problems.add(problem),
+    };
+    for (_, island) in islands.iter().enumerate().filter(|(at, _)| *at != kept) {
+        leave_out(draft, island);
+    }
+    let isolated = |bus: BusNumber| !draft.is_in_service(bus);
+    let units: Vec<_> = draft.case.generators.iter().map(|unit| isolated(unit.bus)).collect();
+    let lines: Vec<_> = draft.case.branches.iter().map(|line| isolated(line.from)).collect();
+    draft.case.generators.iter_mut().zip(units).for_each(|(unit, is_out)| unit.in_service &= !is_out);
+    draft.case.branches.iter_mut().zip(lines).for_each(|(line, is_out)| line.in_service &= !is_out);
+}
+
+fn choose(draft: &Draft, islands: &[Island], chosen: Option<BusNumber>) -> Result<usize, String> {
+    if let Some(bus) = chosen {
+        let place = draft.place(bus).ok_or_else(|| format!("island={bus}: the case has no bus {bus}"))?;
+        return match islands.iter().position(|island| island.buses.binary_search(&place).is_ok()) {
+            Some(at) if islands[at].has_generator => Ok(at),
+            Some(_) => Err(format!("island={bus}: that bus's island has no generator in service")),
+            None => Err(format!("island={bus}: that bus is isolated (type 4)")),
+        };
+    }
+    let powered = || (0..islands.len()).filter(|&at| islands[at].has_generator);
+    let live: Vec<_> = powered().filter(|&at| islands[at].has_load).collect();
+    match (&live[..], &powered().collect::<Vec<_>>()[..]) {
+        ([only], _) => Ok(*only),
+        // Its demand may be a DC line's.
+        ([], [only]) if !draft.dc_links.is_empty() => Ok(*only),
+        ([], _) => Err("no part of the grid has both a load and a generator in service".into()),
+        (several, _) => Err(format!(
+            "the grid has {} live islands: {}. Choose one by any of its buses, such as island={}",
+            several.len(),
+            listed(several.iter().map(|&at| describe(draft, &islands[at]))),
+            draft.case.buses[islands[several[0]].buses[0]].number
+        )),
+    }
+}
+
+fn load_mw(draft: &Draft, island: &Island) -> f64 {
+    island.buses.iter().map(|&at| draft.case.buses[at].load_mw).sum()
+}
+
+fn describe(draft: &Draft, island: &Island) -> String {
+    let (count, first) = (island.buses.len(), draft.case.buses[island.buses[0]].number);
+    let buses = if count == 1 { format!("bus {first}") } else { format!("{count} buses around bus {first}") };
+    format!("{buses} ({} MW of load)", significant(load_mw(draft, island)))
+}
+
+fn leave_out(draft: &mut Draft, island: &Island) {
+    if island.has_generator {
+        draft.notes.sized(OTHER_ISLANDS, None, describe(draft, island), load_mw(draft, island));
+    }
+    for &at in &island.buses {
+        let BusRow { number, load_mw, .. } = draft.case.buses[at];
+        draft.case.buses[at].kind = BusKind::Isolated;
+        if !island.has_generator && load_mw != 0.0 {
+            draft.notes.sized(CUT_OFF, None, format!("{number} ({} MW unserved)", significant(load_mw)), load_mw);
+        }
+    }
+    if !island.has_generator {
+        let inside: HashSet<_> = island.buses.iter().map(|&at| draft.case.buses[at].number).collect();
+        for link in &mut draft.dc_links {
+            link.is_dead |= link.terminals.iter().any(|(bus, power)| inside.contains(bus) && power.re > 0.0);
+        }
+    }
+}
+
+/// The slack bus must follow the losses, so it needs a generator that can move.
+pub(crate) fn choose_slack(draft: &mut Draft) {
+    let mut ranges: HashMap<BusNumber, f64> = HashMap::new();
+    for unit in draft.case.generators.iter().filter(|unit| unit.in_service) {
+        *ranges.entry(unit.bus).or_default() += unit.p_max_mw - unit.p_min_mw;
+    }
+    let range = |bus: &BusNumber| ranges.get(bus).copied().unwrap_or(0.0);
+    let marked: Vec<_> =
+        draft.case.buses.iter().filter(|bus| bus.kind == BusKind::Slack).map(|bus| bus.number).collect();
+    let widest = draft.case.buses.iter().map(|bus| bus.number).rev().max_by(|a, b| range(a).total_cmp(&range(b)));
+    let Some(slack) = marked.iter().copied().chain(widest).find(|bus| range(bus) > 0.0) else {
+        return draft.problems.add("no generator in service can change its output, so none can follow the demand");
+    };
+    let change = match marked.as_slice() {
+        [only] if *only == slack => None,
+        [] => Some(format!("none is in service, so bus {slack} takes that role")),
+        [only] => Some(format!("slack bus {only} has no generator that can move, so bus {slack} takes its role")),
+        several => Some(format!("buses {} are all marked, and bus {slack} alone takes that role", listed(several))),
+    };
+    change.into_iter().for_each(|change| draft.notes.anywhere(SLACK, change));
+    for bus in draft.case.buses.iter_mut().filter(|bus| bus.kind != BusKind::Isolated) {
+        bus.kind = if bus.number == slack { BusKind::Slack } else { BusKind::Ordinary };
+    }
+}
+
+/// A tie stays a branch, so that both its buses and its rating are kept.
+pub(crate) fn stiffen_ties(draft: &mut Draft) {
+    let least = LEAST_IMPEDANCE * (draft.case.base_mva / draft.case.working_base_mva());
+    for index in 0..draft.case.branches.len() {
+        let line = &mut draft.case.branches[index];
+        if line.in_service && line.r_pu.hypot(line.x_pu) < 0.999 * least {
+            line.x_pu = least;
+            // Its flow follows from the rest of the grid, unless another tie shares it. Only a rating makes that count.
+            if line.rate_a_mva > 0.0 {
+                draft.notes.anywhere(TIES, draft.branch_name(index));
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! The study's grid: its case file, with the costs and the plants that the settings add.
+
+use crate::cost_sheet;
+use crate::plants::{self, Placed};
+use ddsopf_cases::{CaseFile, Loaded, Options};
+use ddsopf_grid::BusNumber;
+use ddsopf_study::{DcLines, Error, Problems, Result, Study};
+use ddsopf_tables::records::Reading;
+use std::path::Path;
+
+/// Whether a file of costs is PSS/E's, not a table.
+pub(crate) fn is_rop(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("rop"))
+}
+
+pub(crate) fn read(path: &Path, study: &Study) -> Result<(Loaded, Vec<Placed>)> {
+    let mut file = CaseFile::read(path).map_err(Error::input)?;
+    match &study.costs {
+        Some(rop) if is_rop(rop) => file.read_rop(rop).map_err(Error::input)?,
+        Some(sheet) => {
+            cost_sheet::read(sheet, file.case())?.into_iter().for_each(|(unit, cost)| file.set_cost(unit, cost))
+        }
+        None => {}
+    }
+    let mut problems = Problems::default();
+    let plants = plants::place(study, file.case_mut(), &mut problems);
+    problems.check("settings")?;
+
+    let mut options = Options::default();
+    options.island = study.island.map(BusNumber);
+    options.without_dc_lines = study.dc_lines == DcLines::Off;
+    options.costs_are_optional = study.dispatch.is_some();
+    Ok((file.load(&options).map_err(Error::input)?, plants))
+}
+
+/// What travels with the result.
+pub(crate) fn reading(loaded: &Loaded) -> Reading {
+    let stored = loaded.stored_state.as_ref();
+    Reading {
+        left_out: loaded.left_out.clone(),
+        stored_mismatch_mva: stored.map(|state| state.mismatch_mva),
+        stored_imbalance: stored.filter(|state| !state.unbalanced.is_empty()).map(|state| state.description.clone()),
+    }
+}
