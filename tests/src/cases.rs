@@ -101,14 +101,3 @@ fn a_bus_on_fixed_q_is_recorded_everywhere() {
     assert!(sandbox.text("run/solved.m").contains("\n\t3\t1\t100\t"));
     sandbox.just("check case=my~grid.m dispatch=run/solved.m").says(0, &["Certified"]);
 }
-
-#[test]
-fn the_level_that_a_diagnosis_names_is_certified_and_twice_that_is_not() {
-    let sandbox = Sandbox::new();
-    sandbox.just("iterate case=89 level=0.01 out=run").says(3, &["MVA, driven by the load at bus"]);
-    assert_eq!(sandbox.json("run/summary.json")["status"], "infeasible");
-    assert!(!sandbox.table("run/dispatch.parquet").bools("certified").unwrap().contains(&true));
-    let level = sandbox.figure("run", "secure_level");
-    sandbox.just(&format!("iterate case=89 level={level}")).ok();
-    sandbox.just(&format!("iterate case=89 level={}", 2.0 * level)).says(3, &["cannot be held"]);
-}

@@ -32,6 +32,7 @@ mod raw;
 mod stored_state;
 mod topology;
 
+pub use matpower::write::to_matpower;
 pub use stored_state::StoredState;
 
 use ddsopf_grid::{BusNumber, Case, Cost};

@@ -13,9 +13,6 @@ pub const STATE: &str = "state.parquet";
 pub const SOLVE: &str = "json";
 pub const LOG: &str = "log";
 
-/// A remark in solved.m, for what MATPOWER's bus types cannot say.
-pub const SLACK_ON_FIXED_Q: &str = "The slack bus is on fixed Q, and does not hold its voltage.";
-
 pub fn companion(dispatch: &Path, ending: &str) -> PathBuf {
     dispatch.with_extension(ending)
 }

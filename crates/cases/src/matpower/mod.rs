@@ -3,6 +3,7 @@
 pub(crate) mod mat;
 mod matlab;
 mod scanner;
+pub(crate) mod write;
 
 use crate::dc_links::DcLink;
 use crate::draft::{Draft, Parsed, bus_number, cost_of};
@@ -15,7 +16,7 @@ use scanner::Scanner;
 use std::collections::BTreeMap;
 
 /// A remark in a file that we write, for what MATPOWER's bus types cannot say.
-pub(crate) const SLACK_ON_FIXED_Q: &str = "The slack bus is on fixed Q, and does not hold its voltage.";
+const SLACK_ON_FIXED_Q: &str = "The slack bus is on fixed Q, and does not hold its voltage.";
 
 /// Fields that only describe, or hold a solver's results, and so can go unread without a word.
 const DESCRIPTIVE: &str = "version name areas bus_name gen_name branch_name gentype genfuel bus_coords bus_geo ne_branch \

@@ -86,7 +86,9 @@ impl<'a> Sections<'a> {
                 "The file states no revision, so it was read as 29 or 30. Put any other third on its first line".into()
             }
         };
-        sections.read_all(&mut lines, stated.is_some()).map_err(|cause| format!("{cause}. {advice}"))?;
+        sections
+            .read_all(&mut lines, stated.is_some())
+            .map_err(|cause| format!("{cause}. Sections go by their order, so each needs its closing 0. {advice}"))?;
         Ok(sections)
     }
 
@@ -125,7 +127,7 @@ impl<'a> Sections<'a> {
         {
             skip_table(lines, layout, widest)?;
         }
-        self.facts = lines.table(layouts::FACTS)?;
+        self.facts = lines.section(layouts::FACTS.kind, |lines| facts(lines, revision))?;
         if revision >= 31 {
             self.switched_shunts = lines.table(layouts::switched_shunt(revision))?;
         }
@@ -167,7 +169,7 @@ fn skip_table(lines: &mut Lines<'_>, layout: Layout, widest: usize) -> Parsed<()
     for record in lines.table(layout)? {
         // A name that is not in quotes may have several words.
         if record.fields.iter().skip(widest).filter(|field| field.number().is_some()).count() > 1 {
-            return record.fail("it has too many fields. Is the end of an earlier section missing?");
+            return record.fail("it has too many fields");
         }
     }
     Ok(())
@@ -190,6 +192,15 @@ fn transformer<'a>(lines: &mut Lines<'a>, revision: u8) -> Parsed<Group<'a>> {
     Ok(Group { head, parts: layouts.iter().map(|&layout| lines.record(layout)).collect::<Parsed<_>>()? })
 }
 
+/// From revision 31 switched shunts come next, and a short record of theirs would pass for one of these.
+fn facts<'a>(lines: &mut Lines<'a>, revision: u8) -> Parsed<Record<'a>> {
+    let record = lines.record(layouts::FACTS)?;
+    match revision >= 31 && record.field("NAME").is_some_and(|name| !name.is_quoted && name.number().is_some()) {
+        true => record.fail("NAME is a number, not a text in quotes"),
+        false => Ok(record),
+    }
+}
+
 /// A section of DC lines, each with two converters.
 fn pairs<'a>(lines: &mut Lines<'a>, head: Layout, converter: Layout) -> Parsed<Vec<Group<'a>>> {
     lines.section(head.kind, |lines| Ok(Group { head: lines.record(head)?, parts: lines.records(2.0, converter)? }))
@@ -204,7 +215,8 @@ fn old_switched_shunt<'a>(lines: &mut Lines<'a>, revision: u8, is_stated: bool) 
         (true, _) => 29,
         (_, true) => 30,
         _ if is_value(6) && !is_value(5) => 29,
-        _ if is_stated || !is_value(6) => revision,
+        _ if !is_value(6) => 30,
+        _ if is_stated => revision,
         _ => return record.fail("it has no RMIDNT, so the place of BINIT is not clear"),
     };
     record.laid_out(layouts::switched_shunt(revision))

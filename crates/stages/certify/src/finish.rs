@@ -1,7 +1,7 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
 use crate::search::Search;
-use crate::{plain, solved, statement, test, validate};
+use crate::{plain, statement, test, validate};
 use ddsopf_study::text::{grouped, percent, significant, table};
 use ddsopf_study::{Context, Error, MeasureName, Result};
 use ddsopf_tables::cache::Report;
@@ -218,5 +218,6 @@ fn write_dispatch(
         .ok_or_else(|| Error::in_file(&source, "its bus voltages are missing"))?;
     let remarks = summary.statement.iter().cloned().chain([format!("ddsopf provenance: {}", provenance.to_json())]);
     let path = out.join(Run::SOLVED);
-    std::fs::write(&path, solved::matpower(&grid.case, &grid.network, &set_points, &voltages, remarks)).writing(&path)
+    std::fs::write(&path, ddsopf_cases::to_matpower(&grid.case, &grid.network, &set_points, &voltages, remarks))
+        .writing(&path)
 }

@@ -5,7 +5,6 @@ mod ladder;
 mod merge;
 mod plain;
 mod search;
-mod solved;
 mod statement;
 mod steer;
 mod tabulate;

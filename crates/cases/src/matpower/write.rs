@@ -1,5 +1,6 @@
-//! `solved.m`: the case in MATPOWER form, at the nominal solution.
+//! A case in MATPOWER form, at a solution.
 
+use super::SLACK_ON_FIXED_Q;
 use ddsopf_grid::{BranchRow, BusKind, Case, Cost, Dispatch, GeneratorRow, Network, Voltages};
 use ddsopf_study::text::one_line;
 use std::collections::HashMap;
@@ -8,7 +9,8 @@ const BUS_COLUMNS: &str = "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vm
 const GENERATOR_COLUMNS: &str = "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30 ramp_q apf";
 const BRANCH_COLUMNS: &str = "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax";
 
-pub(crate) fn matpower(
+/// The text of a MATPOWER file that holds `case` with the set points and voltages of its `network`, below these remarks.
+pub fn to_matpower(
     case: &Case,
     network: &Network,
     dispatch: &Dispatch,
@@ -18,7 +20,7 @@ pub(crate) fn matpower(
     let mut text = String::from("function mpc = solved\n");
     text.extend(remarks.map(|remark| format!("% {}\n", one_line(&remark))));
     if !dispatch.holds_voltage[network.slack] {
-        text += &format!("% {}\n", ddsopf_tables::dispatch::SLACK_ON_FIXED_Q);
+        text += &format!("% {SLACK_ON_FIXED_Q}\n");
     }
     text += &format!("mpc.version = '2';\nmpc.baseMVA = {};\n", case.base_mva);
     text += &table("bus", BUS_COLUMNS, buses(case, network, dispatch, voltages));
