@@ -11,6 +11,9 @@ use std::collections::HashSet;
 pub(crate) const OF_ROWS: [fn(&mut Draft); 7] =
     [base_power, bus_numbers, isolated_buses, bus_values, generator_values, branch_values, dc_links::check];
 
+pub(crate) const USUAL_BAND: [f64; 2] = [0.9, 1.1];
+
+const NO_BAND: Topic = Topic(Effect::Limits, "these buses have no voltage limits in the file, and get 0.9 to 1.1 p.u.");
 const AT_ISOLATED: Topic = Topic(Effect::PowerLost, "these are at isolated buses, and so out of service");
 const DISPATCHABLE_LOADS: Topic =
     Topic(Effect::Limits, "dispatchable loads are taken as generators with negative output, and no fixed power factor");
@@ -92,8 +95,12 @@ impl Faults {
     }
 }
 
-fn bus_values(Draft { case, problems, .. }: &mut Draft) {
+fn bus_values(Draft { case, problems, notes, .. }: &mut Draft) {
     for bus in case.buses.iter_mut().filter(|bus| bus.kind != BusKind::Isolated) {
+        if [bus.v_min_pu, bus.v_max_pu] == [0.0; 2] {
+            [bus.v_min_pu, bus.v_max_pu] = USUAL_BAND;
+            notes.at(NO_BAND, bus.number, bus.number);
+        }
         Faults::default()
             .finite(&[("Pd", bus.load_mw), ("Qd", bus.load_mvar), ("Gs", bus.shunt_mw), ("Bs", bus.shunt_mvar)])
             .finite(&[("its fixed demand", bus.transfer_mw.hypot(bus.transfer_mvar))])

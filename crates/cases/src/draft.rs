@@ -26,6 +26,8 @@ pub(crate) struct Draft {
     pub remote_controls: Vec<RemoteControl>,
     /// The generators, by index, that stand for converters and compensators. Their Q is not in the file.
     pub compensators: Vec<usize>,
+    /// So many of the last buses are not the file's, but the star points of transformers.
+    pub star_points: usize,
     /// The machine id of each generator, where the format has one.
     pub machine_ids: Vec<String>,
     /// How the file knows a branch, where that is not by its row.

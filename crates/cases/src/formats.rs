@@ -12,7 +12,8 @@ pub(crate) const READ: &str = "ddsopf reads MATPOWER (.m, .mat), PSS/E RAW and P
 pub(crate) struct Foreign(&'static str, &'static str);
 
 const EXPORT_RAW: &str = "Export it as PSS/E RAW from the program that wrote it";
-const BY_POWSYBL: &str = "Convert it with pypowsybl: pypowsybl.network.load(FILE).save('grid.mat', format='MATPOWER')";
+const BY_POWSYBL: &str =
+    "Convert it with pypowsybl: pypowsybl.network.load(FILE).save('grid.mat', format='MATPOWER'), and give costs=";
 
 pub(crate) const PANDAPOWER: Foreign = Foreign(
     "a pandapower network",

@@ -70,8 +70,9 @@ impl Balance {
             draft.place(bus).into_iter().for_each(|at| nodes[labels[at]].surplus += power);
         }
 
-        let rounding = last_digit(case.buses.iter().map(|bus| bus.v_pu), COARSEST[0])
-            + last_digit(case.buses.iter().map(|bus| bus.angle_deg), COARSEST[1]).to_radians();
+        let stored = &case.buses[..case.buses.len() - draft.star_points];
+        let rounding = last_digit(stored.iter().map(|bus| bus.v_pu), COARSEST[0])
+            + last_digit(stored.iter().map(|bus| bus.angle_deg), COARSEST[1]).to_radians();
         for (line, (from, to)) in case.branches.iter().filter_map(|line| Some((line, ends(line)?))) {
             let [into_from, into_to] = flows(line, [&case.buses[from], &case.buses[to]], stiff);
             let noise = if labels[from] == labels[to] { 0.0 } else { rounding / line.r_pu.hypot(line.x_pu) };

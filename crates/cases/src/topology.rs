@@ -1,5 +1,6 @@
 //! One connected grid, with one slack bus and no branch too stiff to compute with.
 
+use crate::dc_links::DcLink;
 use crate::draft::Draft;
 use crate::notes::{Effect, Topic};
 use ddsopf_grid::{BusKind, BusNumber, BusRow};
@@ -8,6 +9,9 @@ use std::collections::{HashMap, HashSet};
 
 /// The least impedance, in p.u. of the working base. Below it, rounding alone exceeds a power flow's tolerance.
 const LEAST_IMPEDANCE: f64 = 1e-6;
+
+/// A tie never gets more than this share of the largest impedance, unless 100 MVA need it.
+const TIE_SHARE: f64 = 1e-4;
 
 const CUT_OFF: Topic = Topic(Effect::PowerLost, "these buses are cut off from the grid, and are left out as isolated");
 const OTHER_ISLANDS: Topic = Topic(Effect::PowerLost, "these other islands are left out");
@@ -115,20 +119,21 @@ fn describe(draft: &Draft, island: &Island) -> String {
 }
 
 fn leave_out(draft: &mut Draft, island: &Island) {
-    if island.has_generator {
+    let inside: HashSet<_> = island.buses.iter().map(|&at| draft.case.buses[at].number).collect();
+    let has_terminal = |link: &DcLink, sign: f64| {
+        link.terminals.iter().any(|(bus, draw)| inside.contains(bus) && sign * draw.re > 0.0)
+    };
+    let is_fed = island.has_generator || draft.dc_links.iter().any(|link| has_terminal(link, -1.0));
+    if is_fed {
         draft.notes.sized(OTHER_ISLANDS, None, describe(draft, island), load_mw(draft, island));
+    } else {
+        draft.dc_links.iter_mut().for_each(|link| link.is_dead |= has_terminal(link, 1.0));
     }
     for &at in &island.buses {
         let BusRow { number, load_mw, .. } = draft.case.buses[at];
         draft.case.buses[at].kind = BusKind::Isolated;
-        if !island.has_generator && load_mw != 0.0 {
+        if !is_fed && load_mw != 0.0 {
             draft.notes.sized(CUT_OFF, None, format!("{number} ({} MW unserved)", significant(load_mw)), load_mw);
-        }
-    }
-    if !island.has_generator {
-        let inside: HashSet<_> = island.buses.iter().map(|&at| draft.case.buses[at].number).collect();
-        for link in &mut draft.dc_links {
-            link.is_dead |= link.terminals.iter().any(|(bus, power)| inside.contains(bus) && power.re > 0.0);
         }
     }
 }
@@ -160,15 +165,18 @@ pub(crate) fn choose_slack(draft: &mut Draft) {
 
 /// A tie stays a branch, so that both its buses and its rating are kept.
 pub(crate) fn stiffen_ties(draft: &mut Draft) {
-    let least = LEAST_IMPEDANCE * (draft.case.base_mva / draft.case.working_base_mva());
+    let case = &draft.case;
+    let on_base = |base_mva: f64| LEAST_IMPEDANCE * (case.base_mva / base_mva);
+    let live = case.branches.iter().filter(|line| line.in_service);
+    let largest = live.map(|line| line.r_pu.hypot(line.x_pu)).fold(0.0, f64::max);
+    // Where a strong grid has next to no load, its real lines must not pass for ties.
+    let least = on_base(case.working_base_mva()).min(if largest > 0.0 { TIE_SHARE * largest } else { f64::INFINITY });
+    let least = least.max(on_base(100.0));
     for index in 0..draft.case.branches.len() {
         let line = &mut draft.case.branches[index];
         if line.in_service && line.r_pu.hypot(line.x_pu) < 0.999 * least {
             line.x_pu = least;
-            // Its flow follows from the rest of the grid, unless another tie shares it. Only a rating makes that count.
-            if line.rate_a_mva > 0.0 {
-                draft.notes.anywhere(TIES, draft.branch_name(index));
-            }
+            draft.notes.anywhere(TIES, draft.branch_name(index));
         }
     }
 }

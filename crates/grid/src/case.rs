@@ -100,13 +100,19 @@ pub struct Case {
 }
 
 impl Case {
-    /// The base to compute on, whichever the file chose: 100 MVA, or for a smaller grid the power of ten above its
-    /// demand. Solvers' tolerances are in per unit, so on this base one grid gets one verdict.
+    /// The base to compute on, whichever the file chose: 100 MVA, or for a smaller grid the power of ten above what
+    /// it carries. Solvers' tolerances are in per unit, so on this base one grid gets one verdict.
     pub fn working_base_mva(&self) -> f64 {
         let demand = |bus: &BusRow| {
             bus.load_mw.hypot(bus.load_mvar) + bus.transfer_mw.hypot(bus.transfer_mvar) + bus.shunt_mw.abs()
         };
         let total: f64 = self.buses.iter().filter(|bus| bus.kind != BusKind::Isolated).map(demand).sum();
+        // A grid may export far more than it uses, through a generator that can take power in.
+        let units = || self.generators.iter().filter(|unit| unit.in_service);
+        let intake: f64 = units().map(|unit| (-unit.p_min_mw).max(0.0)).sum();
+        let outlet = units().min_by(|a, b| a.p_min_mw.total_cmp(&b.p_min_mw));
+        let others = units().filter(|&unit| outlet.is_none_or(|outlet| !std::ptr::eq(unit, outlet)));
+        let total = total + intake.min(others.map(|unit| unit.p_max_mw.abs()).sum());
         // The margin keeps a round total, such as 10 MW, on one side whatever the rounding of its parts.
         let smaller = [1e-3, 1e-2, 0.1, 1.0, 10.0].into_iter().find(|base| total > 0.0 && total < base * 0.999_999);
         smaller.unwrap_or(100.0)

@@ -2,8 +2,8 @@
 
 use crate::{Limit, Quantity};
 
-/// Ten times a power flow's own error, in p.u. Below this, rounding would break limits.
-const FINEST: f64 = 1e-7;
+/// Twice a power flow's own error, in p.u. Below this, rounding would break a limit that a set point rests on.
+const FINEST: f64 = 2e-8;
 
 /// An allowance for each limit, in p.u. or radians.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,11 +35,12 @@ impl Tolerance {
 
     /// The excess beyond which this limit is broken.
     pub fn of(&self, limit: &Limit) -> f64 {
-        let most = match limit.quantity {
-            Quantity::Voltage(_) | Quantity::Angle(_) => self.of_voltage,
-            _ => self.of_power,
+        let (most, least) = match limit.quantity {
+            Quantity::Voltage(_) | Quantity::Angle(_) => (self.of_voltage, FINEST),
+            Quantity::Flow(..) => (self.of_power, 0.0),
+            _ => (self.of_power, FINEST),
         };
-        most.min((self.share * limit.size()).max(FINEST))
+        most.min((self.share * limit.size()).max(least))
     }
 }
 
@@ -54,7 +55,7 @@ mod tests {
 
     #[test]
     fn the_default_shrinks_with_the_limit_and_a_given_one_does_not() {
-        assert_eq!([2.0, 0.01].map(|bound| Tolerance::default().of(&rating(bound))), [1e-4, 1e-5]);
+        assert_eq!([2.0, 0.01, 1e-6].map(|bound| Tolerance::default().of(&rating(bound))), [1e-4, 1e-5, 1e-9]);
         assert_eq!(Tolerance::uniform(1e-4).of(&rating(0.01)), 1e-4);
         assert_eq!(Tolerance::uniform(0.0).of(&rating(0.01)), 0.0);
     }

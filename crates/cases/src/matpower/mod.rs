@@ -75,9 +75,16 @@ impl<'a> Tables<'a> {
             Some(Value::Number(base)) => base,
             _ => return Err(format!("it sets no {}baseMVA. {READ}", tables.prefix)),
         };
-        for table in
-            [Self::buses, Self::generators, Self::branches, Self::costs, Self::dc_lines, Self::switches, Self::storage]
-        {
+        for table in [
+            Self::buses,
+            Self::generators,
+            Self::branches,
+            Self::pandapower_columns,
+            Self::costs,
+            Self::dc_lines,
+            Self::switches,
+            Self::storage,
+        ] {
             table(&mut tables)?;
         }
 
@@ -234,6 +241,31 @@ impl<'a> Tables<'a> {
                 angle_max_deg: if has_angles { row[12] } else { 0.0 },
                 ..BranchRow::default()
             });
+        }
+        Ok(())
+    }
+
+    /// pandapower keeps what MATPOWER's branches lack in lists of its own. An asymmetry is what the to end has more.
+    fn pandapower_columns(&mut self) -> Parsed<()> {
+        for field in ["branch_g", "branch_g_asym", "branch_b_asym", "branch_r_asym", "branch_x_asym"] {
+            let values = match self.take(field) {
+                Some(Value::Number(value)) => vec![value],
+                Some(Value::Matrix(rows, _)) => rows.concat(),
+                _ => continue,
+            };
+            if values.len() != self.draft.case.branches.len() {
+                return Err(format!("{}{field} does not have one number for each branch", self.prefix));
+            }
+            for ((line, value), row) in self.draft.case.branches.iter_mut().zip(values).zip(1..) {
+                match field {
+                    "branch_g" => (line.g_from_pu, line.g_to_pu) = (value / 2.0, value / 2.0),
+                    "branch_g_asym" => line.g_to_pu += value / 2.0,
+                    "branch_b_asym" => line.b_to_pu += value / 2.0,
+                    _ => self.draft.problems.require(value == 0.0 || !line.in_service, || {
+                        format!("branch {row}: its impedance differs by direction ({field}), which is not modelled")
+                    }),
+                }
+            }
         }
         Ok(())
     }

@@ -1,11 +1,13 @@
 //! Lines and switching devices.
 
 use super::Reader;
+use super::buses::SAME_ID;
 use super::record::Record;
 use super::sections::Sections;
 use crate::draft::{Draft, Parsed};
 use crate::notes::CURRENT_RATINGS;
 use ddsopf_grid::BranchRow;
+use std::collections::HashSet;
 
 /// A switching device's reactance by default, in p.u.
 const SWITCH_X: f64 = 1e-4;
@@ -43,7 +45,15 @@ fn add(record: &Record<'_>, x_pu: f64, sections: &Sections<'_>, draft: &mut Draf
 }
 
 pub(super) fn add_lines(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
-    sections.branches.iter().try_for_each(|record| add(record, record.required("X")?, sections, &mut reader.draft))
+    let mut seen = HashSet::new();
+    for record in &sections.branches {
+        add(record, record.required("X")?, sections, &mut reader.draft)?;
+        let (from, to) = (record.bus("I")?, record.bus("J")?);
+        if record.number("ST", 1.0) != 0.0 && !seen.insert((from.min(to), from.max(to), record.text("CKT", "1"))) {
+            reader.draft.notes.at(SAME_ID, from, record.name());
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn add_switches(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {

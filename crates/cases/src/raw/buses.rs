@@ -3,15 +3,13 @@
 use super::Reader;
 use super::record::Record;
 use super::sections::Sections;
+use crate::checks::USUAL_BAND;
 use crate::draft::{Draft, Parsed};
 use crate::notes::{Effect, Topic, power_in_words};
 use ddsopf_grid::{BusKind, BusRow};
 use num_complex::Complex64;
 use std::collections::HashSet;
 
-const USUAL_BAND: [f64; 2] = [0.9, 1.1];
-
-const NO_BAND: Topic = Topic(Effect::Limits, "these buses have no voltage limits in the file, and get 0.9 to 1.1 p.u.");
 const CONSTANT_CURRENT: Topic =
     Topic(Effect::PowerMoved, "loads of constant current draw a constant power, that at the file's voltage");
 const CONSTANT_ADMITTANCE: Topic =
@@ -35,11 +33,9 @@ pub(super) fn add(sections: &Sections<'_>, draft: &mut Draft) -> Parsed<()> {
         if [-2, 2, 3].contains(&code) {
             draft.holding.insert(number);
         }
-        let [lower, upper] = ["NVLO", "NVHI"].map(|name| record.optional(name));
-        let is_given = upper.is_some_and(|upper| upper != 0.0 || lower.is_some_and(|lower| lower != 0.0));
-        if !is_given {
-            draft.notes.at(NO_BAND, number, number);
-        }
+        // With neither limit, both are 0 and the checks give it a band.
+        let is_given = record.optional("NVLO").or(record.optional("NVHI")).is_some();
+        let [lower, upper] = if is_given { USUAL_BAND } else { [0.0; 2] };
         draft.add_bus(BusRow {
             number,
             name: record.text("NAME", "").into(),
@@ -51,8 +47,8 @@ pub(super) fn add(sections: &Sections<'_>, draft: &mut Draft) -> Parsed<()> {
             base_kv: record.number("BASKV", 0.0),
             v_pu: record.number("VM", 1.0),
             angle_deg: record.number("VA", 0.0),
-            v_min_pu: lower.filter(|&lower| is_given || lower != 0.0).unwrap_or(USUAL_BAND[0]),
-            v_max_pu: upper.filter(|_| is_given).unwrap_or(USUAL_BAND[1]),
+            v_min_pu: record.number("NVLO", lower),
+            v_max_pu: record.number("NVHI", upper),
             ..BusRow::default()
         });
     }

@@ -29,13 +29,13 @@ struct Winding<'a> {
     ratio: f64,
     /// The winding's nominal voltage in those units.
     nominal: f64,
-    correction: Complex64,
 }
 
 struct Transformer<'a> {
     head: &'a Record<'a>,
     impedances: &'a Record<'a>,
     windings: Vec<Winding<'a>>,
+    corrections: &'a Corrections,
     base_mva: f64,
 }
 
@@ -51,6 +51,7 @@ pub(super) fn add(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
             last_bus.0 += 1;
             let legs = transformer.as_star(last_bus)?;
             reader.draft.add_bus(transformer.star_point(last_bus, &legs, reader));
+            reader.draft.star_points += 1;
             reader.draft.notes.at(STARS, last_bus, format!("{last_bus} ({})", transformer.buses()));
             legs
         };
@@ -66,7 +67,7 @@ pub(super) fn add(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
 }
 
 impl<'a> Transformer<'a> {
-    fn new(Group { head, parts }: &'a Group<'a>, corrections: &Corrections, reader: &Reader) -> Parsed<Self> {
+    fn new(Group { head, parts }: &'a Group<'a>, corrections: &'a Corrections, reader: &Reader) -> Parsed<Self> {
         let mut windings = Vec::new();
         for (record, field) in parts[1..].iter().zip(["I", "J", "K"]) {
             let BusRow { number: bus, base_kv, .. } = *reader.bus(head, field)?;
@@ -75,18 +76,27 @@ impl<'a> Transformer<'a> {
                 false => record.fail(format!("it gives a voltage in kV, but bus {bus} has no base voltage")),
             };
             let nominal = || record.optional("NOMV").filter(|&kv| kv != 0.0).map_or(Ok(1.0), in_pu);
+            // MATPOWER writes 0 for a nominal ratio.
+            let given = record.optional("WINDV").filter(|&ratio| ratio != 0.0);
             let ratio = match head.code("CW", 1, 1..=3)? {
-                1 => record.number("WINDV", 1.0),
-                2 => record.optional("WINDV").map_or(Ok(1.0), in_pu)?,
-                _ => record.number("WINDV", 1.0) * nominal()?,
+                1 => given.unwrap_or(1.0),
+                2 => given.map_or(Ok(1.0), in_pu)?,
+                _ => given.unwrap_or(1.0) * nominal()?,
             };
             if ratio <= 0.0 {
                 return record.fail("WINDV must be above 0");
             }
-            let (nominal, correction) = (nominal().unwrap_or(1.0), corrections.factor(record, ratio)?);
-            windings.push(Winding { record, bus, ratio, nominal, correction });
+            windings.push(Winding { record, bus, ratio, nominal: nominal().unwrap_or(1.0) });
         }
-        Ok(Self { head, impedances: &parts[0], windings, base_mva: reader.draft.case.base_mva })
+        Ok(Self { head, impedances: &parts[0], windings, corrections, base_mva: reader.draft.case.base_mva })
+    }
+
+    /// The factor in a winding's table. Between buses, all three go by the one winding that can be adjusted.
+    fn correction(&self, at: usize, is_between_buses: bool) -> Parsed<Complex64> {
+        let adjustable =
+            self.windings.iter().find(|winding| is_between_buses && winding.record.number("COD", 0.0) != 0.0);
+        let adjusted = adjustable.unwrap_or(&self.windings[at]);
+        self.corrections.factor(self.windings[at].record, adjusted.record, adjusted.ratio)
     }
 
     fn buses(&self) -> String {
@@ -145,20 +155,21 @@ impl<'a> Transformer<'a> {
     }
 
     fn as_branch(&self) -> Parsed<BranchRow> {
-        let (near, far) = (&self.windings[0], &self.windings[1]);
-        let line = self.branch(0, far.bus, far.ratio, self.impedance(0)? * near.correction)?;
+        let far = &self.windings[1];
+        let line = self.branch(0, far.bus, far.ratio, self.impedance(0)? * self.correction(0, false)?)?;
         Ok(BranchRow { in_service: self.head.is_on("STAT")?, ..line })
     }
 
     fn as_star(&self, star: BusNumber) -> Parsed<Vec<BranchRow>> {
         // ZCOD 1 corrects the impedances between the buses, and 0 those of the windings.
         let is_between = self.head.code("ZCOD", 0, 0..=1)? == 1;
-        let correction = |at: usize, applies: bool| if applies { self.windings[at].correction } else { Complex64::ONE };
-        let between = |pair: usize| Ok::<_, String>(self.impedance(pair % 3)? * correction(pair % 3, is_between));
+        let correction =
+            |at: usize, applies: bool| if applies { self.correction(at, is_between) } else { Ok(Complex64::ONE) };
+        let between = |pair: usize| Ok::<_, String>(self.impedance(pair % 3)? * correction(pair % 3, is_between)?);
         // STAT 0 is all windings out; 2, 3 and 4 are the second, the third and the first alone.
         let status = self.head.code("STAT", 1, 0..=4)?;
         let leg = |at: usize| {
-            let impedance = (between(at)? + between(at + 2)? - between(at + 1)?) / 2.0 * correction(at, !is_between);
+            let impedance = (between(at)? + between(at + 2)? - between(at + 1)?) / 2.0 * correction(at, !is_between)?;
             Ok(BranchRow {
                 in_service: status != 0 && status != [4, 2, 3][at],
                 ..self.branch(at, star, 1.0, impedance)?
@@ -170,8 +181,10 @@ impl<'a> Transformer<'a> {
     fn star_point(&self, number: BusNumber, legs: &[BranchRow], reader: &Reader) -> BusRow {
         let first = reader.draft.bus(self.windings[0].bus).cloned().unwrap_or_default();
         let is_live = legs.iter().any(|leg| leg.in_service);
-        // A star point's angle must not make an unsolved file look solved.
-        let angle_deg = if reader.is_solved { self.impedances.number("ANSTAR", 0.0) } else { first.angle_deg };
+        // Files often hold placeholders for its voltage, which must neither unbalance a solved file nor pass for a solution.
+        let (v_pu, angle) = star_voltage(legs, reader).to_polar();
+        let (v_pu, angle_deg) =
+            if reader.is_solved && is_live { (v_pu, angle.to_degrees()) } else { (1.0, first.angle_deg) };
         BusRow {
             number,
             name: self.head.text("NAME", "").into(),
@@ -179,11 +192,22 @@ impl<'a> Transformer<'a> {
             area: first.area,
             zone: first.zone,
             base_kv: first.base_kv,
-            v_pu: self.impedances.number("VMSTAR", 1.0),
+            v_pu,
             angle_deg,
             v_min_pu: STAR_BAND[0],
             v_max_pu: STAR_BAND[1],
             ..BusRow::default()
         }
     }
+}
+
+/// The voltage at which the currents of the legs in service sum to zero.
+fn star_voltage(legs: &[BranchRow], reader: &Reader) -> Complex64 {
+    let live = || legs.iter().filter(|leg| leg.in_service && reader.draft.is_in_service(leg.from));
+    // A leg of no impedance gets a trace of one, and so decides alone.
+    let admittance = |leg: &BranchRow| Complex64::new(leg.r_pu + 1e-14, leg.x_pu).inv();
+    let inner = |leg: &BranchRow| reader.voltage(leg.from) / Complex64::from_polar(leg.tap, leg.shift_deg.to_radians());
+    let voltage =
+        live().map(|leg| admittance(leg) * inner(leg)).sum::<Complex64>() / live().map(admittance).sum::<Complex64>();
+    if voltage.is_finite() { voltage } else { Complex64::ONE }
 }
