@@ -20,6 +20,7 @@ choices! {
     Reactive { Independent, PowerFactor, None }
     Fit { None, Copula }
     Dates { DayFirst, MonthFirst }
+    Decimal { Point, Comma }
     Unit { Mw, Relative }
     Component { P, Q }
     Policy { Mv, Nc, Hybrid, Random }

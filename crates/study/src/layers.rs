@@ -6,7 +6,7 @@ use std::path::Path;
 use toml::{Table, Value};
 
 /// Keys whose values are text even when they look like numbers.
-const TEXT_KEYS: &[&str] = &["case", "history", "out", "cache", "costs", "dispatch"];
+const TEXT_KEYS: &[&str] = &["case", "history", "out", "cache", "costs", "dispatch", "timezone"];
 const LIST_KEYS: &[&str] = &["except", "risks", "shape"];
 /// Keys that name a file or a folder. In a study file they are relative to that file.
 const PATH_KEYS: &[&str] =
@@ -87,6 +87,8 @@ fn typed_value(key: &str, text: &str) -> Value {
     let scalar = |text: &str| number(text).or(text.parse().ok().map(Value::Boolean)).unwrap_or(text.into());
     match key {
         _ if TEXT_KEYS.contains(&key) => text.into(),
+        // The names of columns may hold spaces.
+        "time" => Value::Array(text.split(',').map(|name| name.trim().into()).collect()),
         _ if LIST_KEYS.contains(&key) => {
             Value::Array(text.split([',', ' ', '[', ']']).filter(|item| !item.is_empty()).map(scalar).collect())
         }
@@ -116,6 +118,8 @@ fn anchor_paths(key: &str, value: &mut Value, folder: &Path) {
             }
         }
         Value::Array(items) => items.iter_mut().for_each(|item| anchor_paths(key, item, folder)),
+        // These hold the names of the user's own columns.
+        Value::Table(_) if key.ends_with("where") => {}
         Value::Table(table) => table.iter_mut().for_each(|(key, value)| anchor_paths(key, value, folder)),
         _ => {}
     }

@@ -3,11 +3,10 @@
 mod choices;
 mod error;
 mod layers;
-mod numbers;
+pub mod numbers;
 mod settings;
-mod sheet;
+pub mod sheet;
 pub mod text;
-pub mod times;
 mod uncertain;
 
 pub use choices::*;

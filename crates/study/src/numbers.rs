@@ -1,16 +1,58 @@
 //! Numbers as spreadsheets write them, with either decimal mark.
 
-/// Spellings of an absent value, in lower case.
-const GAPS: [&str; 13] = ["", "na", "n/a", "#n/a", "#na", "nan", "null", "none", "empty", "missing", "-", "--", "?"];
+/// Spellings of an absent value, in lower case, with a bar between each and the next.
+const GAPS: &str = "|na|n/a|n.a.|<na>|nan|nat|nd|n/d|n.d.|n/e|n/v|k.a.|null|none|nil|empty|missing|no data|nodata|\\n|-|--|---|\u{2013}|\u{2014}|.|..|...|?|*|\
+                    #n/a|#na|#nv|#div/0!|#value!|#ref!|#num!|#null!|#name?|#wert!";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Mark {
+pub enum Mark {
     Point,
     Comma,
 }
 
-pub(crate) fn is_gap(cell: &str) -> bool {
-    cell.len() <= 7 && GAPS.iter().any(|gap| cell.eq_ignore_ascii_case(gap))
+pub fn is_gap(cell: &str) -> bool {
+    cell.len() <= 7
+        && !cell.ends_with(|c: char| c.is_ascii_digit())
+        && GAPS.split('|').any(|gap| cell.eq_ignore_ascii_case(gap))
+}
+
+/// Whether a cell is a number with either decimal mark.
+pub fn is_number(cell: &str) -> bool {
+    parse(cell, Mark::Point).or_else(|| parse(cell, Mark::Comma)).is_some()
+}
+
+/// A cell's number, or `None` for a gap. With no mark to go by it must read only one way, or else `advice` applies.
+pub fn read(cell: &str, mark: Option<Mark>, advice: &str) -> Result<Option<f64>, String> {
+    if is_gap(cell) {
+        return Ok(None);
+    }
+    let value = match mark {
+        Some(mark) => parse(cell, mark),
+        None => match [Mark::Point, Mark::Comma].map(|mark| parse(cell, mark)) {
+            [Some(point), Some(comma)] if point != comma => {
+                return Err(format!("`{cell}` could be {point} or {comma}. {advice}"));
+            }
+            [point, comma] => point.or(comma),
+        },
+    };
+    value.map(Some).ok_or_else(|| format!("`{}` is not a number", crate::text::one_line(cell)))
+}
+
+/// The mark shown by the cells that read only one way. Each comes with its line.
+pub fn shown_mark<'a>(cells: impl Iterator<Item = (u64, &'a str)> + Clone) -> Result<Option<Mark>, String> {
+    let witness = |mark: Mark, other: Mark, sign: char| {
+        cells.clone().find(|(_, cell)| {
+            let cell = cell.trim_end_matches(['%', ' ']);
+            cell.contains(sign) && parse(cell, mark).is_some() && parse(cell, other).is_none()
+        })
+    };
+    match (witness(Mark::Point, Mark::Comma, '.'), witness(Mark::Comma, Mark::Point, ',')) {
+        (Some(point), Some(comma)) => Err(format!(
+            "line {} has a decimal point ({}) and line {} a decimal comma ({}). Use one",
+            point.0, point.1, comma.0, comma.1
+        )),
+        (point, comma) => Ok(point.map(|_| Mark::Point).or(comma.map(|_| Mark::Comma))),
+    }
 }
 
 /// The cell's value if `mark` is the decimal mark. The other mark, spaces and apostrophes may group thousands.

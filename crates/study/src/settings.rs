@@ -1,7 +1,7 @@
 //! The settings of a study. `docs/settings.md` describes each.
 
 use crate::choices::*;
-use crate::uncertain::{Correlation, Group, Plant, Series};
+use crate::uncertain::{Correlation, Group, OneOrMore, Plant, Series};
 use crate::{Context, Error, FORMAT, Problems, Result, check_format, text};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -39,10 +39,13 @@ pub struct Study {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub plant: Vec<Plant>,
 
-    pub history: Option<PathBuf>,
+    pub history: Option<OneOrMore<PathBuf>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub series: Vec<Series>,
+    pub time: Option<OneOrMore<String>>,
+    pub timezone: Option<String>,
     pub dates: Option<Dates>,
+    pub decimal: Option<Decimal>,
     pub wild: Option<f64>,
     pub drop_wild: Option<bool>,
     pub holdout: Option<f64>,
@@ -121,7 +124,10 @@ impl Default for Study {
             plant: Vec::new(),
             history: None,
             series: Vec::new(),
+            time: None,
+            timezone: None,
             dates: None,
+            decimal: None,
             wild: None,
             drop_wild: None,
             holdout: None,
@@ -230,15 +236,19 @@ impl Study {
         self.tail.unwrap_or(0.05)
     }
 
+    /// Each setting that names files of history.
+    pub fn history_files(&mut self) -> impl Iterator<Item = &mut OneOrMore<PathBuf>> {
+        stacks(&mut self.history, &mut self.series).into_iter().map(|(_, stack)| stack)
+    }
+
     /// Each file that the settings name but the case, with its key.
     pub fn files(&mut self) -> Vec<(String, &mut PathBuf)> {
         let mut files = Vec::new();
         files.extend(self.costs.iter_mut().map(|path| ("costs".into(), path)));
         files.extend(self.dispatch.iter_mut().map(|path| ("dispatch".into(), path)));
-        files.extend(self.history.iter_mut().map(|path| ("history".into(), path)));
-        for (at, Series { file, forecast_file, .. }) in self.series.iter_mut().enumerate() {
-            files.extend(file.iter_mut().map(|path| (format!("series.{at}.file"), path)));
-            files.extend(forecast_file.iter_mut().map(|path| (format!("series.{at}.forecast_file"), path)));
+        for (key, stack) in stacks(&mut self.history, &mut self.series) {
+            let numbered = |(at, path)| (if at == 0 { key.clone() } else { format!("{key}.{at}") }, path);
+            files.extend(stack.as_mut_slice().iter_mut().enumerate().map(numbered));
         }
         if let Some(Correlation::File(path)) = &mut self.correlation {
             files.push(("correlation".into(), path));
@@ -303,6 +313,18 @@ impl Study {
         self.check_uncertainty(&mut problems);
         problems.check(source)
     }
+}
+
+fn stacks<'a>(
+    history: &'a mut Option<OneOrMore<PathBuf>>,
+    series: &'a mut [Series],
+) -> Vec<(String, &'a mut OneOrMore<PathBuf>)> {
+    let mut stacks: Vec<_> = history.iter_mut().map(|stack| ("history".into(), stack)).collect();
+    for (at, Series { file, forecast_file, .. }) in series.iter_mut().enumerate() {
+        stacks.extend(file.iter_mut().map(|stack| (format!("series.{at}.file"), stack)));
+        stacks.extend(forecast_file.iter_mut().map(|stack| (format!("series.{at}.forecast_file"), stack)));
+    }
+    stacks
 }
 
 /// Rounds up, without letting rounding error add one.

@@ -6,7 +6,8 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 /// How many rows of title and notes may stand above the header.
-const MAX_PREAMBLE: usize = 50;
+pub const MAX_PREAMBLE: usize = 50;
+pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// A row that starts with one of these sums up the others, and is no row of data.
 const SUMMARIES: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
 
@@ -26,12 +27,46 @@ pub struct SheetRow {
 }
 
 impl SheetRow {
+    pub fn new<T: AsRef<str>>(line: u64, cells: impl IntoIterator<Item = T>) -> Self {
+        Self { line, cells: cells.into_iter().collect() }
+    }
+
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).unwrap_or("").trim()
     }
 
-    fn is_blank(&self) -> bool {
-        self.cells.iter().all(|cell| cell.trim().is_empty())
+    pub fn cells(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(str::trim)
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.cells().all(str::is_empty)
+    }
+
+    /// How many different [keys](header_key) of its cells are known. The header has the most.
+    pub fn known_keys(&self, is_known: impl Fn(&str) -> bool) -> usize {
+        keys_of(self).into_iter().filter(|key| is_known(key)).collect::<HashSet<_>>().len()
+    }
+
+    /// Whether it is no data: the header again, as in joined exports, a remark after `# `, or a sum of the others.
+    pub fn is_aside(&self, keys: &[String]) -> bool {
+        let first = self.cell(0);
+        let is_header =
+            !first.starts_with(|c: char| c.is_ascii_digit()) && header_key(first) == keys[0] && keys_of(self) == keys;
+        is_header
+            || first.starts_with("# ")
+            || SUMMARIES.iter().any(|word| first.trim_end_matches(':').eq_ignore_ascii_case(word))
+    }
+
+    /// Fails if it has a value beyond the `named` columns.
+    pub fn check_width(&self, named: usize) -> std::result::Result<(), String> {
+        match self.cells().skip(named).all(str::is_empty) {
+            true => Ok(()),
+            false => Err(format!(
+                "line {} has more cells than the header has names. Is a decimal comma not in quotes?",
+                self.line
+            )),
+        }
     }
 }
 
@@ -41,7 +76,8 @@ pub fn header_key(name: &str) -> String {
     words.collect::<Vec<_>>().join("_").to_lowercase()
 }
 
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = SheetRow> + '_ {
+/// The rows that are not blank.
+pub fn records(text: &str, delimiter: u8) -> impl Iterator<Item = SheetRow> + '_ {
     let reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
     // Valid text in memory, with any number of cells to a row, leaves the reader nothing to fail on.
@@ -68,9 +104,9 @@ impl Sheet {
 
     fn parse(path: &Path, text: &str, expected: &str, is_known: impl Fn(&str) -> bool) -> Result<Self> {
         let mut best = (0, b',', 0);
-        for delimiter in [b',', b';', b'\t', b'|'] {
+        for delimiter in DELIMITERS {
             for (index, row) in records(text, delimiter).take(MAX_PREAMBLE).enumerate() {
-                let known = keys_of(&row).into_iter().filter(|key| is_known(key)).collect::<HashSet<_>>().len();
+                let known = row.known_keys(&is_known);
                 if known > best.0 {
                     best = (known, delimiter, index);
                 }
@@ -86,18 +122,9 @@ impl Sheet {
         if let Some(twice) = keys.iter().find(|key| !key.is_empty() && !seen.insert(*key)) {
             return Err(Error::in_file(path, format!("line {}: there are two columns named {twice}", header.line)));
         }
-        // Joined exports repeat their header, and a row that starts with `#` and a space is a remark.
-        let is_header = |row: &SheetRow| header_key(row.cell(0)) == keys[0] && keys_of(row) == keys;
-        let is_summary =
-            |row: &SheetRow| SUMMARIES.iter().any(|word| row.cell(0).trim_end_matches(':').eq_ignore_ascii_case(word));
-        let rows: Vec<_> =
-            rows.filter(|row| !is_header(row) && !row.cell(0).starts_with("# ") && !is_summary(row)).collect();
+        let rows: Vec<_> = rows.filter(|row| !row.is_aside(&keys)).collect();
         let named = keys.iter().rposition(|key| !key.is_empty()).map_or(0, |last| last + 1);
-        if let Some(long) = rows.iter().find(|row| (named..row.cells.len()).any(|column| !row.cell(column).is_empty()))
-        {
-            let cause = "has more cells than the header has names. Is a decimal comma not in quotes?";
-            return Err(Error::in_file(path, format!("line {} {cause}", long.line)));
-        }
+        rows.iter().try_for_each(|row| row.check_width(named)).map_err(|cause| Error::in_file(path, cause))?;
         let header = header.cells.iter().map(|name| text::one_line(name.trim())).collect();
         let mut sheet = Self { path: path.to_owned(), header, rows, keys, mark: None };
         sheet.mark =
@@ -113,24 +140,8 @@ impl Sheet {
     /// The mark shown by the cells that read only one way.
     fn decimal_mark(&self, is_known: impl Fn(&str) -> bool) -> Result<Option<Mark>> {
         let columns: Vec<_> = (0..self.keys.len()).filter(|&column| is_known(&self.keys[column])).collect();
-        let witness = |mark: Mark, other: Mark, sign: char| {
-            let mut cells =
-                self.rows.iter().flat_map(|row| columns.iter().map(move |&column| (row.line, row.cell(column))));
-            cells.find(|(_, cell)| {
-                let cell = cell.trim_end_matches(['%', ' ']);
-                cell.contains(sign) && numbers::parse(cell, mark).is_some() && numbers::parse(cell, other).is_none()
-            })
-        };
-        match (witness(Mark::Point, Mark::Comma, '.'), witness(Mark::Comma, Mark::Point, ',')) {
-            (Some(point), Some(comma)) => Err(Error::in_file(
-                &self.path,
-                format!(
-                    "line {} has a decimal point ({}) and line {} a decimal comma ({}). Use one",
-                    point.0, point.1, comma.0, comma.1
-                ),
-            )),
-            (point, comma) => Ok(point.map(|_| Mark::Point).or(comma.map(|_| Mark::Comma))),
-        }
+        let cells = self.rows.iter().flat_map(|row| columns.iter().map(move |&column| (row.line, row.cell(column))));
+        numbers::shown_mark(cells).map_err(|cause| Error::in_file(&self.path, cause))
     }
 
     /// The [key](header_key) of each column.
@@ -201,22 +212,8 @@ impl Sheet {
     }
 
     fn number_in(&self, cell: &str, row: &SheetRow, column: usize) -> std::result::Result<Option<f64>, String> {
-        if numbers::is_gap(cell) {
-            return Ok(None);
-        }
-        let value = match self.mark {
-            Some(mark) => numbers::parse(cell, mark),
-            None => match [Mark::Point, Mark::Comma].map(|mark| numbers::parse(cell, mark)) {
-                [Some(point), Some(comma)] if point != comma => {
-                    let cause = format!(
-                        "`{cell}` could be {point} or {comma}. Save the file with decimal points, no thousands marks, and commas between cells"
-                    );
-                    return Err(self.complain(row, column, cause));
-                }
-                [point, comma] => point.or(comma),
-            },
-        };
-        value.map(Some).ok_or_else(|| self.complain(row, column, format!("`{cell}` is not a number")))
+        let advice = "Save the file with decimal points, no thousands marks, and commas between cells";
+        numbers::read(cell, self.mark, advice).map_err(|cause| self.complain(row, column, cause))
     }
 }
 

@@ -45,11 +45,20 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<String, &'static str> {
     };
     let (text, _) = encoding.decode_with_bom_removal(bytes);
     // Old editors end a file with Ctrl-Z, and joined files can hold further marks.
-    let text = text.trim_end_matches(['\0', '\x1a']).replace('\u{feff}', "");
+    let text = text.trim_end_matches(['\0', '\x1a']);
     if text.contains('\0') {
         return Err("it is not a text file");
     }
-    Ok(if text.contains('\r') { text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n") } else { text })
+    // One copy only, since a file may be large.
+    let mut clean = String::with_capacity(text.len());
+    let mut rest = text;
+    while let Some(at) = rest.find(['\r', '\u{feff}']) {
+        let (before, from) = rest.split_at(at);
+        let end = ["\r\r\n", "\r\n", "\r"].iter().find_map(|end| from.strip_prefix(end));
+        clean.extend([before, if end.is_some() { "\n" } else { "" }]);
+        rest = end.or(from.strip_prefix('\u{feff}')).unwrap_or("");
+    }
+    Ok(clean + rest)
 }
 
 /// `text` on one line and with no control characters, for a terminal or a comment.

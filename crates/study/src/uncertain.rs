@@ -36,6 +36,34 @@ impl<T> OneOrMore<T> {
             Self::More(values) => values,
         }
     }
+
+    pub fn as_mut_slice(&mut self) -> &mut [T] {
+        match self {
+            Self::One(value) => std::slice::from_mut(value),
+            Self::More(values) => values,
+        }
+    }
+}
+
+/// A value that the rows of a long table are chosen by, or the name of a sheet.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a text or a number")]
+pub enum Label {
+    Text(String),
+    Whole(i64),
+    Number(f64),
+    Truth(bool),
+}
+
+impl std::fmt::Display for Label {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Text(text) => text.fmt(formatter),
+            Self::Whole(number) => number.fmt(formatter),
+            Self::Number(number) => number.fmt(formatter),
+            Self::Truth(truth) => truth.fmt(formatter),
+        }
+    }
 }
 
 /// A distribution and its size, with every default filled in.
@@ -121,9 +149,15 @@ with_law! {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Series {
-    pub file: Option<PathBuf>,
-    pub forecast_file: Option<PathBuf>,
+    pub file: Option<OneOrMore<PathBuf>>,
+    pub forecast_file: Option<OneOrMore<PathBuf>>,
+    pub sheet: Option<Label>,
+    #[serde(rename = "where")]
+    pub filter: Option<BTreeMap<String, Label>>,
+    #[serde(rename = "forecast_where")]
+    pub forecast_filter: Option<BTreeMap<String, Label>>,
     pub time: Option<OneOrMore<String>>,
+    pub timezone: Option<String>,
     pub shift_hours: f64,
     pub error: Option<String>,
     pub forecast: Option<String>,
@@ -223,6 +257,8 @@ impl Study {
             ("fit", self.fit.is_some() && !self.has_history(), history),
             ("holdout", self.holdout.is_some() && !self.has_history(), history),
             ("thin", self.thin.is_some() && !self.has_history(), history),
+            ("time", self.time.is_some() && !self.has_history(), history),
+            ("timezone", self.timezone.is_some() && !self.has_history(), history),
         ] {
             problems.require(!is_idle, || format!("{key} needs {needed}"));
         }

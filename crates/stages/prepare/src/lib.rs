@@ -13,7 +13,7 @@ mod sources;
 mod unit_sheet;
 
 use ddsopf_grid::{Case, Network};
-use ddsopf_study::{Context, Error, Layers, Participation, Reserve, Result, Study, text};
+use ddsopf_study::{Context, Error, Layers, OneOrMore, Participation, Reserve, Result, Study, text};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Reading};
@@ -123,6 +123,15 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
         (study.samples, study.validation) = (Some(study.test_samples()), Some(study.validation_samples()));
     }
     study.radius = (!study.is_box()).then(|| study.radius());
+    for stack in study.history_files() {
+        let files = stack
+            .as_slice()
+            .iter()
+            .map(|path| ddsopf_history::matching_files(path))
+            .collect::<Result<Vec<_>>>()?
+            .concat();
+        *stack = if let [only] = &files[..] { OneOrMore::One(only.clone()) } else { OneOrMore::More(files) };
+    }
     for (_, path) in study.files() {
         *path = absolute(path)?;
     }
@@ -161,6 +170,7 @@ fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> 
             "history",
             (study.dates, study.wild, study.drop_wild, study.holdout, study.block, study.thin, study.fit),
         )
+        .setting("reading", (&study.time, &study.timezone, study.decimal))
         .setting("fewest_rows", history::fewest_rows(&study))
         .setting("needs_bounds", (study.reserve == Reserve::Box && !study.is_box()).then_some(true)))
 }

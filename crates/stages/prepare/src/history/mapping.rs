@@ -1,16 +1,15 @@
 //! From the columns of history to errors, and from errors to the loads and plants that they move.
 
-use super::join::{Columns, Joined, join};
-use super::records::Records;
+use super::overview::{self, Overview};
 use crate::plants::Placed;
 use crate::sources::{BusFinder, Choice, q_per_p};
 use ddsopf_grid::Case;
+use ddsopf_history::{Export, Joined, Reading, Selection, Source, join};
 use ddsopf_study::{
     BusChoice, Component, Error, OneOrMore, Problems, Reactive, Result, Series, Study, Unit, header_key, nearest,
 };
 use ddsopf_tables::scenario_csv::{parse_key, unknown_column};
-use rayon::prelude::*;
-use std::path::Path;
+use std::path::PathBuf;
 
 /// In the order of the sources: a load by its bus's index, or a plant by its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,18 +33,50 @@ pub(super) struct Reader<'a> {
 
 type Read = (Vec<Errors>, Vec<Option<i64>>);
 
+/// A column that a series reads.
+struct Wanted<'a> {
+    name: &'a str,
+    /// Its files, and its sheet in them.
+    place: (&'a [PathBuf], Option<String>),
+    selection: Selection,
+}
+
+/// Groups indices that have equal keys, in the order in which they first appear.
+fn grouped_by<K: PartialEq>(indices: Vec<usize>, key: impl Fn(usize) -> K) -> Vec<Vec<usize>> {
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for index in indices {
+        match groups.iter_mut().find(|group| key(group[0]) == key(index)) {
+            Some(group) => group.push(index),
+            None => groups.push(vec![index]),
+        }
+    }
+    groups
+}
+
 impl Reader<'_> {
     fn plant(&self, name: &str) -> Option<usize> {
         self.plants.iter().position(|plant| header_key(&plant.name) == header_key(name))
     }
 
-    /// A file with columns `p_<bus>`, `q_<bus>` and plants' names.
-    pub fn plain(&self, path: &Path, notes: &mut Vec<String>) -> Result<Read> {
-        let records = Records::read(path, "columns p_<bus> or q_<bus>", |key| {
-            parse_key(key).is_some() || self.plant(key).is_some()
-        })?;
+    /// What the study's own keys say of the times.
+    fn selection(&self) -> Selection {
+        let time = self.study.time.as_ref().map_or(Vec::new(), |names| names.as_slice().to_vec());
+        Selection { time, timezone: self.study.timezone.clone(), dates: self.study.dates, ..Selection::default() }
+    }
+
+    /// Files with columns `p_<bus>`, `q_<bus>` and plants' names.
+    fn plain(&self, files: &[PathBuf], notes: &mut Vec<String>) -> Result<Read> {
+        let is_wanted = |key: &str| parse_key(key).is_some() || self.plant(key).is_some();
+        let reading = Reading {
+            is_wanted: &is_wanted,
+            expected: "columns p_<bus> or q_<bus>",
+            sheet: None,
+            decimal: self.study.decimal,
+        };
+        let (export, selection) = (Export::open(files, &reading, notes)?, self.selection());
+        let labels = export.labels(&selection)?;
         let (finder, mut problems, mut chosen) = (BusFinder::new(self.case), Problems::default(), Vec::new());
-        for (column, key) in records.keys.iter().enumerate() {
+        for (name, key) in export.columns() {
             let load = parse_key(key).and_then(|(component, bus)| Some((component, finder.place(bus.0)?)));
             let effect = match (self.plant(key), load) {
                 (Some(plant), _) => (Target::Plant(plant), [-1.0, 0.0]),
@@ -53,117 +84,165 @@ impl Reader<'_> {
                     (Target::Load(bus), [1.0, q_per_p(&self.case.buses[bus])])
                 }
                 (_, Some((component, bus))) => (Target::Load(bus), [1 - component, component].map(|unit| unit as f64)),
-                _ if parse_key(key).is_none() && records.is_label(column) => continue,
+                _ if parse_key(key).is_none() && labels.contains(key) => continue,
                 _ => {
-                    problems.add(unknown_column(&records.names[column], self.case.buses.iter().map(|bus| bus.number)));
+                    problems.add(unknown_column(name, self.case.buses.iter().map(|bus| bus.number)));
                     continue;
                 }
             };
             problems.require(chosen.iter().all(|(_, other)| *other != effect), || {
-                format!("column `{}` repeats an earlier one", records.names[column])
+                format!("column `{}` repeats an earlier one", name)
             });
             let is_q = load.is_some_and(|(component, _)| component == 1);
             problems.require(!is_q || self.study.q != Some(Reactive::PowerFactor), || {
-                format!("column `{}` gives a Q, and so does q=power_factor", records.names[column])
+                format!("column `{}` gives a Q, and so does q=power_factor", name)
             });
             let is_excepted = load.is_some_and(|(_, bus)| self.study.except.contains(&self.case.buses[bus].number.0));
             if is_excepted || (is_q && self.study.q == Some(Reactive::None)) {
                 notes.push(format!(
                     "column `{}` is left out, by the setting {}",
-                    records.names[column],
+                    name,
                     if is_excepted { "except" } else { "q" }
                 ));
             } else {
-                chosen.push((column, effect));
+                chosen.push((name, effect));
             }
         }
         problems.require(!chosen.is_empty() || !problems.is_empty(), || "it has no column p_<bus> or q_<bus>".into());
-        problems.check(path.display())?;
+        problems.check(files[0].display())?;
 
-        let values = chosen
-            .par_iter()
-            .map(|&(column, _)| records.numbers(column))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .collect::<Result<_>>()?;
-        let Joined { values, times } =
-            join(vec![Columns { records: &records, times: records.times(None, self.study.dates), values }], notes)?;
-        let errors = |((column, effect), values): ((usize, _), _)| Errors {
-            name: records.names[column].clone(),
-            values,
-            effects: vec![effect],
-        };
-        Ok((chosen.into_iter().zip(values).map(errors).collect(), times))
+        let names: Vec<_> = chosen.iter().map(|(name, _)| *name).collect();
+        let mut errors: Vec<_> = chosen
+            .iter()
+            .map(|&(name, effect)| Errors { name: name.into(), values: Vec::new(), effects: vec![effect] })
+            .collect();
+        let source = export.select(&names, &selection, notes)?;
+        drop(export);
+        let Joined { values, times, spans } = join(vec![source], notes)?;
+        errors.iter_mut().zip(values).for_each(|(errors, values)| errors.values = values);
+        let overviews: Vec<_> =
+            errors.iter().map(|errors| Overview { spans: vec![&spans[0]], ..self.overview(errors) }).collect();
+        overview::add_notes(&overviews, notes);
+        Ok((errors, times))
+    }
+
+    /// Each column that the series read. A forecast follows its actual.
+    fn wanted(&self) -> Vec<Wanted<'_>> {
+        let mut wanted = Vec::new();
+        for series in &self.study.series {
+            let files = series.file.as_ref().or(self.study.history.as_ref()).map_or(&[][..], OneOrMore::as_slice);
+            let of_actual = (series.error.as_ref().or(series.actual.as_ref()), files, series.filter.as_ref());
+            let of_forecast = (
+                series.forecast.as_ref(),
+                series.forecast_file.as_ref().map_or(files, OneOrMore::as_slice),
+                series.forecast_filter.as_ref().or(series.filter.as_ref()),
+            );
+            for (name, files, filter) in [of_actual, of_forecast] {
+                let usual = self.selection();
+                // One series may name the time's columns for all that read the same files.
+                let alike = || {
+                    self.study.series.iter().filter(|other| other.file == series.file && other.sheet == series.sheet)
+                };
+                let time = series.time.as_ref().or_else(|| alike().find_map(|other| other.time.as_ref()));
+                let selection = Selection {
+                    filter: filter
+                        .into_iter()
+                        .flatten()
+                        .map(|(column, value)| (column.clone(), value.to_string()))
+                        .collect(),
+                    time: time.map_or(usual.time, |names| names.as_slice().to_vec()),
+                    timezone: series.timezone.clone().or(usual.timezone),
+                    shift_seconds: (series.shift_hours * 3600.0).round() as i64,
+                    ..usual
+                };
+                let sheet = series.sheet.as_ref().map(ToString::to_string);
+                wanted.extend(name.map(|name| Wanted { name, place: (files, sheet), selection }));
+            }
+        }
+        wanted
+    }
+
+    /// Reads each export once. Returns its sources, and for each the indices of the wanted columns that it holds.
+    fn sources(&self, wanted: &[Wanted<'_>], notes: &mut Vec<String>) -> Result<(Vec<Source>, Vec<Vec<usize>>)> {
+        let (mut sources, mut held) = (Vec::new(), Vec::new());
+        for in_export in grouped_by((0..wanted.len()).collect(), |at| &wanted[at].place) {
+            let Wanted { name, place: (files, sheet), .. } = &wanted[in_export[0]];
+            let keys: Vec<_> = in_export.iter().map(|&at| header_key(wanted[at].name)).collect();
+            let (is_wanted, expected) =
+                (|key: &str| keys.iter().any(|wanted| wanted == key), format!("a column `{name}`"));
+            let reading = Reading {
+                is_wanted: &is_wanted,
+                expected: &expected,
+                sheet: sheet.as_deref(),
+                decimal: self.study.decimal,
+            };
+            let export = Export::open(files, &reading, notes)?;
+            for in_source in grouped_by(in_export, |at| &wanted[at].selection) {
+                let names: Vec<_> = in_source.iter().map(|&at| wanted[at].name).collect();
+                sources.push(export.select(&names, &wanted[in_source[0]].selection, notes)?);
+                held.push(in_source);
+            }
+        }
+        Ok((sources, held))
     }
 
     /// The study file's series.
-    pub fn mapped(&self, notes: &mut Vec<String>) -> Result<Read> {
-        // Each column that is read: its series, its file and its name. A forecast follows its actual.
-        let mut wanted: Vec<(&Series, &Path, &str)> = Vec::new();
-        for series in &self.study.series {
-            let file = series.file.as_deref().or(self.study.history.as_deref()).unwrap_or(Path::new(""));
-            wanted.extend(series.error.iter().chain(&series.actual).map(|name| (series, file, name.as_str())));
-            wanted.extend(
-                series
-                    .forecast
-                    .iter()
-                    .map(|name| (series, series.forecast_file.as_deref().unwrap_or(file), name.as_str())),
-            );
-        }
-        let clock = |&(series, file, _): &(&Series, &Path, _)| (file.to_owned(), series.shift_hours.to_bits());
-        let mut order: Vec<_> = (0..wanted.len()).collect();
-        order.sort_by_key(|&at| clock(&wanted[at]));
-        let by_file: Vec<_> = order.chunk_by(|&a, &b| clock(&wanted[a]) == clock(&wanted[b])).collect();
+    fn mapped(&self, notes: &mut Vec<String>) -> Result<Read> {
+        let (sources, held) = self.sources(&self.wanted(), notes)?;
+        let Joined { values, times, spans } = join(sources, notes)?;
+        let places = held.iter().zip(&spans).flat_map(|(held, span)| held.iter().map(move |&at| (at, span)));
+        let mut columns: Vec<_> = places.zip(values).collect();
+        columns.sort_by_key(|((at, _), _)| *at);
+        let mut columns = columns.into_iter().map(|((_, span), values)| (span, values));
 
-        let open = |columns: &&[usize]| {
-            let (_, file, first) = wanted[columns[0]];
-            // The time columns find the header even where a name is misspelt, so that the nearest can be named.
-            let keys: Vec<_> = columns.iter().map(|&at| header_key(wanted[at].2)).collect();
-            Records::read(file, &format!("a column `{first}`"), |key| {
-                keys.iter().any(|wanted| wanted == key) || ["date_time", "time", "date", "year"].contains(&key)
-            })
-        };
-        let opened = by_file.iter().map(open).collect::<Result<Vec<_>>>()?;
-        let mut files = Vec::new();
-        for (records, columns) in opened.iter().zip(&by_file) {
-            let named = columns.iter().find_map(|&at| wanted[at].0.time.as_ref()).map(OneOrMore::as_slice);
-            let shift = (wanted[columns[0]].0.shift_hours * 3600.0).round() as i64;
-            let times = records
-                .times(named, self.study.dates)
-                .map(|times| times.map(|times| times.iter().map(|time| time + shift).collect()));
-            let values =
-                columns.iter().map(|&at| records.numbers(records.column(wanted[at].2)?)).collect::<Result<_>>()?;
-            files.push(Columns { records, times, values });
-        }
-        let Joined { values, times } = join(files, notes)?;
-        let mut values: Vec<_> = order.into_iter().zip(values).collect();
-        values.sort_by_key(|&(at, _)| at);
-
-        let (mut values, mut problems, mut all) =
-            (values.into_iter().map(|(_, column)| column), Problems::default(), Vec::new());
+        let (mut problems, mut all, mut spans_of) = (Problems::default(), Vec::new(), Vec::new());
         for (series, at) in self.study.series.iter().zip(1..) {
-            let mut errors = values.next().unwrap_or_default();
+            let (spans, mut read): (Vec<_>, Vec<_>) =
+                columns.by_ref().take(1 + usize::from(series.forecast.is_some())).unzip();
+            let mut values = read.swap_remove(0);
             let is_of_forecast = series.unit == Unit::Relative && series.plant.is_none();
-            for (error, forecast) in
-                errors.iter_mut().zip(series.forecast.as_ref().and_then(|_| values.next()).unwrap_or_default())
-            {
-                *error = (*error - forecast)
-                    / if !is_of_forecast {
-                        1.0
-                    } else if forecast > 0.0 {
-                        forecast
-                    } else {
-                        f64::NAN
-                    };
+            for (value, &forecast) in values.iter_mut().zip(read.iter().flatten()) {
+                *value -= forecast;
+                if is_of_forecast {
+                    *value /= if forecast > 0.0 { forecast } else { f64::NAN };
+                }
             }
             let name = format!(
                 "series {at} ({})",
                 series.error.as_ref().or(series.actual.as_ref()).map_or("", String::as_str)
             );
-            all.push(Errors { effects: self.effects(series, &name, &mut problems), name, values: errors });
+            all.push(Errors { effects: self.effects(series, &name, &mut problems), name, values });
+            spans_of.push(spans);
         }
         problems.check("settings")?;
+        let overview = |((errors, spans), series): ((_, _), &Series)| Overview {
+            spans,
+            is_relative: series.unit == Unit::Relative,
+            is_pair: series.forecast.is_some(),
+            ..self.overview(errors)
+        };
+        overview::add_notes(&all.iter().zip(spans_of).zip(&self.study.series).map(overview).collect::<Vec<_>>(), notes);
         Ok((all, times))
+    }
+
+    fn overview<'e>(&self, errors: &'e Errors) -> Overview<'e> {
+        let is_q = errors.effects.iter().all(|(_, [p, q])| *p == 0.0 && *q != 0.0);
+        let load = |(target, _): &(Target, _)| match *target {
+            Target::Load(bus) if is_q => self.case.buses[bus].load_mvar.abs(),
+            Target::Load(bus) => self.case.buses[bus].load_mw.abs(),
+            Target::Plant(plant) => self.plants[plant].capacity_mw,
+        };
+        Overview {
+            name: &errors.name,
+            values: &errors.values,
+            spans: Vec::new(),
+            size: self.study.scale()
+                * errors.effects.iter().map(|(_, effect)| effect[usize::from(is_q)].abs()).sum::<f64>(),
+            load: errors.effects.iter().map(load).sum(),
+            unit: if is_q { "MVAr" } else { "MW" },
+            is_relative: false,
+            is_pair: false,
+        }
     }
 
     fn effects(&self, series: &Series, name: &str, problems: &mut Problems) -> Vec<(Target, [f64; 2])> {
@@ -212,7 +291,7 @@ impl Reader<'_> {
 
     pub fn read(&self, notes: &mut Vec<String>) -> Result<Read> {
         let read = match &self.study.history {
-            Some(path) if self.study.series.is_empty() => self.plain(path, notes)?,
+            Some(files) if self.study.series.is_empty() => self.plain(files.as_slice(), notes)?,
             _ => self.mapped(notes)?,
         };
         let is_moved =

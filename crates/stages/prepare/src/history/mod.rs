@@ -1,8 +1,7 @@
 //! Past errors: read, cleaned, and split into the rows that steer and those that certify.
 
-mod join;
 mod mapping;
-mod records;
+mod overview;
 
 use crate::plants::Placed;
 use ddsopf_grid::{BusNumber, Case, Deviations};
@@ -40,7 +39,12 @@ pub(crate) fn prepare(
     let (errors, times) = Reader { case, plants, study }.read(notes)?;
     let (rows, dropped_as_wild) = usable_rows(&errors, times.len(), study, notes);
     if rows.len() < FEWEST_ROWS {
-        let file = study.history.as_ref().map_or(String::new(), |path| format!("{}: ", path.display()));
+        let file = study
+            .history
+            .iter()
+            .flat_map(|files| files.as_slice())
+            .next()
+            .map_or(String::new(), |path| format!("{}: ", path.display()));
         return Err(Error::input(format!(
             "{file}the history has {} usable rows, which is too few: it takes at least {FEWEST_ROWS}",
             rows.len()

@@ -1,0 +1,274 @@
+//! One file of history or a stack of them, and the rows and columns that a series takes from it.
+
+use crate::table::{self, Table};
+use crate::time::columns::{self, Timing};
+use crate::time::zones::Zone;
+use crate::time::{Stamp, spelling};
+use ddsopf_study::text::listed;
+use ddsopf_study::{Dates, Decimal, Error, Result, Sheet};
+use rayon::prelude::*;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+/// How the files of an export are opened.
+pub struct Reading<'a> {
+    /// Whether a column's [key](ddsopf_study::header_key) is that of one with numbers to read. These find the header.
+    pub is_wanted: &'a (dyn Fn(&str) -> bool + Sync),
+    /// Such columns in words, for the message when there are none.
+    pub expected: &'a str,
+    /// The one sheet of a workbook, or member of an archive, to read.
+    pub sheet: Option<&'a str>,
+    pub decimal: Option<Decimal>,
+}
+
+/// What a series takes from an export.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Selection {
+    /// Only the rows that have each of these values in its column.
+    pub filter: Vec<(String, String)>,
+    /// The columns of the time. If there are none, they are found by their values.
+    pub time: Vec<String>,
+    /// The zone of times that state none.
+    pub timezone: Option<String>,
+    pub dates: Option<Dates>,
+    pub shift_seconds: i64,
+}
+
+/// Tables that stand one below the other: files, sheets, or the members of an archive.
+pub struct Export {
+    tables: Vec<Table>,
+}
+
+/// Some columns of an export, in the order of its rows, with NaN for a gap.
+pub struct Source {
+    /// The file, for messages.
+    pub(crate) name: String,
+    pub(crate) values: Vec<Vec<f64>>,
+    /// `None` if the rows have no times.
+    pub(crate) stamps: Option<Vec<Stamp>>,
+    /// The zone of the stamps that have no offset, if it is known.
+    pub(crate) zone: Option<Zone>,
+    /// The name of the zone, if the file gives one in words.
+    pub(crate) zone_name: Option<String>,
+    pub(crate) shift_seconds: i64,
+    /// For each row, the index of its table's name, and its line there.
+    pub(crate) places: Vec<(u32, u32)>,
+    pub(crate) table_names: Vec<String>,
+    /// What to do about rows that share a time.
+    pub(crate) advice_on_repeats: String,
+}
+
+impl Source {
+    pub(crate) fn place(&self, row: usize) -> String {
+        let (table, line) = self.places[row];
+        match &self.table_names[..] {
+            [_] => format!("line {line}"),
+            names => format!("line {line} of {}", names[table as usize]),
+        }
+    }
+
+    pub(crate) fn error(&self, cause: impl std::fmt::Display) -> Error {
+        Error::input(format!("{}: {cause}", self.name))
+    }
+
+    pub(crate) fn is_gap(&self, row: usize) -> bool {
+        self.values.iter().any(|column| column[row].is_nan())
+    }
+
+    /// Whether two rows hold the same numbers and the same gaps.
+    pub(crate) fn are_alike(&self, one: usize, other: usize) -> bool {
+        self.values
+            .iter()
+            .all(|column| column[one] == column[other] || (column[one].is_nan() && column[other].is_nan()))
+    }
+}
+
+/// The files that a pattern such as `load-*.csv` stands for, in the order of their names. Any other path is itself.
+pub fn matching_files(pattern: &Path) -> Result<Vec<PathBuf>> {
+    // The folders that exist may have brackets in their names.
+    let folder = pattern.ancestors().find(|folder| folder.exists()).unwrap_or(Path::new(""));
+    let rest = pattern.strip_prefix(folder).unwrap_or(pattern).to_string_lossy();
+    if !rest.contains(['*', '?', '[']) {
+        return Ok(vec![pattern.to_owned()]);
+    }
+    let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(&*rest);
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let found = glob::glob_with(&whole.to_string_lossy(), options).into_iter().flatten().flatten();
+    let files: Vec<_> = found.filter(|path| path.is_file()).collect();
+    if files.is_empty() { Err(Error::in_file(pattern, "no file matches this pattern")) } else { Ok(files) }
+}
+
+impl Export {
+    pub fn open(files: &[PathBuf], reading: &Reading<'_>, notes: &mut Vec<String>) -> Result<Self> {
+        let mut tables = Vec::new();
+        for path in files {
+            tables.extend(table::read(path, reading, notes)?);
+        }
+        if tables.is_empty() { Err(Error::input("a series' list of files is empty")) } else { Ok(Self { tables }) }
+    }
+
+    /// The names of the columns as they are written, each with its key.
+    pub fn columns(&self) -> Vec<(&str, &str)> {
+        let mut earlier = BTreeSet::new();
+        let mut columns = Vec::new();
+        for table in &self.tables {
+            let named = table.names.iter().zip(&table.keys).filter(|(_, key)| !earlier.contains(key));
+            columns.extend(named.map(|(name, key)| (name.as_str(), key.as_str())));
+            earlier.extend(&table.keys);
+        }
+        columns
+    }
+
+    /// The keys of the columns that only label, date or filter the rows.
+    pub fn labels(&self, selection: &Selection) -> Result<BTreeSet<&str>> {
+        let mut labels = BTreeSet::new();
+        for table in &self.tables {
+            let rows: Vec<_> = (0..table.len().min(columns::ENOUGH_ROWS)).collect();
+            let dating = columns::dating(table, &rows, selection)?;
+            let is_label = |&at: &usize| {
+                let key = table.keys[at].as_str();
+                dating.contains(&at)
+                    || Sheet::LABELS.contains(&key)
+                    || columns::is_usual_name(key)
+                    || !table.has_numbers(at)
+            };
+            labels.extend((0..table.keys.len()).filter(is_label).map(|at| table.keys[at].as_str()));
+        }
+        Ok(labels)
+    }
+
+    /// The columns of these names, in the rows that the selection chooses.
+    pub fn select(&self, names: &[&str], selection: &Selection, notes: &mut Vec<String>) -> Result<Source> {
+        let parts = self.chosen_rows(&selection.filter)?;
+        let mut source = Source {
+            name: self.name(&selection.filter),
+            values: vec![Vec::new(); names.len()],
+            stamps: None,
+            zone: selection.timezone.as_deref().map(Zone::named).transpose()?,
+            zone_name: None,
+            shift_seconds: selection.shift_seconds,
+            places: Vec::new(),
+            table_names: parts.iter().map(|(table, _)| table.name.clone()).collect(),
+            advice_on_repeats: advice_on_repeats(parts[0].0, &parts[0].1),
+        };
+        for ((table, rows), number) in parts.iter().zip(0..) {
+            let read: Vec<_> = names.par_iter().map(|name| table.numbers(table.column(name)?, rows)).collect();
+            for (column, read) in source.values.iter_mut().zip(read) {
+                let (numbers, note) = read?;
+                if column.is_empty() {
+                    *column = numbers
+                } else {
+                    column.extend(numbers)
+                }
+                notes.extend(note);
+            }
+            source.places.extend(rows.iter().map(|&row| (number, table.lines[row])));
+        }
+        let is_blank = |column: &Vec<f64>| !column.is_empty() && column.iter().all(|value| value.is_nan());
+        if let Some(at) = source.values.iter().position(is_blank) {
+            return Err(source.error(format!("column `{}` holds no number", names[at])));
+        }
+        add_times(&mut source, &parts, selection, notes)?;
+        Ok(source)
+    }
+
+    fn name(&self, filter: &[(String, String)]) -> String {
+        let mut name = self.tables[0].name.clone();
+        if self.tables.len() > 1 {
+            name += &format!(" and {} more", self.tables.len() - 1);
+        }
+        name.extend(filter.iter().map(|(column, value)| format!(", where {column} is {value}")));
+        name
+    }
+
+    /// Each table that has any of the rows, with those rows. There is at least one.
+    fn chosen_rows(&self, filter: &[(String, String)]) -> Result<Vec<(&Table, Vec<usize>)>> {
+        let mut parts: Vec<(_, Vec<_>)> = self.tables.iter().map(|table| (table, (0..table.len()).collect())).collect();
+        for (name, wanted) in filter {
+            let mut others = BTreeSet::new();
+            let (wanted_text, wanted_number) = (wanted.trim().to_lowercase(), wanted.parse::<f64>().ok());
+            for (table, rows) in &mut parts {
+                let column = table.column(name)?;
+                rows.retain(|&row| {
+                    let cell = table.cell(column, row);
+                    let is_match = cell.to_lowercase() == wanted_text
+                        || (wanted_number.is_some() && cell.parse().ok() == wanted_number);
+                    others.extend((!is_match && others.len() < 100).then(|| cell.into_owned()));
+                    is_match
+                });
+            }
+            parts.retain(|(_, rows)| !rows.is_empty());
+            if parts.is_empty() {
+                let cause = format!("no row has `{wanted}` in column `{name}`, which holds: {}", listed(others));
+                return Err(self.tables[0].error(cause));
+            }
+        }
+        Ok(parts)
+    }
+}
+
+/// A long table has a column of a few labels, by which to choose its rows.
+fn advice_on_repeats(table: &Table, rows: &[usize]) -> String {
+    let labels = |column: usize| {
+        let stride = rows.len().div_ceil(5003).max(1);
+        let some = rows.iter().take(100).chain(rows.iter().step_by(stride));
+        let cells: BTreeSet<_> = some.map(|&row| table.cell(column, row)).collect();
+        let is_label =
+            (2..=rows.len().min(1000) / 3).contains(&cells.len()) && !cells.iter().any(|cell| spelling::is_time(cell));
+        (is_label && !table.is_wanted[column]).then_some((column, cells))
+    };
+    let by_time = "If a further column belongs to the time, name them all with `time`";
+    match (0..table.keys.len()).filter_map(labels).min_by_key(|(column, _)| table.has_numbers(*column)) {
+        Some((column, cells)) => format!(
+            "Column `{0}` holds {1}: choose the rows of one with a series' key `where`, as in where = {{ {0:?} = {2:?} }}. {by_time}",
+            table.names[column],
+            listed(&cells),
+            cells.first().map_or("", |cell| cell)
+        ),
+        None => {
+            format!("Choose the rows of a long table with a series' key `where`, and a sheet with `sheet`. {by_time}")
+        }
+    }
+}
+
+fn add_times(
+    source: &mut Source,
+    parts: &[(&Table, Vec<usize>)],
+    selection: &Selection,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    let mut found: Vec<_> = parts.iter().map(|(table, rows)| columns::find(table, rows, selection)).collect();
+    // One file of a stack may show whether the day or the month comes first in the others.
+    if let Some(dates) = found.iter().flatten().flatten().find_map(|timing| timing.order) {
+        let settled = Selection { dates: Some(dates), ..selection.clone() };
+        for (found, (table, rows)) in found.iter_mut().zip(parts).filter(|(found, _)| found.is_err()) {
+            *found = columns::find(table, rows, &settled);
+        }
+    }
+    let found = found.into_iter().collect::<Result<Vec<_>>>()?;
+    if let Some((_, (table, _))) =
+        found.iter().zip(parts).find(|(timing, (_, rows))| timing.is_none() && !rows.is_empty())
+    {
+        if found.iter().any(Option::is_some) {
+            return Err(table.error("it has no column of times, and the files that it is stacked with do"));
+        }
+        let unread = table.keys.iter().position(|key| columns::is_usual_name(key)).filter(|_| table.len() > 0);
+        notes.extend(unread.map(|at| {
+            let (name, cell) = (&table.names[at], table.cell(at, 0));
+            format!("{}: column `{name}` holds `{cell}`, which is no date and time. So the rows are taken in the file's order", table.name)
+        }));
+        return Ok(());
+    }
+
+    let found: Vec<Timing> = found.into_iter().flatten().collect();
+    let header_zone = found.first().and_then(|timing| timing.header_zone);
+    if found.iter().any(|timing| timing.header_zone != header_zone) {
+        return Err(source.error(
+            "the headers of these files name different time zones. Give each a series of its own, or rename them",
+        ));
+    }
+    source.zone = header_zone.and_then(|named| named.beside(source.zone)).or(source.zone);
+    source.zone_name = found.iter().find_map(|timing| timing.zone_name.clone());
+    source.stamps = (!found.is_empty()).then(|| found.into_iter().flat_map(|timing| timing.stamps).collect());
+    Ok(())
+}

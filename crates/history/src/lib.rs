@@ -1,0 +1,13 @@
+//! History as it is published: from exports to columns of numbers on common rows, in the order of time.
+//!
+//! An [`Export`] is one file or a stack of them. [`Export::select`] takes a [`Source`] out of it, and [`join`] brings
+//! sources together. `docs/history.md` describes each step.
+
+mod export;
+mod join;
+mod order;
+mod table;
+mod time;
+
+pub use export::{Export, Reading, Selection, Source, matching_files};
+pub use join::{Joined, Span, join};

@@ -1,0 +1,277 @@
+//! Finds the columns that date a table's rows by their values, and reads them.
+
+use super::counts::{Counts, names_ends, names_hours};
+use super::zones::HeaderZone;
+use super::{DAY, HOUR, Stamp, spelling, steps};
+use crate::Selection;
+use crate::table::Table;
+use ddsopf_study::{Dates, Result};
+use std::borrow::Cow;
+
+/// So many rows show which columns date a table.
+pub(crate) const ENOUGH_ROWS: usize = 20_000;
+/// So many cells show what kind a column is of.
+const SAMPLE: usize = 40;
+/// Where several columns could give the time, one of these names wins.
+const USUAL_TIMES: [&str; 8] = ["date_time", "datetime", "timestamp", "time_stamp", "time_utc", "utc", "time", "date"];
+const USUAL_PARTS: [&str; 8] = ["year", "month", "day", "hour", "minute", "period", "hour_ending", "he"];
+
+pub(crate) fn is_usual_name(key: &str) -> bool {
+    USUAL_TIMES.contains(&key) || USUAL_PARTS.contains(&key)
+}
+
+/// The times of some rows.
+pub(crate) struct Timing {
+    pub stamps: Vec<Stamp>,
+    /// Where only one order of day and month fits the dates.
+    pub order: Option<Dates>,
+    pub header_zone: Option<HeaderZone>,
+    /// The zone in the file's own words.
+    pub zone_name: Option<String>,
+    columns: Vec<usize>,
+}
+
+/// `None` if no column holds times.
+pub(crate) fn find(table: &Table, rows: &[usize], selection: &Selection) -> Result<Option<Timing>> {
+    let dater = Dater { table, rows, dates: selection.dates };
+    if !selection.time.is_empty() {
+        let columns = selection.time.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
+        return dater.read(&columns).map(Some);
+    }
+    let (mut timings, mut faults) = (Vec::new(), Vec::new());
+    for columns in dater.candidates() {
+        match dater.read(&columns) {
+            Ok(timing) => timings.push(timing),
+            Err(fault) => faults.push((dater.variety(&columns), fault)),
+        }
+    }
+    // A column that cannot be read is no obstacle if it says less than one that can, as a date of publication does.
+    let most = timings.iter().map(|timing| dater.variety(&timing.columns)).max().unwrap_or(0);
+    match faults.into_iter().rev().max_by_key(|(variety, _)| *variety) {
+        Some((variety, fault)) if variety > most => Err(fault),
+        _ => dater.choose(timings),
+    }
+}
+
+/// The columns that are, or could be, part of the time.
+pub(crate) fn dating(table: &Table, rows: &[usize], selection: &Selection) -> Result<Vec<usize>> {
+    let named = selection.time.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
+    Ok([named, Dater { table, rows, dates: selection.dates }.candidates().concat()].concat())
+}
+
+struct Dater<'a> {
+    table: &'a Table,
+    rows: &'a [usize],
+    dates: Option<Dates>,
+}
+
+fn distinct<T: Ord>(mut values: Vec<T>) -> usize {
+    values.sort_unstable();
+    values.dedup();
+    values.len()
+}
+
+impl<'a> Dater<'a> {
+    fn cell(&self, column: usize, at: usize) -> Cow<'a, str> {
+        self.table.cell(column, self.rows[at])
+    }
+
+    /// Whether at least half of a column's cells pass a test, going by a few.
+    fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
+        let some = (0..self.rows.len()).step_by(self.rows.len().div_ceil(SAMPLE).max(1));
+        let passed: Vec<_> = some.map(|at| test(&self.cell(column, at))).collect();
+        !passed.is_empty() && 2 * passed.iter().filter(|&&passed| passed).count() >= passed.len()
+    }
+
+    /// How many different things some columns say, going by the first rows.
+    fn variety(&self, columns: &[usize]) -> usize {
+        let row = |at: usize| columns.iter().map(|&column| self.cell(column, at)).collect::<Vec<_>>();
+        distinct((0..self.rows.len().min(ENOUGH_ROWS)).map(row).collect())
+    }
+
+    fn counts(&self, column: usize) -> Option<Counts<'a>> {
+        let count = |at: usize| {
+            self.cell(column, at).parse::<f64>().ok().filter(|count| count.fract() == 0.0 && (0.0..1e4).contains(count))
+        };
+        let values = (0..self.rows.len()).map(|at| count(at).map(|count| count as i64)).collect::<Option<_>>()?;
+        Some(Counts { key: &self.table.keys[column], values })
+    }
+
+    /// A load of 48,000 MW looks like a spreadsheet's date. So numbers are times only by their name or their even steps.
+    fn is_numeric_time(&self, column: usize) -> bool {
+        let is_named = ["time", "date", "utc", "epoch"].iter().any(|word| self.table.keys[column].contains(word));
+        let is_even = || {
+            let parse = |at: usize| self.cell(column, at);
+            let times = spelling::read_column(self.rows.len(), parse, None)
+                .map(|read| read.stamps.iter().map(Stamp::as_if_utc).collect());
+            times.is_ok_and(steps::are_even)
+        };
+        self.mostly(column, |cell| spelling::is_bare_number(cell) && spelling::is_time_or_number(cell))
+            && (is_named || is_even())
+    }
+
+    /// Each set of columns that could give the time: a date, then what cuts the day and the hour.
+    fn candidates(&self) -> Vec<Vec<usize>> {
+        let free: Vec<_> = (0..self.table.keys.len()).filter(|&column| !self.table.is_wanted[column]).collect();
+        let where_ =
+            |test: &dyn Fn(usize) -> bool| free.iter().copied().filter(|&column| test(column)).collect::<Vec<_>>();
+        let mut dates = where_(&|column| self.mostly(column, spelling::is_time));
+        dates.extend(where_(&|column| {
+            (dates.is_empty() || is_usual_name(&self.table.keys[column])) && self.is_numeric_time(column)
+        }));
+        let mut bases: Vec<_> = dates.into_iter().map(|column| vec![column]).collect();
+        bases.extend(self.year_month_day(&free));
+
+        let clocks =
+            where_(&|column| self.mostly(column, spelling::is_clock) && !self.mostly(column, spelling::is_time));
+        let mut candidates = Vec::new();
+        for base in bases {
+            let others = |test: fn(&Counts<'_>) -> bool| {
+                where_(&|column| !base.contains(&column) && self.counts(column).is_some_and(|counts| test(&counts)))
+            };
+            let with = |columns: &[usize], more: usize| [columns, &[more]].concat();
+            if base.len() == 3 || self.mostly(base[0], is_midnight) && self.variety(&base) < self.rows.len() {
+                let quarters = others(|counts| counts.may_cut_an_hour());
+                candidates.extend(clocks.iter().map(|&clock| with(&base, clock)));
+                for hours in others(|counts| counts.may_cut_a_day()) {
+                    let by_hours = with(&base, hours);
+                    let finer = quarters.iter().filter(|&&part| part != hours).map(|&part| with(&by_hours, part));
+                    candidates.extend(finer.filter(|finer| 2 * self.variety(finer) > 3 * self.variety(&by_hours)));
+                    candidates.push(by_hours);
+                }
+            }
+            candidates.push(base);
+        }
+        candidates
+    }
+
+    /// By their names, or else three columns side by side with such values.
+    fn year_month_day(&self, free: &[usize]) -> Option<Vec<usize>> {
+        let named =
+            ["year", "month", "day"].map(|name| free.iter().copied().find(|&column| self.table.keys[column] == name));
+        let is_within = |column: usize, least: f64, most: f64| {
+            let is_inside = |cell: &str| cell.parse().is_ok_and(|value| (least..=most).contains(&value));
+            free.contains(&column)
+                && self.mostly(column, is_inside)
+                && (0..self.rows.len()).all(|at| is_inside(&self.cell(column, at)))
+        };
+        let by_values = || {
+            let year = free.iter().copied().find(|&column| is_within(column, 1900.0, 2199.0))?;
+            (is_within(year + 1, 1.0, 12.0) && is_within(year + 2, 1.0, 31.0)).then(|| vec![year, year + 1, year + 2])
+        };
+        named.into_iter().collect::<Option<_>>().or_else(by_values)
+    }
+
+    fn read(&self, columns: &[usize]) -> Result<Timing> {
+        let table = self.table;
+        let at_line =
+            |(at, cause): (usize, String)| table.error(format!("line {}: {cause}", table.lines[self.rows[at]]));
+        let is_in_parts = columns.len() >= 3 && !self.mostly(columns[0], spelling::is_time_or_number);
+        let (date, rest) = columns.split_at(if is_in_parts { 3 } else { 1 });
+        let clock = rest.first().copied().filter(|&column| self.counts(column).is_none());
+        let rest = &rest[usize::from(clock.is_some())..];
+        let text = |at: usize| {
+            let parts: Vec<_> = date.iter().map(|&column| self.cell(column, at)).collect();
+            match (&parts[..], clock) {
+                ([whole], None) => whole.clone(),
+                _ => {
+                    let parts: Vec<_> = parts.iter().map(|part| part.trim_end_matches(".0")).collect();
+                    let (day, clock) = (parts.join("-"), clock.map_or("".into(), |column| self.cell(column, at)));
+                    format!("{} {clock}", without_midnight(&day)).into()
+                }
+            }
+        };
+        let mut read = spelling::read_column(self.rows.len(), text, self.dates).map_err(at_line)?;
+
+        for (&column, cuts_the_day) in rest.iter().zip([clock.is_none(), false, false]) {
+            let add = |counts: Counts<'_>| {
+                if cuts_the_day { counts.add_to_days(&mut read.stamps) } else { counts.add_to_hours(&mut read.stamps) }
+            };
+            let fault =
+                || table.error(format!("column `{}` does not count hours, minutes or periods", table.names[column]));
+            self.counts(column).and_then(add).ok_or_else(fault)?;
+        }
+        let last_key = &table.keys[clock.unwrap_or(columns[0])];
+        let has_lengths = read.stamps.iter().any(|stamp| stamp.length.is_some());
+        if rest.is_empty() && !has_lengths && (names_ends(last_key) || read.reaches_24) {
+            move_ends_to_starts(&mut read.stamps, names_hours(last_key));
+        }
+        let named = columns.iter().find_map(|&column| HeaderZone::in_name(&table.names[column]));
+        let (header_zone, zone_name) = named.unzip();
+        Ok(Timing {
+            stamps: read.stamps,
+            order: read.order,
+            header_zone,
+            zone_name: read.zone_name.or(zone_name),
+            columns: columns.to_vec(),
+        })
+    }
+
+    /// The reading that tells the most rows apart. Of those, one that states its zone, and then one of a usual name.
+    fn choose(&self, timings: Vec<Timing>) -> Result<Option<Timing>> {
+        if timings.len() < 2 {
+            return Ok(timings.into_iter().next());
+        }
+        let times = |timing: &Timing| timing.stamps.iter().map(Stamp::as_if_utc).collect::<Vec<_>>();
+        let mut counted: Vec<_> = timings.into_iter().map(|timing| (distinct(times(&timing)), timing)).collect();
+        let most = counted.iter().map(|(count, _)| *count).max().unwrap_or(0);
+        // A local clock repeats an hour each year, which must not count against it.
+        counted.retain(|(count, _)| count + 4 + most / 1000 >= most && 10 * count >= 9 * most);
+        let rank = |timing: &Timing| {
+            let is_absolute =
+                timing.stamps.iter().all(Stamp::has_offset) || timing.header_zone.is_some_and(HeaderZone::is_fixed);
+            let is_usual = timing.columns.iter().all(|&column| is_usual_name(&self.table.keys[column]));
+            (is_absolute, timing.header_zone.is_some(), is_usual)
+        };
+        let best = counted.iter().map(|(_, timing)| rank(timing)).max();
+        let mut left: Vec<_> =
+            counted.into_iter().map(|(_, timing)| timing).filter(|timing| Some(rank(timing)) == best).collect();
+        left.sort_by_key(|timing| times(timing).into_iter().min());
+
+        // Two columns may be the start and the end of each step.
+        let (first, step) = (times(&left[0]), steps::usual(times(&left[0])));
+        let agrees = |other: &&Timing| {
+            let gaps =
+                times(other).into_iter().zip(&first).filter(|(other, first)| ![0, step].contains(&(other - *first)));
+            gaps.count() <= 4 + first.len() / 1000
+        };
+        match left.iter().find(|other| !agrees(other)) {
+            None => Ok(Some(left.swap_remove(0))),
+            Some(other) => {
+                let name = |timing: &Timing| {
+                    timing.columns.iter().map(|&at| self.table.names[at].as_str()).collect::<Vec<_>>().join("` with `")
+                };
+                Err(self.table.error(format!(
+                    "`{}` and `{}` could each be the time. Name the right one with `time`",
+                    name(&left[0]),
+                    name(other)
+                )))
+            }
+        }
+    }
+}
+
+fn is_midnight(cell: &str) -> bool {
+    let read = |order| spelling::read_column(1, |_| cell, Some(order)).ok();
+    read(Dates::DayFirst)
+        .or_else(|| read(Dates::MonthFirst))
+        .is_some_and(|read| read.stamps[0].wall.rem_euclid(DAY) == 0)
+}
+
+/// A date as a spreadsheet or a database stores it has a time of day of its own, which a column of clocks replaces.
+fn without_midnight(date: &str) -> &str {
+    let endings = [" 00:00:00.000", "T00:00:00.000", " 00:00:00", "T00:00:00", " 12:00:00 AM", " 00:00", " 0:00"];
+    endings.iter().find_map(|ending| date.strip_suffix(ending)).unwrap_or(date)
+}
+
+fn move_ends_to_starts(stamps: &mut [Stamp], are_hours: bool) {
+    // A step's end is its start when time runs backwards.
+    let mut backwards: Vec<_> = stamps.iter().map(|stamp| -stamp.as_if_utc()).collect();
+    backwards.sort_unstable();
+    backwards.dedup();
+    let lengths = steps::lengths(&backwards);
+    for stamp in stamps {
+        let length = backwards.binary_search(&-stamp.as_if_utc()).map_or(0, |at| lengths[at]);
+        stamp.wall -= if are_hours && (length > HOUR || backwards.len() < 2) { HOUR } else { length };
+    }
+}

@@ -1,0 +1,292 @@
+//! Time zones: those that users and headers name, and the one that a file's changes of the clocks show.
+
+use super::spelling::offset_in;
+use super::{Clock, DAY, HOUR, Stamp, in_words};
+use crate::Source;
+use chrono::{DateTime, LocalResult, TimeZone};
+use chrono_tz::{America, Australia, Europe, TZ_VARIANTS, Tz};
+use ddsopf_study::{Error, Result, nearest};
+use std::collections::{BTreeMap, HashMap};
+
+/// In half hours ahead of UTC. CST is North America's, and IST, which has three meanings, is left out.
+const ABBREVIATIONS: [(&str, i32); 22] = [
+    ("Z UTC GMT WET", 0),
+    ("BST WEST CET MEZ", 2),
+    ("CEST MESZ EET SAST", 4),
+    ("EEST MSK", 6),
+    ("AWST SGT HKT", 16),
+    ("JST KST", 18),
+    ("ACST", 19),
+    ("AEST", 20),
+    ("ACDT", 21),
+    ("AEDT", 22),
+    ("NZST", 24),
+    ("NZDT", 26),
+    ("NDT", -5),
+    ("ADT BRT", -6),
+    ("NST", -7),
+    ("AST EDT", -8),
+    ("EST CDT", -10),
+    ("CST MDT", -12),
+    ("MST PDT", -14),
+    ("PST AKDT", -16),
+    ("AKST", -18),
+    ("HST", -20),
+];
+/// Words in a header that stand for a clock that changes.
+const CHANGING: [(&str, Tz); 7] = [
+    ("CET CEST MEZ MESZ", Europe::Berlin),
+    ("WET WEST BST", Europe::London),
+    ("EET EEST", Europe::Athens),
+    ("EPT EDT", America::New_York),
+    ("CPT CDT", America::Chicago),
+    ("MPT MDT", America::Denver),
+    ("PPT PDT", America::Los_Angeles),
+];
+/// Of the zones that change their clocks as a file does, these are tried first.
+const COMMON: [Tz; 5] = [Europe::Berlin, Europe::London, Europe::Athens, America::New_York, Australia::Sydney];
+
+fn lookup<T: Copy>(table: &[(&str, T)], word: &str) -> Option<T> {
+    table
+        .iter()
+        .find(|(words, _)| words.split(' ').any(|known| known.eq_ignore_ascii_case(word)))
+        .map(|(_, value)| *value)
+}
+
+/// The seconds ahead of UTC that letters such as EDT stand for.
+pub(super) fn abbreviation(word: &str) -> Option<i32> {
+    lookup(&ABBREVIATIONS, word).map(|half_hours| half_hours * 1800)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Zone {
+    /// So many seconds ahead of UTC.
+    Fixed(i32),
+    Named(Tz),
+    /// One that changes its clocks as this zone does. Its own offset is unknown, so `lead` takes the zone's out again.
+    Like {
+        zone: Tz,
+        lead: i64,
+    },
+}
+
+impl Zone {
+    /// From the setting `timezone`: a name of the IANA database, an offset, or an abbreviation.
+    pub fn named(name: &str) -> Result<Self> {
+        let name = name.trim();
+        let known =
+            TZ_VARIANTS.iter().find(|zone| zone.name().eq_ignore_ascii_case(name)).map(|&zone| Self::Named(zone));
+        known.or_else(|| offset_in(name).filter(|offset| offset.abs() <= 14 * 3600).map(Self::Fixed)).ok_or_else(|| {
+            let near = nearest(name, TZ_VARIANTS.iter().map(|zone| zone.name())).unwrap_or("");
+            Error::input(format!(
+                "timezone={name} is no time zone; the nearest is {near}. An offset such as +01:00 serves too"
+            ))
+        })
+    }
+
+    /// The moments at which its clocks show `wall`: none in the hour that they skip, and two in the one that they repeat.
+    fn moments(self, wall: i64) -> LocalResult<i64> {
+        let (zone, lead) = match self {
+            Self::Fixed(offset) => return LocalResult::Single(wall - i64::from(offset)),
+            Self::Named(zone) => (zone, 0),
+            Self::Like { zone, lead } => (zone, lead),
+        };
+        let shown = DateTime::from_timestamp(wall, 0).unwrap_or_default().naive_utc();
+        zone.from_local_datetime(&shown).map(|moment| moment.timestamp() + lead)
+    }
+
+    /// Where midnight itself is skipped, a day begins an hour later on the wall.
+    fn start_of_day(self, midnight: i64) -> i64 {
+        self.moments(midnight).earliest().or(self.moments(midnight + HOUR).earliest()).unwrap_or(midnight)
+    }
+
+    pub fn in_words(self) -> String {
+        match self {
+            Self::Fixed(0) => "UTC".into(),
+            Self::Fixed(offset) => format!(
+                "UTC{}{:02}:{:02}",
+                if offset < 0 { '-' } else { '+' },
+                offset.abs() / 3600,
+                offset.abs() / 60 % 60
+            ),
+            Self::Named(zone) => zone.name().into(),
+            Self::Like { zone, .. } => format!("a zone that is not stated, whose clocks change as in {}", zone.name()),
+        }
+    }
+}
+
+/// A zone that a column's name gives, as in "Time (CET/CEST)".
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct HeaderZone {
+    zone: Zone,
+    /// "CET" alone may or may not include summer time.
+    is_vague: bool,
+}
+
+impl HeaderZone {
+    /// With the words that name it.
+    pub fn in_name(name: &str) -> Option<(Self, String)> {
+        let words: Vec<_> =
+            name.split(|c: char| !c.is_alphanumeric() && !"+-:".contains(c)).filter(|word| word.len() > 1).collect();
+        // A word in small letters, such as "west", is no zone unless it is UTC's.
+        let is_zone = |word: &&&str| {
+            !word.contains(char::is_lowercase)
+                || ["utc", "gmt", "cet", "cest"].iter().any(|zone| word.to_lowercase().starts_with(zone))
+        };
+        let changing =
+            words.iter().filter(is_zone).find_map(|word| Some((Zone::Named(lookup(&CHANGING, word)?), *word)));
+        let fixed = || {
+            words
+                .iter()
+                .filter(is_zone)
+                .filter(|word| word.starts_with(char::is_alphabetic))
+                .find_map(|word| Some((Zone::Fixed(offset_in(word)?), *word)))
+        };
+        let glued = || {
+            ["UTC", "Utc", "GMT"]
+                .into_iter()
+                .find(|ending| name.ends_with(ending))
+                .map(|ending| (Zone::Fixed(0), ending))
+        };
+        let (zone, word) = changing.or_else(fixed).or_else(glued)?;
+        let named = words.iter().filter(|word| abbreviation(word).is_some()).count();
+        Some((Self { zone, is_vague: named == 1 && matches!(zone, Zone::Named(_)) }, word.into()))
+    }
+
+    pub fn is_fixed(self) -> bool {
+        matches!(self.zone, Zone::Fixed(_))
+    }
+
+    /// The zone, unless the header is vague and a setting is there to say more.
+    pub fn beside(self, setting: Option<Zone>) -> Option<Zone> {
+        (!self.is_vague || setting.is_none()).then_some(self.zone)
+    }
+}
+
+fn stamps(source: &Source) -> &[Stamp] {
+    source.stamps.as_deref().unwrap_or(&[])
+}
+
+fn is_local(source: &Source) -> bool {
+    source.zone.is_none() && stamps(source).iter().any(|stamp| !stamp.has_offset())
+}
+
+/// Gives a zone to the sources that have none, where the files themselves settle it.
+pub(crate) fn settle(sources: &mut [Source], notes: &mut Vec<String>) -> Result<()> {
+    let is_placed = |source: &&Source| source.zone.is_some() || stamps(source).iter().any(Stamp::has_offset);
+    let Some(placed) = sources.iter().find(is_placed) else {
+        let zone = by_clock_changes(sources)?;
+        sources.iter_mut().for_each(|source| source.zone = zone);
+        return Ok(());
+    };
+    let walls = |source: &Source| {
+        let walls = || stamps(source).iter().map(|stamp| stamp.wall);
+        walls().min().zip(walls().max()).map(|(first, last)| (first, last.div_euclid(DAY)))
+    };
+    // Files of one publisher, for the same days on the same clock, of which one spells its zone out.
+    let (name, span, other) = (placed.zone_name.clone(), walls(placed), placed.name.clone());
+    let zone = placed
+        .zone
+        .or_else(|| lookup(&CHANGING, name.as_deref()?).map(Zone::Named))
+        .or_else(|| abbreviation(name.as_deref()?).map(Zone::Fixed));
+    for source in sources.iter_mut().filter(|source| is_local(source)) {
+        let is_mixed = stamps(source).iter().any(Stamp::has_offset);
+        // A series that shifts its times has said how they stand to UTC.
+        if source.shift_seconds != 0 && !is_mixed {
+            source.zone = Some(Zone::Fixed(0));
+            continue;
+        }
+        let Some(zone) = zone.filter(|_| name.is_some() && walls(source) == span && !is_mixed) else {
+            let others = if is_mixed { "others of its rows do".into() } else { format!("those of {other} do") };
+            return Err(source.error(format!("it has times that state no zone, and {others}. Name theirs, as in timezone=Europe/Berlin or timezone=UTC")));
+        };
+        notes.push(format!("{}: its times state no zone. They span the same days as those of {other}, and are taken to be in {} too. If not, set `timezone`", source.name, zone.in_words()));
+        source.zone = Some(zone);
+    }
+    Ok(())
+}
+
+/// A zone whose clocks go back wherever the files show it: at an hour that stands twice, or on a day of 25 hours.
+fn by_clock_changes(sources: &[Source]) -> Result<Option<Zone>> {
+    let (mut repeated, mut days) = (Vec::new(), BTreeMap::new());
+    for source in sources {
+        let mut first_at = HashMap::with_capacity(stamps(source).len());
+        let mut again = Vec::new();
+        for (row, stamp) in stamps(source).iter().enumerate() {
+            if let Clock::SinceMidnight(since) = stamp.clock {
+                days.entry(stamp.wall - i64::from(since))
+                    .and_modify(|last: &mut i64| *last = (*last).max(since.into()))
+                    .or_insert(since.into());
+            } else if !source.are_alike(*first_at.entry(stamp.wall).or_insert(row), row) {
+                again.push(stamp.wall);
+            }
+        }
+        // Clocks change at night. A long table repeats every time, and is refused later.
+        let at_night = again.iter().filter(|wall| !(4 * HOUR..23 * HOUR).contains(&wall.rem_euclid(DAY)));
+        repeated.extend(at_night.filter(|_| 10 * again.len() <= stamps(source).len()).take(1000));
+    }
+    let hours_of =
+        |zone: Tz, day: i64| (Zone::Named(zone).start_of_day(day + DAY) - Zone::Named(zone).start_of_day(day)) / HOUR;
+    let days_of = |hours: i64| days.iter().filter(move |(_, last)| **last / HOUR + 1 == hours).map(|(day, _)| *day);
+    let explained = |zone: Tz| {
+        let is_repeated = |wall: &&i64| matches!(Zone::Named(zone).moments(**wall), LocalResult::Ambiguous(first, second) if second - first == HOUR);
+        let days = [23, 25].map(|hours| days_of(hours).filter(|&day| hours_of(zone, day) == hours).count());
+        repeated.iter().filter(is_repeated).count() + days[0] + days[1]
+    };
+    let best =
+        COMMON.iter().chain(&TZ_VARIANTS).rev().map(|&zone| (explained(zone), zone)).max_by_key(|(count, _)| *count);
+    let zone = best.filter(|(count, _)| *count > 0).map(|(_, zone)| zone);
+    if let Some(day) = days_of(25).find(|&day| zone.is_none_or(|zone| hours_of(zone, day) != 25)) {
+        return Err(
+            sources[0].error(format!("the day of {} has 25 hours, but no time zone's does", &in_words(day)[..10]))
+        );
+    }
+    // The first time keeps what the clock showed.
+    let first = sources.iter().flat_map(stamps).map(|stamp| stamp.wall).min().unwrap_or(0).div_euclid(DAY) * DAY;
+    Ok(zone.map(|zone| Zone::Like { zone, lead: first - Zone::Named(zone).start_of_day(first) }))
+}
+
+/// Each row's moment. `None` for a row that only fills the hour that the clocks skip.
+pub(crate) fn moments(source: &Source) -> Result<Vec<Option<i64>>> {
+    let (stamps, zone) = (stamps(source), source.zone.unwrap_or(Zone::Fixed(0)));
+    let is_newest_first = stamps.first().zip(stamps.last()).is_some_and(|(first, last)| first.wall > last.wall);
+    let (mut passes, mut skipped) = (HashMap::new(), Vec::new());
+    let mut moments = vec![None; stamps.len()];
+    for step in 0..stamps.len() {
+        let row = if is_newest_first { stamps.len() - 1 - step } else { step };
+        let stamp = stamps[row];
+        moments[row] = match (stamp.clock, zone.moments(stamp.wall)) {
+            (Clock::Offset(_), _) => Some(stamp.as_if_utc()),
+            (Clock::SinceMidnight(since), _) => {
+                Some(zone.start_of_day(stamp.wall - i64::from(since)) + i64::from(since))
+            }
+            (Clock::Local, LocalResult::Single(moment)) => Some(moment),
+            (Clock::Local, LocalResult::Ambiguous(first, second)) => {
+                let is_second: &mut bool = passes.entry(stamp.wall).or_default();
+                Some(if std::mem::replace(is_second, !*is_second) { second } else { first })
+            }
+            (Clock::Local, LocalResult::None) => {
+                skipped.extend((!source.is_gap(row)).then_some(row));
+                None
+            }
+        };
+    }
+    // Some publishers fill that hour with a copy of its neighbour. Values of its own show a clock that did not change.
+    let is_copy = |row: usize| {
+        let near = row.saturating_sub(100)..stamps.len().min(row + 100);
+        near.into_iter().any(|other| {
+            moments[other].is_some()
+                && (stamps[other].wall - stamps[row].wall).abs() <= HOUR
+                && source.are_alike(row, other)
+        })
+    };
+    match skipped.into_iter().find(|&row| !is_copy(row)) {
+        Some(row) => Err(source.error(format!(
+            "{}: the clocks skip {} in {}. If the file keeps standard time all year, give its offset, as in timezone=+01:00",
+            source.place(row),
+            in_words(stamps[row].wall),
+            zone.in_words()
+        ))),
+        None => Ok(moments.into_iter().map(|moment| Some(moment? + source.shift_seconds)).collect()),
+    }
+}
