@@ -4,6 +4,7 @@
 mod caching;
 mod cases;
 mod diagnosis;
+mod exports;
 mod faults;
 mod history;
 mod paper;
