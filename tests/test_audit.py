@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 import shutil
 from collections import Counter
@@ -12,6 +13,7 @@ import pytest
 from blake3 import blake3
 from conftest import ROOT, call, just
 from pytest import approx
+from scipy.stats import beta
 
 RUN = "run=runs/demo"
 
@@ -187,6 +189,40 @@ def test_forged_hashes_do_not_help(moved):
     rewrite(moved / "validation/outcomes.parquet", lambda table: table.with_columns(violated=False, count=0))
     forge(moved)
     assert re.search(r"outcomes.parquet: sample \d+: .* is passed by", just(moved, "verify", "run=.", status=2))
+
+
+@pytest.mark.parametrize(
+    "setting", ["measure=joint", "measure=each", "measure=weighted", "measure=cvar", "thin=3", "validation=500"]
+)
+def test_verify_recomputes_what_a_history_is_worth(tmp_path, setting):
+    case = ROOT / "tests/data/history/two-buses.m"
+    errors = [(11 * math.sin(hour / 90) * math.sin(hour**2), 10.2 * math.sin(hour / 7)) for hour in range(2000)]
+    pl.DataFrame(errors, schema=["p_2", "q_2"], orient="row").write_csv(tmp_path / "past.csv")
+    just(
+        tmp_path,
+        "check",
+        f"case={case}",
+        f"dispatch={case}",
+        "history=past.csv",
+        "risk=0.0999",
+        setting,
+        "out=run",
+        status=3,
+    )
+    run, found = tmp_path / "run", summary(tmp_path, "run")
+    assert f"worth {found['effective_samples']:,.0f} independent rows" in just(run, "verify", "run=.")
+    hits = found["violation_rate"] * found["effective_samples"]
+    assert found["risk_bound"] == approx(beta.ppf(0.95, hits + 1, found["effective_samples"] - hits))
+
+    certificate = run / "validation/certificate.json"
+    honest = json.loads(certificate.read_text())["dependence"]
+    for forged in [None, honest | {"factor": 0.9 * honest["factor"]}]:
+        edit(certificate, dependence=forged)
+        forge(run)
+        assert "certificate.json: dependence." in just(run, "verify", "run=.", status=2)
+    rewrite(run / "validation/nearness.parquet", lambda table: table.with_columns(pl.col("nearness").shuffle(1)))
+    forge(run)
+    assert "nearness.parquet: row 0" in just(run, "verify", "run=.", status=2)
 
 
 def report(folder, run):

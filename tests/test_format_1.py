@@ -1,7 +1,9 @@
 """A run of format version 1. Every later release must read it whole, so its files never change."""
 
 import json
+import re
 import shutil
+import subprocess
 
 import polars as pl
 from conftest import ROOT, call, just
@@ -25,3 +27,11 @@ def test_the_first_format_reads_whole(tmp_path):
     flags = ["--scenarios", last / "scenarios.parquet", "--warm", last / "dispatch.parquet", "--out", "again.parquet"]
     cost = float(call(tmp_path, ROOT / "target/release/sopf", "--run", run, *flags).split()[-1])
     assert abs(cost / summary["cost"] - 1) < 1e-6
+
+
+def test_a_bound_that_ignored_dependence_verifies_with_a_note(tmp_path):
+    shutil.copytree(ROOT / "tests/data/format-1-history", tmp_path / "run")
+    command = [ROOT / "target/release/audit", "verify", "run=run"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "at most 1.86%. The status is certified" in done.stdout
+    assert re.search(r"would now be higher: \d\d\S*% in place of 1.86%, and it would not be certified", done.stderr)

@@ -75,9 +75,10 @@ fn few_or_dependent_rows_are_not_passed_off_as_many() {
         .says(0, &["about that fit", "20,000 fresh samples"]);
 
     sandbox.write("past.csv", noise(12_000, 6));
-    sandbox.just("iterate case=24 history=past.csv risk=0.05 out=run").says(0, &["serially dependent", "takes one in"]);
-    assert!((600.0..=800.0).contains(&sandbox.figure("run", "validation_samples")));
-    sandbox.just("iterate case=24 history=past.csv risk=0.05 thin=1").says(0, &["They are not", "too hopeful"]);
+    sandbox.just("iterate case=24 history=past.csv risk=0.05 out=run").says(0, &["serially dependent", "worth about"]);
+    // One in six of the 4,800 held-out rows is new.
+    assert!((300.0..=900.0).contains(&sandbox.figure("run", "effective_samples")));
+    sandbox.just("iterate case=24 history=past.csv risk=0.002").says(3, &["Not certified", "it would take about"]);
 }
 
 #[test]

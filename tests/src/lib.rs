@@ -3,6 +3,7 @@
 
 mod caching;
 mod cases;
+mod dependence;
 mod diagnosis;
 mod exports;
 mod faults;

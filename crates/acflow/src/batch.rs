@@ -1,9 +1,9 @@
 //! Power flows of many samples at one dispatch.
 
-use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace, rectangular};
 use crate::lanes::LANES;
 use crate::measure::{Meter, from_proxy};
+use crate::{PowerFlow, Room};
 use ddsopf_grid::{Deviation, Deviations, Dispatch, Interval, Side, Tolerance, Voltages};
 use std::sync::Mutex;
 
@@ -160,6 +160,26 @@ impl<'a> Batch<'a> {
             }
         }
         survey
+    }
+
+    /// The largest share of any limit's [`Room`] that each sample uses. It is infinite with no power flow.
+    pub fn nearness(&self, samples: &Deviations, tolerance: Tolerance) -> Vec<f64> {
+        let rooms = Room::of_limits(self.flow, self.dispatch, self.nominal, tolerance);
+        let mut windows = self.meter.windows(|limit| rooms[limit].nominal);
+        let mut nearness = Vec::with_capacity(samples.len());
+        self.for_each_block(samples, |first, converged, work| {
+            nearness.extend(converged.iter().map(|&converged| if converged { 0.0 } else { f64::INFINITY }));
+            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, window| {
+                let gauge = &self.meter.gauges[gauge];
+                // A lane inside the window is skipped, or its rounding would depend on its neighbours.
+                let lanes = nearness[first..].iter_mut().zip(proxies.0);
+                for (nearest, proxy) in lanes.filter(|(_, proxy)| *proxy < window.lower || *proxy > window.upper) {
+                    let value = from_proxy(gauge.quantity, proxy);
+                    *nearest = gauge.limits.iter().flatten().map(|&at| rooms[at].used(value)).fold(*nearest, f64::max);
+                }
+            });
+        });
+        nearness
     }
 
     /// Each sample's voltages, or `None` where its power flow does not converge.

@@ -28,11 +28,13 @@ mod batch;
 mod kernel;
 mod lanes;
 mod measure;
+mod nearness;
 mod newton;
 mod sparse;
 
 pub use adjoint::{Adjoint, Gradient};
 pub use batch::{Batch, Outcome, Ranked, Survey};
+pub use nearness::Room;
 pub use newton::{PowerFlow, Solution};
 
 /// A power flow has converged when no bus has a larger mismatch, in p.u.

@@ -30,8 +30,7 @@ pub fn gather(study: &Study, network: &Network, folder: &Path, mut visit: impl F
     let limits = network.limits();
     let mut evidence = Evidence::new(measure(study, &limits), limits.len());
     OutcomeFiles::open(folder)?.for_each(limits.len(), |outcome, broken| {
-        // A sample marked as violated with no limit to show for it is taken to have no power flow.
-        evidence.add(outcome.converged && (outcome.count > 0 || !outcome.violated), broken);
+        evidence.add(outcome.has_flow(), broken);
         visit(outcome);
     })?;
     if evidence.samples == 0 {

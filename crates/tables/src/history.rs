@@ -1,9 +1,11 @@
 //! Past errors, as `RUN/grid/history.parquet` holds them.
 
-use crate::scenarios::Samples;
-use crate::{Provenance, Run, TableFile, write_table};
+use crate::scenarios::{Samples, rows_per_group};
+use crate::{Provenance, Run, TableFile, TableWriter};
+use ddsopf_grid::Deviations;
 use ddsopf_study::Result;
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 use std::path::Path;
 
 /// What a row is for.
@@ -12,8 +14,14 @@ pub enum Part {
     Training,
     Test,
     Validation,
-    /// Held out, but too near a validation row to count.
+    /// Held out, but left out of the count by `thin`.
     Thinned,
+}
+
+impl Part {
+    pub fn is_held_out(self) -> bool {
+        matches!(self, Self::Validation | Self::Thinned)
+    }
 }
 
 const PARTS: [(Part, &str); 4] =
@@ -33,9 +41,11 @@ pub struct Counts {
     /// One held-out row in so many is a validation row.
     pub thin: usize,
     pub validation: usize,
-    /// How many consecutive rows tell as much about the tails as one independent row.
+    /// How many consecutive rows tell as much about a column's tails as one independent row. No bound rests on it.
     pub dependence_time: f64,
     pub dropped_as_wild: usize,
+    /// From the first row to the last, if the rows have times. Format 1 has none.
+    pub span_days: Option<f64>,
 }
 
 impl Counts {
@@ -45,15 +55,27 @@ impl Counts {
 impl History {
     const FILE: &str = "history.parquet";
 
-    /// `times` are in seconds since 1970.
-    pub fn write(self, folder: &Path, provenance: &Provenance, times: &[Option<i64>]) -> Result<()> {
+    /// Writes a few rows at a time, which `deviations` makes. `times` are in seconds since 1970.
+    pub fn write(
+        folder: &Path,
+        provenance: &Provenance,
+        parts: &[Part],
+        times: &[Option<i64>],
+        deviations: impl Fn(Range<usize>) -> Deviations,
+    ) -> Result<()> {
         let name = |part: &Part| PARTS.iter().find(|(known, _)| known == part).map_or("", |(_, name)| name);
-        let frame = self
-            .samples
-            .into_frame()
-            .texts("part", self.parts.iter().map(name))
-            .optional_ints("unix_time", times.iter().copied());
-        write_table(&folder.join(Self::FILE), provenance, frame)
+        let frame = |rows: Range<usize>| {
+            Samples { ids: rows.clone().map(|row| row as i64).collect(), deviations: deviations(rows.clone()) }
+                .into_frame()
+                .texts("part", parts[rows.clone()].iter().map(name))
+                .optional_ints("unix_time", times[rows].iter().copied())
+        };
+        let writer = TableWriter::create(&folder.join(Self::FILE), provenance, &frame(0..0))?;
+        let size = 16 * rows_per_group(deviations(0..0).sources());
+        for first in (0..parts.len()).step_by(size) {
+            writer.append(writer.encode(&frame(first..parts.len().min(first + size)))?)?;
+        }
+        writer.finish()
     }
 
     pub fn read(run: &Run, sources: usize) -> Result<Self> {
@@ -69,6 +91,10 @@ impl History {
             parts: table.texts("part")?.into_iter().map(part).collect::<Result<_>>()?,
             samples: Samples::from_table(&table, sources)?,
         })
+    }
+
+    pub fn held_out(&self) -> u64 {
+        self.parts.iter().filter(|part| part.is_held_out()).count() as u64
     }
 
     /// The indices of the rows in these parts.

@@ -22,6 +22,13 @@ pub struct OutcomeRow {
     pub slack_mw: Option<f64>,
 }
 
+impl OutcomeRow {
+    /// A sample marked as violated with no limit to show for it is taken to have no power flow.
+    pub fn has_flow(&self) -> bool {
+        self.converged && (self.count > 0 || !self.violated)
+    }
+}
+
 /// Writes both tables, in row groups whose size depends on nothing but the rows.
 pub struct OutcomeWriter<'a> {
     network: &'a Network,

@@ -282,6 +282,8 @@ pub struct Summary {
     pub deterministic_cost: Option<f64>,
     pub validation_samples: u64,
     pub validation_violated: Option<u64>,
+    /// For rows of history: how many independent samples the validation is worth.
+    pub effective_samples: Option<f64>,
     pub violation_rate: Option<f64>,
     pub risk_bound: Option<f64>,
     pub confidence: f64,
@@ -352,10 +354,28 @@ pub struct Certificate {
     pub expected_cost: Option<f64>,
     /// For rows of history: how many of them in a row tell as much about violations as one independent row.
     pub clustering: Option<f64>,
+    /// For rows of history: what the bounds pay for. Those of format 1 pay for none.
+    pub dependence: Option<Dependence>,
 }
 
 impl Certificate {
     pub const FILE: &str = "certificate.json";
+
+    /// For rows of history: how many independent samples they are worth.
+    pub fn effective_samples(&self) -> Option<f64> {
+        self.dependence.map(|dependence| self.tally.samples as f64 / dependence.factor)
+    }
+}
+
+/// How many rows of history count as one.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Dependence {
+    /// Of all rows, by their nearness to a limit.
+    pub of_nearness: f64,
+    /// Of the rows that were counted, by their violations.
+    pub of_violations: f64,
+    /// Of the rows that were counted, by both. The bounds divide their counts by it.
+    pub factor: f64,
 }
 
 /// `manifest.json`.

@@ -1,5 +1,6 @@
 //! Upper confidence bounds. Each fails with probability at most `delta`, for independent samples.
 
+use statrs::function::beta::ln_beta;
 use statrs::function::factorial::ln_binomial;
 
 /// The exact (Clopper-Pearson) bound on a probability, from `hits` in `trials`.
@@ -37,11 +38,51 @@ fn ln_binomial_tail(hits: u64, trials: u64, p: f64) -> f64 {
     ln_last + sum.ln()
 }
 
+/// As [`binomial`], for trials of which `factor` count as one. Both counts are divided by it, and need not stay whole.
+pub fn binomial_dependent(hits: u64, trials: u64, factor: f64, delta: f64) -> f64 {
+    let plain = binomial(hits, trials, delta);
+    if factor <= 1.0 || hits >= trials {
+        return plain;
+    }
+    if !factor.is_finite() {
+        return 1.0;
+    }
+    let (a, b) = (hits as f64 / factor + 1.0, (trials - hits) as f64 / factor);
+    let beyond =
+        |p: f64| if p > (a + 1.0) / (a + b + 2.0) { beta_below(b, a, 1.0 - p) } else { 1.0 - beta_below(a, b, p) };
+    largest_where(plain, |p| beyond(p) > delta)
+}
+
+/// The beta distribution's mass below `x`, which is below its mean or so, by Lentz's continued fraction.
+/// That of `statrs` stops after 140 terms, which is too few for long histories.
+fn beta_below(a: f64, b: f64, x: f64) -> f64 {
+    let nonzero = |value: f64| if value.abs() < 1e-300 { 1e-300 } else { value };
+    let (mut c, mut d) = (1.0, 1.0 / nonzero(1.0 - (a + b) * x / (a + 1.0)));
+    let mut fraction = d;
+    for m in (1..1_000_000).map(f64::from) {
+        let (before, middle) = (fraction, a + 2.0 * m);
+        for term in [m * (b - m) / (middle - 1.0), -(a + m) * (a + b + m) / (middle + 1.0)] {
+            let term = term * x / middle;
+            (c, d) = (nonzero(1.0 + term / c), 1.0 / nonzero(1.0 + term * d));
+            fraction *= c * d;
+        }
+        if (fraction / before - 1.0).abs() < 1e-14 {
+            break;
+        }
+    }
+    (a * x.ln() + b * (-x).ln_1p() - ln_beta(a, b)).exp() * fraction / a
+}
+
 /// Hoeffding's bound, in its relative entropy form, on the mean of a value between 0 and 1.
 pub fn mean(observed: f64, trials: u64, delta: f64) -> f64 {
+    mean_dependent(observed, trials, 1.0, delta)
+}
+
+/// As [`mean`], for trials of which `factor` count as one.
+pub fn mean_dependent(observed: f64, trials: u64, factor: f64, delta: f64) -> f64 {
     let term = |x: f64, y: f64| if x > 0.0 { x * (x / y).ln() } else { 0.0 };
     let entropy = |p: f64| term(observed, p) + term(1.0 - observed, 1.0 - p);
-    largest_where(observed.min(1.0), |p| trials as f64 * entropy(p) < -delta.ln())
+    largest_where(observed.min(1.0), |p| trials as f64 / factor.max(1.0) * entropy(p) < -delta.ln())
 }
 
 /// The bound of the paper's Theorem 1 for a measure that is at most `cap`.
@@ -80,6 +121,21 @@ mod tests {
             assert!((bound / known - 1.0).abs() < 1e-7, "{hits} of {trials}: {bound}");
         }
         assert_eq!([binomial(5, 5, 0.05), binomial(0, 0, 0.05)], [1.0; 2]);
+    }
+
+    /// The figures are SciPy's `beta.ppf(1 - delta, hits / factor + 1, (trials - hits) / factor)`.
+    #[test]
+    fn the_bound_for_dependent_trials_matches_known_values() {
+        for (hits, trials, factor, delta, known) in [
+            (0, 3_504, 40.5, 0.05, 3.4032732787e-02),
+            (70, 3_504, 1.3, 0.05, 2.5004443811e-02),
+            (3, 3_504, 250.0, 0.025, 2.3287488662e-01),
+            (1, 8, 9.5, 0.05, 9.8462403834e-01),
+            (200_000, 4_000_000, 1.5, 1e-06, 5.0637196716e-02),
+        ] {
+            let bound = binomial_dependent(hits, trials, factor, delta);
+            assert!((bound / known - 1.0).abs() < 1e-7, "{hits} of {trials}: {bound}");
+        }
     }
 
     #[test]

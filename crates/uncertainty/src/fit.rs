@@ -19,7 +19,7 @@ pub fn quantile(sorted: &[f64], share: f64) -> f64 {
 
 pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     let mut sorted = Vec::from_iter(values);
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     sorted
 }
 

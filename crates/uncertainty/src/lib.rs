@@ -15,6 +15,7 @@
 
 pub mod bounds;
 mod copula;
+pub mod dependence;
 mod distribution;
 pub mod fit;
 mod marginal;

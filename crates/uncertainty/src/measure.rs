@@ -27,10 +27,25 @@ impl Measure {
         }
     }
 
-    fn bound_of(&self, estimate: f64, samples: u64, delta: f64) -> f64 {
+    /// What one sample adds to the mean that is bounded, given the limits that it breaks and the relative violations.
+    /// For the two probabilities that is 1 if it is violated. CVaR counts what lies beyond `threshold`.
+    pub fn loss(&self, converged: bool, broken: &[(usize, f64)], threshold: f64) -> f64 {
+        let largest = || broken.iter().fold(0.0, |largest, entry| entry.1.max(largest));
+        let capped = |value: f64, cap: f64| if converged { value.min(cap) } else { cap };
+        match *self {
+            Self::Joint | Self::Each => f64::from(!converged || !broken.is_empty()),
+            Self::Weighted { ref weights, cap } => capped(broken.iter().map(|at| weights[at.0]).sum(), cap),
+            Self::ExpectedMax { cap } => capped(largest(), cap),
+            Self::Cvar { cap, .. } => (capped(largest(), cap) - threshold).max(0.0),
+        }
+    }
+
+    fn bound_of(&self, estimate: f64, samples: u64, factor: f64, delta: f64) -> f64 {
         match self {
-            Self::Joint | Self::Each => bounds::binomial((estimate * samples as f64).round() as u64, samples, delta),
-            _ => self.unit() * bounds::mean(estimate / self.unit(), samples, delta),
+            Self::Joint | Self::Each => {
+                bounds::binomial_dependent((estimate * samples as f64).round() as u64, samples, factor, delta)
+            }
+            _ => self.unit() * bounds::mean_dependent(estimate / self.unit(), samples, factor, delta),
         }
     }
 
@@ -39,9 +54,9 @@ impl Measure {
         let (mut low, mut high) = (0.0, risk);
         for _ in 0..40 {
             let middle = 0.5 * (low + high);
-            if self.bound_of(middle, samples, delta) <= risk { low = middle } else { high = middle }
+            if self.bound_of(middle, samples, 1.0, delta) <= risk { low = middle } else { high = middle }
         }
-        (self.bound_of(0.0, samples, delta) <= risk).then_some(low)
+        (self.bound_of(0.0, samples, 1.0, delta) <= risk).then_some(low)
     }
 
     /// The fewest samples that can certify `risk`, if none of them is violated.
@@ -83,14 +98,11 @@ impl Evidence {
         self.diverged += u64::from(!converged);
         self.largest = self.largest.max(largest);
         broken.iter().for_each(|&(limit, _)| self.counts[limit] += 1);
-        let capped = |value: f64, cap: f64| if converged { value.min(cap) } else { cap };
+        let loss = self.measure.loss(converged, broken, 0.0);
         match self.measure {
             Measure::Joint | Measure::Each => {}
-            Measure::Weighted { ref weights, cap } => {
-                self.sum += capped(broken.iter().map(|at| weights[at.0]).sum(), cap)
-            }
-            Measure::ExpectedMax { cap } => self.sum += capped(largest, cap),
-            Measure::Cvar { cap, .. } => self.values.push(capped(largest, cap)),
+            Measure::Weighted { .. } | Measure::ExpectedMax { .. } => self.sum += loss,
+            Measure::Cvar { .. } => self.values.push(loss),
         }
     }
 
@@ -114,14 +126,20 @@ impl Evidence {
 
     /// A bound that fails with probability at most `delta`. CVaR needs a `threshold` that other samples chose.
     pub fn bound(&self, delta: f64, threshold: f64) -> f64 {
+        self.bound_dependent(1.0, delta, threshold)
+    }
+
+    /// As [`bound`](Self::bound), for samples of which `factor` count as one.
+    pub fn bound_dependent(&self, factor: f64, delta: f64, threshold: f64) -> f64 {
         let Measure::Cvar { cap, tail } = self.measure else {
-            return self.measure.bound_of(self.estimate(), self.samples, delta);
+            return self.measure.bound_of(self.estimate(), self.samples, factor, delta);
         };
         let span = cap - threshold;
         if span <= 0.0 {
             return cap;
         }
-        (threshold + span * bounds::mean(self.mean_beyond(threshold) / span, self.samples, delta) / tail).min(cap)
+        let beyond = bounds::mean_dependent(self.mean_beyond(threshold) / span, self.samples, factor, delta);
+        (threshold + span * beyond / tail).min(cap)
     }
 
     fn mean_beyond(&self, threshold: f64) -> f64 {

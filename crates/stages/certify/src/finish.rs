@@ -152,6 +152,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         deterministic_cost: plain.filter(|plain| plain.secure).map(|plain| plain.cost),
         validation_samples: found.map_or(0, |found| found.tally.samples),
         validation_violated: found.map(|found| found.tally.violated),
+        effective_samples: found.and_then(Certificate::effective_samples),
         violation_rate: found.map(|found| found.tally.rate()),
         risk_bound: found.map(|found| found.bound),
         confidence: study.confidence,

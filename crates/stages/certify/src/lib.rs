@@ -1,5 +1,6 @@
 //! The `certify` stage: the stopping test, the certificate, and the run's result.
 
+mod dependence;
 mod finish;
 mod ladder;
 mod merge;
@@ -10,6 +11,7 @@ mod steer;
 mod tabulate;
 mod test;
 mod validate;
+mod worth;
 
 use ddsopf_study::Study;
 use ddsopf_tables::Run;

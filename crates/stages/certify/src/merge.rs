@@ -4,7 +4,7 @@ use crate::validate::{check_evidence, issue};
 use ddsopf_study::text::{grouped, percent_at_most, percent_in_full};
 use ddsopf_study::{Error, Problems, Result};
 use ddsopf_tables::cache::Report;
-use ddsopf_tables::records::{self, Certificate, Summary, Test};
+use ddsopf_tables::records::{self, Summary, Test};
 use ddsopf_tables::scenarios::SAMPLES_MADE_FROM;
 use ddsopf_tables::stage::Flags;
 use ddsopf_tables::{Provenance, Run, TableFile, TableWriter};
@@ -52,14 +52,17 @@ pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], ou
         for name in TABLES {
             concatenate(placed.iter().map(|(_, folder, _)| folder.join(name)), &merged.join(name), provenance)?;
         }
-        let certificate = issue(run, &run.grid()?.network, &crate::test::read(run, iteration)?, merged, count)?;
-        records::write(&merged.join(Certificate::FILE), provenance, &certificate)?;
+        let certificate = issue(run, &crate::test::read(run, iteration)?, merged, count, merged, provenance)?;
+        let worth = certificate
+            .effective_samples()
+            .map(|worth| format!(" They are worth about {} independent rows.", grouped(worth, 0)));
         Ok(Report::line(format!(
-            "With {} confidence, the probability of breaking any limit is at most {}: {} of {} samples did.",
+            "With {} confidence, the probability of breaking any limit is at most {}: {} of {} samples did.{}",
             percent_in_full(run.study.confidence),
             percent_at_most(certificate.bound),
             grouped(certificate.tally.violated as f64, 0),
-            grouped(count as f64, 0)
+            grouped(count as f64, 0),
+            worth.unwrap_or_default()
         )))
     })
 }

@@ -124,16 +124,7 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
         if study.samples_history() { "held-out rows" } else { "fresh samples" }
     ));
     if let Some(history) = &summary.history {
-        lines.push("That holds if the future is like the held-out rows, and they are independent.".into());
-        let time = certificate.clustering.unwrap_or(1.0).max(history.dependence_time / history.thin as f64);
-        if time >= 1.5 {
-            lines.push(format!(
-                "They are not: about {time:.1} in a row count as one, so the bound is too hopeful. Raise thin."
-            ));
-        }
-        if !certificate.passed && study.dispatch.is_none() {
-            lines.push("More rows of history, a higher risk or fit=copula would help.".into());
-        }
+        lines.extend(crate::worth::describe(study, history, certificate));
     } else if study.has_history() {
         lines.push("The samples come from a copula fitted to the history: the certificate is about that fit.".into());
     }

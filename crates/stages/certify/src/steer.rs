@@ -15,15 +15,17 @@ const RETREAT: f64 = 0.8;
 const LARGEST_BUDGET: f64 = 0.9;
 
 /// What to do after a test, and the plan for the next solve, which a failed validation needs too.
+///
+/// The validation is worth so many independent `samples`.
 pub(crate) fn steer(
     study: &Study,
     measure: &Measure,
-    risk: f64,
+    (risk, samples): (f64, u64),
     (iteration, attempts): (usize, usize),
     solve: &Solve,
     tally: &Tally,
 ) -> (Next, Option<Plan>) {
-    let (samples, estimate) = (study.validation_samples(), tally.estimate);
+    let estimate = tally.estimate;
     let ceiling = measure.ceiling(risk, samples, study.delta(attempts + 1)).unwrap_or(0.0);
     // Keeping two standard deviations of the validation below its ceiling makes a retry rare.
     let deviation = (ceiling * measure.unit() / samples as f64).sqrt();
@@ -62,16 +64,18 @@ pub(crate) fn steer(
     let is_size = matches!(study.measure, MeasureName::ExpectedMax | MeasureName::Cvar);
     let factor = (aim / estimate.max(1e-12)).powf(if is_size { 0.7 } else { 1.0 }).clamp(0.2, 4.0);
     let can_save = solve.margin_cost > 1e-6 * solve.cost.abs() && budget < LARGEST_BUDGET;
+    // Held-out rows that failed once will be counted again, against a lower ceiling.
+    let retreat = if study.samples_history() { RETREAT * RETREAT } else { RETREAT };
     let plan = |budget: f64, sets| Some(Plan { budget: budget.min(LARGEST_BUDGET), sets });
     match () {
         () if is_last => (if estimate <= ceiling { Next::Validate } else { Next::Stop }, None),
-        () if is_spent => (Next::Validate, plan(budget * RETREAT * RETREAT, sets).filter(|_| training.discarded > 0)),
+        () if is_spent => (Next::Validate, plan(budget * retreat, sets).filter(|_| training.discarded > 0)),
         () if estimate > below(0.7) && training.discarded == 0 => (Next::Train, plan(budget, more_sets)),
         () if estimate > below(0.7) => (Next::Train, plan(budget * factor, more_sets)),
         () if estimate < WASTEFUL * aim && can_save && attempts == 0 && iteration < THRIFTY_SOLVES => {
             // Overshooting costs another solve, and falling short only a little money.
             (Next::Train, plan(budget * factor.powf(0.8), sets))
         }
-        () => (Next::Validate, plan(budget * RETREAT, more_sets)),
+        () => (Next::Validate, plan(budget * retreat, more_sets)),
     }
 }

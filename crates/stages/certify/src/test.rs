@@ -1,5 +1,6 @@
 //! The stopping test, and the line that the terminal shows for an iteration.
 
+use crate::dependence::Span;
 use crate::steer::steer;
 use ddsopf_study::Result;
 use ddsopf_study::text::{grouped, percent};
@@ -24,17 +25,23 @@ pub(crate) fn test(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
         .setting("attempts", attempts)
         .input("solve", &solve_path)?
         .inputs_in(&folder, &[Run::OUTCOMES, Run::VIOLATIONS])?;
+    let job = if study.samples_history() { job.inputs_in(&folder, &[Run::DISPATCH])? } else { job };
     job.run_into(&folder, |out, provenance| {
-        let (network, solve) = (run.grid()?.network, records::read::<Solve>(&solve_path)?);
-        let evidence = evidence::gather(study, &network, &folder, |_| ())?;
-        let tally = evidence::tally(&evidence, &network);
+        let (grid, solve) = (run.grid()?, records::read::<Solve>(&solve_path)?);
+        let network = &grid.network;
+        let evidence = evidence::gather(study, network, &folder, |_| ())?;
+        let tally = evidence::tally(&evidence, network);
         let (next, plan) = match study.risk {
             _ if network.sources.is_empty() => (Next::Stop, None),
             _ if study.dispatch.is_some() => (Next::Validate, None),
             _ if !solve.secure => (Next::Stop, None),
             Some(risk) => {
                 let measure = evidence::measure(study, &network.limits());
-                let (next, plan) = steer(study, &measure, risk, (iteration, attempts), &solve, &tally);
+                let worth = match Span::open(run, &grid, iteration)? {
+                    Some(span) => span.expected_worth(study.delta(attempts + 1))?,
+                    None => study.validation_samples(),
+                };
+                let (next, plan) = steer(study, &measure, (risk, worth), (iteration, attempts), &solve, &tally);
                 (next, plan.filter(|_| !is_last))
             }
             None if tally.estimate <= study.tau => (Next::Validate, None),

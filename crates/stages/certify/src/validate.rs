@@ -1,5 +1,6 @@
 //! The certificate: a confidence bound from samples that steered nothing.
 
+use crate::dependence::Span;
 use ddsopf_grid::{Dispatch, Network};
 use ddsopf_study::text::{grouped, percent_at_most};
 use ddsopf_study::{Error, Result};
@@ -7,8 +8,8 @@ use ddsopf_tables::cache::Report;
 use ddsopf_tables::outcomes::OutcomeRow;
 use ddsopf_tables::records::{self, Certificate, Next, Test};
 use ddsopf_tables::stage::Flags;
-use ddsopf_tables::{Provenance, Run, TableFile, dispatch, evidence};
-use ddsopf_uncertainty::{Stream, bounds, fit};
+use ddsopf_tables::{Provenance, Run, TableFile, dispatch, evidence, nearness};
+use ddsopf_uncertainty::{Stream, bounds};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
@@ -28,12 +29,11 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
         ));
     }
     job.run_into(&folder, |out, provenance| {
-        let (network, test) = (run.grid()?.network, crate::test::read(run, iteration)?);
+        let test = crate::test::read(run, iteration)?;
         if test.next != Next::Validate {
             return Err(Error::in_file(&tested, "its test did not call for a validation"));
         }
-        let certificate = issue(run, &network, &test, &folder, study.validation_samples())?;
-        records::write(&out.join(Certificate::FILE), provenance, &certificate)?;
+        let certificate = issue(run, &test, &folder, study.validation_samples(), out, provenance)?;
         let retry = (!certificate.passed && test.plan.is_some()).then(|| {
             let (samples, bound) =
                 (grouped(certificate.tally.samples as f64, 0), percent_at_most(certificate.measure_bound));
@@ -43,14 +43,21 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
     })
 }
 
-/// The certificate that the `count` power flows in `folder` give to the dispatch of this test.
-pub(crate) fn issue(run: &Run, network: &Network, test: &Test, folder: &Path, count: u64) -> Result<Certificate> {
+/// Writes into `out` the certificate that the `count` power flows in `folder` give to the dispatch of this test.
+pub(crate) fn issue(
+    run: &Run,
+    test: &Test,
+    folder: &Path,
+    count: u64,
+    out: &Path,
+    provenance: &Provenance,
+) -> Result<Certificate> {
+    let grid = run.grid()?;
+    let network = &grid.network;
     let (study, set_points) =
         (&run.study, dispatch::read(&run.iteration(test.iteration).join(Run::DISPATCH), network)?);
     let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(network, &set_points));
-    let mut in_time = BTreeMap::new();
     let evidence = evidence::gather(study, network, folder, |outcome| {
-        in_time.extend(study.samples_history().then_some((outcome.scenario, outcome.violated)));
         if let Some(cost) = cost_of(outcome) {
             (total_cost, solved) = (total_cost + cost, solved + 1);
         }
@@ -58,22 +65,29 @@ pub(crate) fn issue(run: &Run, network: &Network, test: &Test, folder: &Path, co
     if evidence.samples != count {
         return Err(Error::in_file(folder, format!("it has {} outcomes for {count} samples", evidence.samples)));
     }
-    if study.samples_history() && in_time.len() as u64 != count {
-        return Err(Error::in_file(folder, "it counts a row of history twice"));
-    }
 
     let delta = study.delta(test.attempts.max(1));
-    let measure_bound = evidence.bound(delta, test.threshold);
-    Ok(Certificate {
+    let mut dependence = None;
+    if let Some(span) = Span::open(run, &grid, test.iteration)? {
+        let (found, of_rows) = span.measure(folder, delta, test.threshold)?;
+        nearness::write(out, provenance, of_rows)?;
+        dependence = Some(found);
+    }
+    let factor = dependence.map_or(1.0, |dependence| dependence.factor);
+    let measure_bound = evidence.bound_dependent(factor, delta, test.threshold);
+    let certificate = Certificate {
         iteration: test.iteration,
         tally: evidence::tally(&evidence, network),
         delta,
-        bound: bounds::binomial(evidence.violated, evidence.samples, delta),
+        bound: bounds::binomial_dependent(evidence.violated, evidence.samples, factor, delta),
         measure_bound,
         passed: study.allowed_risk().is_none_or(|risk| measure_bound <= risk),
         expected_cost: (solved > 0).then(|| total_cost / solved as f64),
-        clustering: study.samples_history().then(|| fit::event_time(&in_time.into_values().collect::<Vec<_>>())),
-    })
+        clustering: dependence.map(|dependence| dependence.of_violations),
+        dependence,
+    };
+    records::write(&out.join(Certificate::FILE), provenance, &certificate)?;
+    Ok(certificate)
 }
 
 /// The cost of generation in a sample that has a power flow.

@@ -1,17 +1,19 @@
 //! Whether a run's files are whole, belong together, and bear out its certificate.
 
 mod chain;
+mod dependence;
 mod newton;
 
 use crate::catalog::Catalog;
 use ddsopf_study::text::{grouped, percent_at_most, percent_in_full};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::dispatch::{self, companion};
-use ddsopf_tables::records::{self, Certificate, Next, Solve, Status, Summary};
-use ddsopf_tables::stage::{Flags, say};
+use ddsopf_tables::records::{self, Certificate, Dependence, Next, Solve, Status, Summary};
+use ddsopf_tables::stage::{Flags, note, say};
 use ddsopf_tables::trials::{Trial, largest_certified};
 use ddsopf_tables::{Run, TableFile, evidence};
 use ddsopf_uncertainty::bounds;
+use dependence::Nearness;
 use std::path::Path;
 
 /// Without `samples`, Newton's method solves about so many buses in all.
@@ -68,7 +70,7 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
             "Plain Newton finds the same violations in an evenly spaced subset of {solved_text} (samples=all solves all)."
         ),
     });
-    let bound = check_certificate(&catalog, &summary, &Claims(&path))?;
+    let bound = check_certificate(&catalog, &summary, &Claims(&path), most)?;
     say(format!(
         "Verified: with {} confidence, the probability of a violation is at most {}. The status is {}.",
         percent_in_full(summary.confidence),
@@ -122,18 +124,36 @@ fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Re
     Ok(())
 }
 
-/// Counts the tables again, and returns the bound.
-fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Result<f64> {
+/// Counts the tables again, and returns the bound. Newton's method solves about `most` rows of history.
+fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>, most: u64) -> Result<f64> {
     let (study, folder) = (&catalog.run.study, catalog.run.folder.join(Run::VALIDATION));
     let evidence = evidence::gather(study, &catalog.grid.network, &folder, |_| ())?;
     let attempts = catalog.tests.iter().filter(|test| test.next == Next::Validate).count();
-    let delta = study.delta(attempts);
-    let bound = bounds::binomial(evidence.violated, evidence.samples, delta);
-    let measure_bound = evidence.bound(delta, catalog.tests[summary.iterations].threshold);
-    let is_certified = study.allowed_risk().is_none_or(|risk| measure_bound <= risk);
-
+    let (delta, threshold) = (study.delta(attempts), catalog.tests[summary.iterations].threshold);
     let path = folder.join(Certificate::FILE);
     let certificate: Certificate = records::read(&path)?;
+
+    // Format 1 took its rows to be independent, once it had thinned them.
+    let pays = study.samples_history() && (study.format > 1 || certificate.dependence.is_some());
+    let paid = pays.then(|| dependence::recompute(catalog, Nearness::Stored { most }, delta, threshold)).transpose()?;
+    let figures = |found: Option<Dependence>| {
+        found.map_or([None; 3], |it| [it.of_nearness, it.of_violations, it.factor].map(Some))
+    };
+    for ((name, stated), found) in
+        ["of_nearness", "of_violations", "factor"].iter().zip(figures(certificate.dependence)).zip(figures(paid))
+    {
+        Claims(&path).agree(&format!("dependence.{name}"), stated, found)?;
+    }
+    let worth = paid.map(|paid| evidence.samples as f64 / paid.factor);
+    claims.agree("effective_samples", summary.effective_samples, worth)?;
+
+    let bounds_with = |factor: f64| {
+        let joint = bounds::binomial_dependent(evidence.violated, evidence.samples, factor, delta);
+        (joint, evidence.bound_dependent(factor, delta, threshold))
+    };
+    let (bound, measure_bound) = bounds_with(paid.map_or(1.0, |paid| paid.factor));
+    let passes = |measure_bound: f64| study.allowed_risk().is_none_or(|risk| measure_bound <= risk);
+    let is_certified = passes(measure_bound);
     for (name, stated, found) in [
         ("bound", certificate.bound, bound),
         ("measure_bound", certificate.measure_bound, measure_bound),
@@ -151,6 +171,24 @@ fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) 
         ("status `certified`", Some(f64::from(summary.status == Status::Certified)), f64::from(is_certified)),
     ] {
         claims.agree(name, stated, Some(found))?;
+    }
+
+    if let Some(worth) = worth {
+        say(format!("The rows that were counted are worth {} independent rows.", grouped(worth, 0)));
+    } else if study.samples_history() {
+        let factor = dependence::recompute(catalog, Nearness::Solved, delta, threshold)?.factor;
+        let (higher, of_measure) = bounds_with(factor);
+        if higher > bound {
+            note(format!(
+                "this run took its {} held-out rows to be independent, but they are worth about {}. \
+                 Its bound would now be higher: {} in place of {}{}",
+                grouped(evidence.samples as f64, 0),
+                grouped(evidence.samples as f64 / factor, 0),
+                percent_at_most(higher),
+                percent_at_most(bound),
+                if is_certified && !passes(of_measure) { ", and it would not be certified" } else { "" }
+            ));
+        }
     }
     Ok(bound)
 }

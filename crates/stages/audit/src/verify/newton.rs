@@ -12,7 +12,7 @@ use ddsopf_uncertainty::Stream;
 use std::collections::HashMap;
 
 /// Two power flows that both converge agree on a quantity within this, in p.u.
-const SAME_PU: f64 = 1e-6;
+pub(super) const SAME_PU: f64 = 1e-6;
 
 /// What the tables say of a violated sample: whether it converged, and its limits with their relative violations.
 type Stated = (bool, Vec<(usize, f64)>);

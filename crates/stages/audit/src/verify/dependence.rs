@@ -1,0 +1,111 @@
+//! What a history is worth, again: nearness by plain Newton, and the blocks' variances from whole series.
+
+use super::newton::SAME_PU;
+use crate::catalog::Catalog;
+use ddsopf_acflow::{Batch, PowerFlow, Room};
+use ddsopf_study::{Error, Result};
+use ddsopf_tables::history::History;
+use ddsopf_tables::outcomes::OutcomeFiles;
+use ddsopf_tables::records::Dependence;
+use ddsopf_tables::{Run, dispatch, evidence, nearness};
+use ddsopf_uncertainty::Measure;
+use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, ROWS_PER_EVENT, SPAN_BLOCKS, allowance};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// Where each row's nearness comes from.
+pub(super) enum Nearness {
+    /// From the run's table, of which Newton's method checks about so many rows.
+    Stored { most: u64 },
+    /// Format 1 has no such table.
+    Solved,
+}
+
+pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, threshold: f64) -> Result<Dependence> {
+    let history = History::read(&catalog.run, catalog.grid.network.sources.len())?;
+    let of_nearness = factor(&events(&nearness(catalog, &history, source)?), &SPAN_BLOCKS, delta);
+
+    let mut in_time = BTreeMap::new();
+    OutcomeFiles::open(&catalog.run.folder.join(Run::VALIDATION))?.for_each(catalog.limits.len(), |row, broken| {
+        in_time.insert(row.scenario, (row.has_flow(), broken.to_vec()));
+    })?;
+    let of_series = |value: &dyn Fn(bool, &[(usize, f64)]) -> f64| {
+        let series: Vec<_> = in_time.values().map(|(converged, broken)| value(*converged, broken)).collect();
+        factor(&series, &COUNTED_BLOCKS, delta)
+    };
+    let measure = evidence::measure(&catalog.run.study, &catalog.limits);
+    let mut of_violations = of_series(&|converged, broken| f64::from(!converged || !broken.is_empty()))
+        .max(of_series(&|converged, broken| measure.loss(converged, broken, threshold)));
+    if matches!(measure, Measure::Each) {
+        let mut counts = vec![0_usize; catalog.limits.len()];
+        in_time.values().flat_map(|row| &row.1).for_each(|entry| counts[entry.0] += 1);
+        let enough = counts.iter().max().map_or(1, |most| most.div_ceil(2).max(1));
+        for limit in (0..counts.len()).filter(|&limit| counts[limit] >= enough) {
+            let own = of_series(&|converged, broken| f64::from(!converged || broken.iter().any(|at| at.0 == limit)));
+            of_violations = of_violations.max(own);
+        }
+    }
+    let counted_share = in_time.len() as f64 / history.held_out() as f64;
+    let factor = of_violations.max(1.0 + counted_share * (of_nearness - 1.0));
+    Ok(Dependence { of_nearness, of_violations, factor })
+}
+
+fn nearness(catalog: &Catalog, history: &History, source: Nearness) -> Result<Vec<f64>> {
+    let (run, network, rows) = (&catalog.run, &catalog.grid.network, &history.samples.deviations);
+    let (flow, path) = (PowerFlow::new(network), run.folder.join(Run::DISPATCH));
+    let (set_points, tolerance) = (dispatch::read(&path, network)?, catalog.grid.tolerance(&run.study));
+    let Some(nominal) = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()) else {
+        return Ok(vec![f64::INFINITY; rows.len()]);
+    };
+    let Nearness::Stored { most } = source else {
+        return Ok(Batch::new(&flow, &set_points, &nominal).nearness(rows, tolerance));
+    };
+
+    let folder = run.folder.join(Run::VALIDATION);
+    let (stored, rooms) =
+        (nearness::read(&folder, rows.len())?, Room::of_limits(&flow, &set_points, &nominal, tolerance));
+    let is_wrong = |&row: &usize| {
+        let Some(voltages) = flow.newton(&set_points, rows.get(row), &nominal) else {
+            return stored[row] != f64::INFINITY;
+        };
+        let solution = flow.solution(&set_points, rows.get(row), voltages);
+        let [least, greatest] = [-SAME_PU, SAME_PU].map(|error| {
+            let each = flow.limits().iter().zip(&rooms);
+            each.map(|(limit, room)| room.used(solution.value(limit.quantity) + limit.side.sign() * error))
+                .fold(0.0, f64::max)
+        });
+        !(least..=greatest).contains(&stored[row])
+    };
+    let every = (rows.len() as u64).div_ceil(most).max(1) as usize;
+    match (0..rows.len()).into_par_iter().step_by(every).find_first(is_wrong) {
+        Some(row) => Err(Error::in_file(
+            &folder.join(nearness::FILE),
+            format!("row {row} has a nearness of {}, which Newton's method does not find", stored[row]),
+        )),
+        None => Ok(stored),
+    }
+}
+
+/// 1 for the nearest tenth of the rows, and 0 for the rest.
+fn events(nearness: &[f64]) -> Vec<f64> {
+    let mut falling = nearness.to_vec();
+    falling.sort_by(|a, b| b.total_cmp(a));
+    let wanted = falling.len().div_ceil(ROWS_PER_EVENT);
+    let Some(&edge) = falling.get(wanted.wrapping_sub(1)) else { return Vec::new() };
+    let (above, reaching) = (falling.partition_point(|x| *x > edge), falling.partition_point(|x| *x >= edge));
+    let takes_edge = reaching < falling.len() && above * reaching <= wanted * wanted;
+    nearness.iter().map(|&x| f64::from(if takes_edge { x >= edge } else { x > edge })).collect()
+}
+
+fn factor(series: &[f64], scales: &[usize], delta: f64) -> f64 {
+    let (rows, mean_of) = (series.len(), |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64);
+    let mean = mean_of(series);
+    let variance = series.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (rows as f64 - 1.0);
+    let at_scale = |&blocks: &usize| {
+        let parts = (0..blocks).map(|at| &series[(at * rows).div_ceil(blocks)..((at + 1) * rows).div_ceil(blocks)]);
+        let between: f64 = parts.map(|part| part.len() as f64 * (mean_of(part) - mean).powi(2)).sum();
+        between / (blocks - 1) as f64 / variance * allowance(blocks, delta)
+    };
+    let varies = variance > 1e-18 * mean * mean;
+    scales.iter().filter(|&&blocks| varies && rows >= 2 * blocks).map(at_scale).fold(1.0, f64::max)
+}

@@ -1,0 +1,106 @@
+//! What rows of history are worth, measured on what is certified: how near each comes to a limit at the dispatch.
+
+use ddsopf_acflow::{Batch, PowerFlow};
+use ddsopf_study::{Error, Result};
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::history::{History, Part};
+use ddsopf_tables::outcomes::OutcomeFiles;
+use ddsopf_tables::records::Dependence;
+use ddsopf_tables::scenarios::rows_per_group;
+use ddsopf_tables::{Run, dispatch, evidence, stage};
+use ddsopf_uncertainty::Measure;
+use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, Marks, SPAN_BLOCKS, of_subset};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// The certificate takes the largest of more estimates than steering has, and over a longer span.
+const FORESIGHT: f64 = 1.25;
+
+/// A run's history at the dispatch of one iteration.
+pub(crate) struct Span<'a> {
+    run: &'a Run,
+    grid: &'a Grid,
+    iteration: usize,
+    history: History,
+}
+
+/// A row that a certificate counts.
+struct Counted {
+    converged: bool,
+    violated: bool,
+    broken: Vec<(usize, f64)>,
+}
+
+impl<'a> Span<'a> {
+    /// It is `None` unless the run's samples are rows of history.
+    pub fn open(run: &'a Run, grid: &'a Grid, iteration: usize) -> Result<Option<Self>> {
+        let history = run.study.samples_history().then(|| History::read(run, grid.network.sources.len()));
+        Ok(history.transpose()?.map(|history| Self { run, grid, iteration, history }))
+    }
+
+    /// How many independent samples the validation should be worth. No held-out row has a say in that.
+    pub fn expected_worth(&self, delta: f64) -> Result<u64> {
+        let nearness = self.nearness(&self.history.rows_in(&[Part::Training, Part::Test]))?;
+        let (factor, counted) =
+            (Marks::highest(&nearness).factor(&SPAN_BLOCKS, delta), self.run.study.validation_samples());
+        Ok(((counted as f64 / of_subset(FORESIGHT * factor, counted, self.history.held_out())) as u64).max(1))
+    }
+
+    /// The dependence that the validation in `folder` pays for, and each row's nearness.
+    pub fn measure(&self, folder: &Path, delta: f64, threshold: f64) -> Result<(Dependence, Vec<f64>)> {
+        // Rows that the dispatch was trained on seldom break a limit, so the whole span is judged by nearness alone.
+        let nearness = self.nearness(&Vec::from_iter(0..self.history.parts.len()))?;
+        let of_nearness = Marks::highest(&nearness).factor(&SPAN_BLOCKS, delta);
+
+        let (limits, mut in_time) = (self.grid.network.limits(), BTreeMap::new());
+        let mut is_repeated = false;
+        OutcomeFiles::open(folder)?.for_each(limits.len(), |outcome, broken| {
+            let row = Counted { converged: outcome.has_flow(), violated: outcome.violated, broken: broken.to_vec() };
+            is_repeated |= in_time.insert(outcome.scenario, row).is_some();
+        })?;
+        if is_repeated {
+            return Err(Error::in_file(folder, "it counts a row of history twice"));
+        }
+        let counted = Vec::from_iter(in_time.into_values());
+        let of_violations = (violations(&counted, &evidence::measure(&self.run.study, &limits), threshold).iter())
+            .map(|marks| marks.factor(&COUNTED_BLOCKS, delta))
+            .fold(1.0, f64::max);
+        let factor = of_subset(of_nearness, counted.len() as u64, self.history.held_out()).max(of_violations);
+        Ok((Dependence { of_nearness, of_violations, factor }, nearness))
+    }
+
+    fn nearness(&self, rows: &[usize]) -> Result<Vec<f64>> {
+        let (network, path) = (&self.grid.network, self.run.iteration(self.iteration).join(Run::DISPATCH));
+        let (flow, set_points) = (PowerFlow::new(network), dispatch::read(&path, network)?);
+        let Some(nominal) = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()) else {
+            return Ok(vec![f64::INFINITY; rows.len()]);
+        };
+        let (batch, tolerance) = (Batch::new(&flow, &set_points, &nominal), self.grid.tolerance(&self.run.study));
+        let (pieces, mut all) = (Vec::from_iter(rows.chunks(rows_per_group(network.sources.len()))), Vec::new());
+        let solve = |piece: usize| {
+            Ok(batch.nearness(&self.history.samples.deviations.pick(pieces[piece].iter().copied()), tolerance))
+        };
+        stage::stream("dependence", pieces.len(), solve, |solved| {
+            all.extend(solved.into_iter().flatten());
+            Ok(())
+        })?;
+        Ok(all)
+    }
+}
+
+/// Each series whose mean the certificate bounds.
+fn violations(rows: &[Counted], measure: &Measure, threshold: f64) -> Vec<Marks> {
+    let violated = || rows.iter().enumerate().filter(|(_, row)| row.violated);
+    let series = |value: &dyn Fn(&Counted) -> f64| Marks::new(rows.len(), violated().map(|(at, row)| (at, value(row))));
+    let mut all = vec![series(&|_| 1.0), series(&|row| measure.loss(row.converged, &row.broken, threshold))];
+    if matches!(measure, Measure::Each) {
+        let mut counts = BTreeMap::<usize, usize>::new();
+        violated().flat_map(|(_, row)| &row.broken).for_each(|entry| *counts.entry(entry.0).or_default() += 1);
+        // Any limit that is broken half as often as the first may be the riskiest in truth.
+        let most = counts.values().copied().max().unwrap_or(0);
+        for (&limit, _) in counts.iter().filter(|(_, count)| 2 * **count >= most) {
+            all.push(series(&|row| f64::from(!row.converged || row.broken.iter().any(|entry| entry.0 == limit))));
+        }
+    }
+    all
+}
