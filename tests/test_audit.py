@@ -225,6 +225,16 @@ def test_verify_recomputes_what_a_history_is_worth(tmp_path, setting):
     assert "nearness.parquet: row 0" in just(run, "verify", "run=.", status=2)
 
 
+def test_newton_finds_the_nearness_of_rows_on_a_meshed_grid(tmp_path):
+    just(tmp_path, "iterate", f"config={ROOT / 'data/example/study.toml'}", "out=run")
+    assert "independent rows" in just(tmp_path, "verify", "run=run", "samples=all")
+    outcomes, nearness = (
+        pl.read_parquet(tmp_path / f"run/validation/{name}.parquet") for name in ["outcomes", "nearness"]
+    )
+    both = outcomes.join(nearness, on="scenario")
+    assert both["violated"].any() and (both["violated"] == (both["nearness"] > 1)).all()
+
+
 def report(folder, run):
     just(folder, "report", f"run={run}")
     return (folder / run / "report.html").read_text()
