@@ -49,9 +49,9 @@ paper: _stages _python
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"
 
-# Count how often the certificate is wrong: honesty [SEEDS]
+# Count how often the certificate is wrong: honesty [SEEDS] [samples] [history] [risk]
 [positional-arguments]
-honesty *seeds: _stages _python
+honesty *parts: _stages _python
     @.tools/venv/bin/python scripts/honesty.py "$@"
 
 # Run the PGLib cases of up to 3,200 buses: survey [plain] [loop] [key=value ...]

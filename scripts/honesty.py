@@ -1,5 +1,6 @@
-"""Counts how often the certificate's bound lies below the true rate, over many seeds on case 24."""
+"""Counts how often the certificate's bound lies below the true rate, over many seeds and many histories."""
 
+import argparse
 import shutil
 import sys
 import tempfile
@@ -9,9 +10,9 @@ from pathlib import Path
 from statistics import mean
 
 import polars as pl
-from scipy.stats import binom
 
 from common import iterate, print_table, stage
+from honesty_history import check_table, is_plausible, risk_table
 
 RISK = 0.01
 CONFIDENCE = 0.95
@@ -35,8 +36,8 @@ def trial(seed: int) -> tuple[float, float, int]:
         shutil.rmtree(folder)
 
 
-if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 200
+def seed_table(seeds: int) -> bool:
+    """Prints the table for independent samples, and returns whether it is as promised."""
     with ThreadPoolExecutor(cpu_count()) as pool:
         trials = list(pool.map(trial, range(seeds)))
     wrong = sum(rate > bound for bound, rate, _ in trials)
@@ -45,4 +46,19 @@ if __name__ == "__main__":
     row = [seeds, wrong, sum(rate > RISK for rate in rates), retried, f"{mean(rates):.2%}", f"{max(rates):.2%}"]
     header = ["seeds", "true rate above the bound", "above the risk", "retried", "mean true rate", "largest"]
     print_table(f"Case 24, risk={RISK}, confidence={CONFIDENCE}", header, [row])
-    sys.exit(bool(wrong > binom.ppf(0.99, seeds, 1 - CONFIDENCE)))
+    return is_plausible(wrong, seeds, 1 - CONFIDENCE)
+
+
+if __name__ == "__main__":
+    parts = {"samples": (seed_table, 200), "history": (check_table, 100), "risk": (risk_table, 100)}
+    parser = argparse.ArgumentParser(prog="just honesty", description=__doc__)
+    parser.add_argument("words", nargs="*", metavar="SEEDS|" + "|".join(parts))
+    words = parser.parse_args().words
+    counts = [int(word) for word in words if word.isdecimal() and int(word) > 0]
+    chosen = [word for word in words if word in parts]
+    if len(counts) > 1 or len(counts) + len(chosen) < len(words):
+        parser.error(f"it takes a number of seeds above 0, and any of {', '.join(parts)}")
+    # A number alone is for the samples.
+    chosen = chosen or (["samples"] if counts else list(parts))
+    held = [table(counts[0] if counts else usual) for table, usual in map(parts.__getitem__, chosen)]
+    sys.exit(not all(held))
