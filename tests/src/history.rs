@@ -176,9 +176,11 @@ fn rows_that_share_a_time_are_never_averaged() {
         ["a.csv", "b.csv"].iter().for_each(|name| sandbox.write(name, format!("Date,{hours},MW\n{rows}")));
         sandbox.just("prepare config=study.toml out=run")
     };
-    prepare("Stunde").says(2, &["a.csv", "line 2 and line 3 have one time"]);
-    prepare("Hour Ending").ok();
-    assert_eq!((history(&sandbox).len(), history(&sandbox)[13][0]), (72, 6.0));
+    for hours in ["Stunde", "Hour Ending"] {
+        prepare(hours).ok();
+        assert_eq!((history(&sandbox).len(), history(&sandbox)[13][0]), (72, 6.0));
+    }
+    sandbox.just("prepare config=study.toml time=Date").says(2, &["a.csv", "line 2 and line 3 have one time"]);
 }
 
 #[test]

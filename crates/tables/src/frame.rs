@@ -158,33 +158,6 @@ impl Table {
         Ok(lengths.into_iter().map(|length| values.by_ref().take(length).collect()).collect())
     }
 
-    /// Dates, times or whole numbers as text, in a form that `times::parse_all` reads.
-    pub fn labels(&self, name: &str) -> Result<Vec<String>> {
-        let column = self.full_column(name)?;
-        let seconds = |counts: &[i64], per_second: i64| {
-            counts.iter().map(|count| format!("{}.0", count.div_euclid(per_second))).collect()
-        };
-        Ok(match column.data_type() {
-            DataType::Timestamp(TimeUnit::Millisecond, _) => {
-                seconds(column.as_primitive::<TimestampMillisecondType>().values(), 1_000)
-            }
-            DataType::Timestamp(TimeUnit::Microsecond, _) => {
-                seconds(column.as_primitive::<TimestampMicrosecondType>().values(), 1_000_000)
-            }
-            DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-                seconds(column.as_primitive::<TimestampNanosecondType>().values(), 1_000_000_000)
-            }
-            DataType::Date32 => column
-                .as_primitive::<Date32Type>()
-                .values()
-                .iter()
-                .map(|&days| format!("{}.0", i64::from(days) * 86_400))
-                .collect(),
-            DataType::Utf8 => self.texts(name)?.into_iter().map(String::from).collect(),
-            _ => self.floats(name)?.iter().map(f64::to_string).collect(),
-        })
-    }
-
     /// The columns, to be written again with more.
     pub fn into_frame(self) -> Frame {
         let fields = self.batch.schema_ref().fields().iter().map(|field| field.as_ref().clone()).collect();

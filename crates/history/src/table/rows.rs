@@ -7,6 +7,7 @@ use ddsopf_study::numbers::{self, is_gap};
 use ddsopf_study::sheet::{self, DELIMITERS, MAX_PREAMBLE};
 use ddsopf_study::text::one_line;
 use ddsopf_study::{Error, Result, SheetRow};
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 
 /// The most lines of a footer.
@@ -30,7 +31,10 @@ pub(super) fn of_text(name: &str, text: &str, reading: &Reading<'_>, notes: &mut
         let first: Vec<_> = sheet::records(text, delimiter).take(MAX_PREAMBLE).collect();
         Some((best_header(first.iter(), reading)?, delimiter))
     });
-    let Some(((_, header), delimiter)) = by_delimiter.max_by_key(|((score, _), _)| *score) else { return Ok(None) };
+    let Some(((_, header), delimiter)) = by_delimiter.max_by_key(|((score, header), _)| (*score, Reverse(*header)))
+    else {
+        return Ok(None);
+    };
     let mut table = collect(name, sheet::records(text, delimiter).skip(header), reading, notes)?;
     table.find_mark(reading.decimal, delimiter == b',')?;
     Ok(Some(table))
