@@ -37,7 +37,8 @@ fn check_run(sandbox: &Sandbox, expected: &Value) {
 
 #[test]
 fn each_small_export_reads_as_expected() {
-    for folder in std::fs::read_dir(root().join("tests/data/history")).unwrap().map(|entry| entry.unwrap().path()) {
+    let entries = std::fs::read_dir(root().join("tests/data/history")).unwrap().map(|entry| entry.unwrap().path());
+    for folder in entries.filter(|path| path.is_dir()) {
         let sandbox = Sandbox::new();
         for name in files_below(&folder).unwrap() {
             sandbox.write(name.to_str().unwrap(), std::fs::read(folder.join(&name)).unwrap());

@@ -3,7 +3,7 @@
 use crate::dc_links;
 use crate::draft::Draft;
 use crate::notes::{Effect, Topic};
-use ddsopf_grid::BusKind;
+use ddsopf_grid::{BusKind, BusRow};
 use ddsopf_study::Problems;
 use ddsopf_study::text::significant;
 use std::collections::HashSet;
@@ -93,6 +93,11 @@ impl Faults {
     fn report(self, problems: &mut Problems, element: impl Fn() -> String) {
         self.0.into_iter().for_each(|fault| problems.add(format!("{}: {fault}", element())));
     }
+}
+
+/// A bus's lower voltage limit, also before the checks have given it a band.
+pub(crate) fn lowest_voltage(bus: &BusRow) -> f64 {
+    if [bus.v_min_pu, bus.v_max_pu] == [0.0; 2] { USUAL_BAND[0] } else { bus.v_min_pu }
 }
 
 fn bus_values(Draft { case, problems, notes, .. }: &mut Draft) {

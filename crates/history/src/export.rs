@@ -50,6 +50,8 @@ pub struct Source {
     pub(crate) zone: Option<Zone>,
     /// The name of the zone, if the file gives one in words.
     pub(crate) zone_name: Option<String>,
+    /// The columns that the times were read from.
+    pub(crate) time_columns: String,
     pub(crate) shift_seconds: i64,
     /// For each row, the index of its table's name, and its line there.
     pub(crate) places: Vec<(u32, u32)>,
@@ -123,7 +125,7 @@ impl Export {
     pub fn labels(&self, selection: &Selection) -> Result<BTreeSet<&str>> {
         let mut labels = BTreeSet::new();
         for table in &self.tables {
-            let rows: Vec<_> = (0..table.len().min(columns::ENOUGH_ROWS)).collect();
+            let rows: Vec<_> = (0..table.len().min(columns::ENOUGH_ROWS)).map(|row| (table, row)).collect();
             let dating = columns::dating(table, &rows, selection)?;
             let is_label = |&at: &usize| {
                 let key = table.keys[at].as_str();
@@ -146,6 +148,7 @@ impl Export {
             stamps: None,
             zone: selection.timezone.as_deref().map(Zone::named).transpose()?,
             zone_name: None,
+            time_columns: String::new(),
             shift_seconds: selection.shift_seconds,
             places: Vec::new(),
             table_names: parts.iter().map(|(table, _)| table.name.clone()).collect(),
@@ -237,25 +240,33 @@ fn add_times(
     selection: &Selection,
     notes: &mut Vec<String>,
 ) -> Result<()> {
-    let mut found: Vec<_> = parts.iter().map(|(table, rows)| columns::find(table, rows, selection)).collect();
-    // One file of a stack may show whether the day or the month comes first in the others.
+    // Tables with the same columns are read as one, since a short one may not show how its hours are counted.
+    let alike = parts.chunk_by(|a, b| a.0.keys == b.0.keys);
+    let stacks: Vec<(&Table, Vec<_>)> = alike
+        .map(|parts| {
+            (parts[0].0, parts.iter().flat_map(|(table, rows)| rows.iter().map(|&row| (*table, row))).collect())
+        })
+        .collect();
+    let mut found: Vec<_> = stacks.iter().map(|(table, rows)| columns::find(table, rows, selection)).collect();
+    // One may show whether the day or the month comes first in the others.
     if let Some(dates) = found.iter().flatten().flatten().find_map(|timing| timing.order) {
         let settled = Selection { dates: Some(dates), ..selection.clone() };
-        for (found, (table, rows)) in found.iter_mut().zip(parts).filter(|(found, _)| found.is_err()) {
+        for (found, (table, rows)) in found.iter_mut().zip(&stacks).filter(|(found, _)| found.is_err()) {
             *found = columns::find(table, rows, &settled);
         }
     }
     let found = found.into_iter().collect::<Result<Vec<_>>>()?;
-    if let Some((_, (table, _))) =
-        found.iter().zip(parts).find(|(timing, (_, rows))| timing.is_none() && !rows.is_empty())
-    {
+    let mut with_tables = found.iter().zip(&stacks);
+    source.time_columns =
+        with_tables.clone().find_map(|(timing, (table, _))| Some(timing.as_ref()?.in_words(table))).unwrap_or_default();
+    if let Some((_, (table, _))) = with_tables.find(|(timing, (_, rows))| timing.is_none() && !rows.is_empty()) {
         if found.iter().any(Option::is_some) {
             return Err(table.error("it has no column of times, and the files that it is stacked with do"));
         }
         let unread = table.keys.iter().position(|key| columns::is_usual_name(key)).filter(|_| table.len() > 0);
         notes.extend(unread.map(|at| {
             let (name, cell) = (&table.names[at], table.cell(at, 0));
-            format!("{}: column `{name}` holds `{cell}`, which is no date and time. So the rows are taken in the file's order", table.name)
+            format!("{}: column `{name}` begins with `{cell}`, but does not give each row a date and time. So the rows are taken in the file's order", table.name)
         }));
         return Ok(());
     }

@@ -73,13 +73,13 @@ impl Timed {
         Ok(Self { source, rows, steps })
     }
 
-    /// The lengths that more than a stray few of the steps in a span have.
+    /// The lengths of step that fill a real share of a span. A day of many gaps must not make a whole year coarser.
     fn lengths(&self, [first, last]: [i64; 2]) -> Vec<i64> {
-        let mut counts = BTreeMap::new();
+        let mut filled = BTreeMap::new();
         let inside = self.steps.iter().filter(|(time, length, _)| time + length > first && *time <= last);
-        inside.for_each(|(_, length, _)| *counts.entry(*length).or_insert(0) += 1);
-        let most = counts.values().copied().max().unwrap_or(0);
-        counts.into_iter().filter(|(_, count)| *count >= most.min(4)).map(|(length, _)| length).collect()
+        inside.for_each(|(_, length, _)| *filled.entry(*length).or_insert(0) += length);
+        let most = filled.values().copied().max().unwrap_or(0);
+        filled.into_iter().filter(|(_, filled)| 5 * filled >= most).map(|(length, _)| length).collect()
     }
 
     fn span(&self) -> Span {
@@ -87,16 +87,16 @@ impl Timed {
         let has_offsets = self.source.stamps.iter().flatten().all(|stamp| stamp.has_offset());
         let zone = match self.source.zone {
             _ if has_offsets => format!(
-                "each in the zone that it states{}",
+                "in the zone that each row states{}",
                 self.source.zone_name.as_ref().map_or(String::new(), |name| format!(" ({name})"))
             ),
-            Some(zone) => format!("written in {}", zone.in_words()),
+            Some(zone) => format!("in {}", zone.in_words()),
             None => "in a zone that is not stated".into(),
         };
         let is_utc = has_offsets || self.source.zone.is_some_and(|zone| !matches!(zone, zones::Zone::Like { .. }));
         let mut steps = ends.map_or(Vec::new(), |ends| self.lengths(ends));
         steps.truncate(4);
-        Span { ends, steps, zone, is_utc }
+        Span { ends, steps, zone: format!("by {} {zone}", self.source.time_columns), is_utc }
     }
 
     /// Each column's mean over each slot of `length` that its steps fill, and NaN elsewhere.

@@ -4,6 +4,7 @@ use super::Reader;
 use super::converter::{Converter, DcPoint};
 use super::record::Record;
 use super::sections::{Group, Sections};
+use crate::checks::lowest_voltage;
 use crate::dc_links::DcLink;
 use crate::draft::Parsed;
 use crate::notes::{Effect, Topic};
@@ -108,7 +109,7 @@ fn add_vsc_terminal(converter: &Record<'_>, drawn_mw: f64, link: &mut DcLink, re
         return Ok(());
     }
     // What its ratings leave for Q, the current's at the bus's lowest voltage. A rating of 0 is none.
-    let by_current = 3.0_f64.sqrt() * bus.base_kv * bus.v_min_pu * converter.number("IMAX", 0.0) / 1000.0;
+    let by_current = 3.0_f64.sqrt() * bus.base_kv * lowest_voltage(&bus) * converter.number("IMAX", 0.0) / 1000.0;
     let rating =
         [converter.number("SMAX", 0.0), by_current].into_iter().filter(|&mva| mva > 0.0).fold(f64::INFINITY, f64::min);
     let room = (rating.powi(2) - drawn_mw.powi(2)).max(0.0).sqrt();

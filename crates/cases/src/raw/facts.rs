@@ -3,6 +3,7 @@
 use super::Reader;
 use super::record::Record;
 use super::sections::{Group, Sections};
+use crate::checks::lowest_voltage;
 use crate::draft::Parsed;
 use crate::notes::{Effect, Topic, power_in_words};
 use ddsopf_grid::{BranchRow, BusNumber};
@@ -26,7 +27,7 @@ pub(super) fn add(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
             add_series(record, mode, &name, [bus.number, reader.bus(record, "J")?.number], reader);
         }
         // SHMX is a current. At the bus's lowest voltage it gives what is there at any voltage.
-        let most = record.number("SHMX", 9999.0) * bus.v_min_pu.min(1.0);
+        let most = record.number("SHMX", 9999.0) * lowest_voltage(&bus).min(1.0);
         if most > 0.0 {
             let row = reader.draft.case.generators.len() + 1;
             let v_pu = reader.own_set_point(bus.number, record.optional_bus("FCREG")?, record.number("VSET", 1.0), row);

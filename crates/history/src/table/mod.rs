@@ -110,7 +110,11 @@ pub(crate) fn read(path: &Path, reading: &Reading<'_>, notes: &mut Vec<String>) 
         ));
     }
     if tables.iter().any(|table| table.is_wanted.contains(&true)) {
-        tables.retain(|table| table.is_wanted.contains(&true));
+        let without = tables.extract_if(.., |table| !table.is_wanted.contains(&true));
+        let without = listed(without.map(|table| table.name));
+        notes.extend(
+            (!without.is_empty()).then(|| format!("these lack {}, and are left out: {without}", reading.expected)),
+        );
     } else {
         // Its header may show what was misspelt.
         tables.truncate(1);

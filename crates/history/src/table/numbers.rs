@@ -67,7 +67,7 @@ impl Table {
         if let Some((_, factor)) = UNITS.iter().find(|(known, _)| known.eq_ignore_ascii_case(unit)) {
             values.iter_mut().for_each(|value| *value *= factor);
             notes.push(format!(
-                "{}: column `{name}` is in {unit} by its row of units, and is multiplied by {factor}",
+                "{}: column `{name}` is in {unit} by its row of units, and is multiplied by {factor}, so it needs no `scale` for that",
                 self.name
             ));
         }

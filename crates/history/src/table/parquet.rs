@@ -19,7 +19,8 @@ pub(super) fn read(name: &str, bytes: Vec<u8>, reading: &Reading<'_>) -> Result<
 }
 
 fn decode(name: &str, bytes: bytes::Bytes, reading: &Reading<'_>) -> Result<Table, String> {
-    // Without a writer's Arrow hints, equal Parquet types read as equal columns. Only the hints mark a duration.
+    // Without a writer's Arrow hints, equal Parquet types read as equal columns. Only the hints mark a duration,
+    // and the zone of a time in the old INT96 form.
     let load = |skips_hints| {
         ArrowReaderMetadata::load(&bytes, ArrowReaderOptions::new().with_skip_arrow_metadata(skips_hints))
     };
@@ -30,7 +31,7 @@ fn decode(name: &str, bytes: bytes::Bytes, reading: &Reading<'_>) -> Result<Tabl
         .and_then(|hinted| hinted.schema().fields().get(at))
         .map(|field| field.data_type())
     {
-        Some(duration @ DataType::Duration(_)) => duration.clone(),
+        Some(hinted @ (DataType::Duration(_) | DataType::Timestamp(_, Some(_)))) => hinted.clone(),
         _ => fields[at].data_type().clone(),
     };
     let kinds: Vec<_> = (0..fields.len()).map(kind).collect();
@@ -111,7 +112,7 @@ fn texts_of(array: &dyn Array, kind: &DataType) -> Vec<Option<String>> {
         }
         (DataType::Boolean, _) => array.as_boolean().iter().map(|truth| Some(truth?.to_string())).collect(),
         (DataType::Date32, _) => each::<Date32Type, _>(array, |days| moment(i64::from(days) * 86_400, "")),
-        (DataType::Timestamp(unit, zone), _) => {
+        (DataType::Timestamp(unit, _), DataType::Timestamp(_, zone)) => {
             let text = |count| moment(in_seconds(count, unit), if zone.is_some() { "Z" } else { "" });
             match unit {
                 TimeUnit::Second => each::<TimestampSecondType, _>(array, text),

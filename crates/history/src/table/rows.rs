@@ -82,7 +82,10 @@ fn collect(
     let (mut waiting, mut units_row) = (VecDeque::new(), None::<SheetRow>);
     for row in rows.filter(|row| !row.is_aside(&table.keys)) {
         let is_words = is_words(&row);
-        let is_units = table.lines.is_empty() && waiting.is_empty() && units_row.is_none() && is_words;
+        let is_units = table.lines.is_empty()
+            && waiting.is_empty()
+            && units_row.is_none()
+            && !row.cells().any(|cell| numbers::is_number(cell) || is_time(cell));
         if is_units || (is_words && units_row.as_ref().is_some_and(|units| units.cells().eq(row.cells()))) {
             units_row = Some(row);
             continue;

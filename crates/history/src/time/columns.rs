@@ -2,7 +2,7 @@
 
 use super::counts::{Counts, names_ends, names_hours};
 use super::zones::HeaderZone;
-use super::{DAY, HOUR, Stamp, spelling, steps};
+use super::{Clock, DAY, HOUR, Stamp, choice, spelling, steps};
 use crate::Selection;
 use crate::table::Table;
 use ddsopf_study::{Dates, Result};
@@ -20,6 +20,9 @@ pub(crate) fn is_usual_name(key: &str) -> bool {
     USUAL_TIMES.contains(&key) || USUAL_PARTS.contains(&key)
 }
 
+/// A row of one of the stacked tables.
+pub(crate) type Row<'a> = (&'a Table, usize);
+
 /// The times of some rows.
 pub(crate) struct Timing {
     pub stamps: Vec<Stamp>,
@@ -28,11 +31,18 @@ pub(crate) struct Timing {
     pub header_zone: Option<HeaderZone>,
     /// The zone in the file's own words.
     pub zone_name: Option<String>,
-    columns: Vec<usize>,
+    pub columns: Vec<usize>,
 }
 
-/// `None` if no column holds times.
-pub(crate) fn find(table: &Table, rows: &[usize], selection: &Selection) -> Result<Option<Timing>> {
+impl Timing {
+    /// Its columns' names, as in "`Date` with `Hour`".
+    pub fn in_words(&self, table: &Table) -> String {
+        self.columns.iter().map(|&at| format!("`{}`", table.names[at])).collect::<Vec<_>>().join(" with ")
+    }
+}
+
+/// `None` if no column holds times. The tables of `rows` have the same columns.
+pub(crate) fn find(table: &Table, rows: &[Row<'_>], selection: &Selection) -> Result<Option<Timing>> {
     let dater = Dater { table, rows, dates: selection.dates };
     if !selection.time.is_empty() {
         let columns = selection.time.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
@@ -49,23 +59,23 @@ pub(crate) fn find(table: &Table, rows: &[usize], selection: &Selection) -> Resu
     let most = timings.iter().map(|timing| dater.variety(&timing.columns)).max().unwrap_or(0);
     match faults.into_iter().rev().max_by_key(|(variety, _)| *variety) {
         Some((variety, fault)) if variety > most => Err(fault),
-        _ => dater.choose(timings),
+        _ => choice::choose(table, timings),
     }
 }
 
 /// The columns that are, or could be, part of the time.
-pub(crate) fn dating(table: &Table, rows: &[usize], selection: &Selection) -> Result<Vec<usize>> {
+pub(crate) fn dating(table: &Table, rows: &[Row<'_>], selection: &Selection) -> Result<Vec<usize>> {
     let named = selection.time.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
     Ok([named, Dater { table, rows, dates: selection.dates }.candidates().concat()].concat())
 }
 
 struct Dater<'a> {
     table: &'a Table,
-    rows: &'a [usize],
+    rows: &'a [Row<'a>],
     dates: Option<Dates>,
 }
 
-fn distinct<T: Ord>(mut values: Vec<T>) -> usize {
+pub(super) fn distinct<T: Ord>(mut values: Vec<T>) -> usize {
     values.sort_unstable();
     values.dedup();
     values.len()
@@ -73,7 +83,8 @@ fn distinct<T: Ord>(mut values: Vec<T>) -> usize {
 
 impl<'a> Dater<'a> {
     fn cell(&self, column: usize, at: usize) -> Cow<'a, str> {
-        self.table.cell(column, self.rows[at])
+        let (table, row) = self.rows[at];
+        table.cell(column, row)
     }
 
     /// Whether at least half of a column's cells pass a test, going by a few.
@@ -90,8 +101,13 @@ impl<'a> Dater<'a> {
     }
 
     fn counts(&self, column: usize) -> Option<Counts<'a>> {
+        // ISO New England writes its repeated hour as 02X.
         let count = |at: usize| {
-            self.cell(column, at).parse::<f64>().ok().filter(|count| count.fract() == 0.0 && (0.0..1e4).contains(count))
+            self.cell(column, at)
+                .trim_end_matches(['X', '*'])
+                .parse::<f64>()
+                .ok()
+                .filter(|count| count.fract() == 0.0 && (0.0..1e4).contains(count))
         };
         let values = (0..self.rows.len()).map(|at| count(at).map(|count| count as i64)).collect::<Option<_>>()?;
         Some(Counts { key: &self.table.keys[column], values })
@@ -106,7 +122,10 @@ impl<'a> Dater<'a> {
                 .map(|read| read.stamps.iter().map(Stamp::as_if_utc).collect());
             times.is_ok_and(steps::are_even)
         };
-        self.mostly(column, |cell| spelling::is_bare_number(cell) && spelling::is_time_or_number(cell))
+        let is_stamp = |cell: &str| spelling::is_bare_number(cell) && spelling::is_time_or_number(cell);
+        // A plain counter of rows begins below the range of dates.
+        self.mostly(column, is_stamp)
+            && [0, self.rows.len() - 1].iter().all(|&at| is_stamp(&self.cell(column, at)))
             && (is_named || is_even())
     }
 
@@ -164,8 +183,10 @@ impl<'a> Dater<'a> {
 
     fn read(&self, columns: &[usize]) -> Result<Timing> {
         let table = self.table;
-        let at_line =
-            |(at, cause): (usize, String)| table.error(format!("line {}: {cause}", table.lines[self.rows[at]]));
+        let at_line = |(at, cause): (usize, String)| {
+            let (table, row) = self.rows[at];
+            table.error(format!("line {}: {cause}", table.lines[row]))
+        };
         let is_in_parts = columns.len() >= 3 && !self.mostly(columns[0], spelling::is_time_or_number);
         let (date, rest) = columns.split_at(if is_in_parts { 3 } else { 1 });
         let clock = rest.first().copied().filter(|&column| self.counts(column).is_none());
@@ -196,6 +217,7 @@ impl<'a> Dater<'a> {
         if rest.is_empty() && !has_lengths && (names_ends(last_key) || read.reaches_24) {
             move_ends_to_starts(&mut read.stamps, names_hours(last_key));
         }
+        self.mark_repeats(&mut read.stamps);
         let named = columns.iter().find_map(|&column| HeaderZone::in_name(&table.names[column]));
         let (header_zone, zone_name) = named.unzip();
         Ok(Timing {
@@ -207,46 +229,16 @@ impl<'a> Dater<'a> {
         })
     }
 
-    /// The reading that tells the most rows apart. Of those, one that states its zone, and then one of a usual name.
-    fn choose(&self, timings: Vec<Timing>) -> Result<Option<Timing>> {
-        if timings.len() < 2 {
-            return Ok(timings.into_iter().next());
-        }
-        let times = |timing: &Timing| timing.stamps.iter().map(Stamp::as_if_utc).collect::<Vec<_>>();
-        let mut counted: Vec<_> = timings.into_iter().map(|timing| (distinct(times(&timing)), timing)).collect();
-        let most = counted.iter().map(|(count, _)| *count).max().unwrap_or(0);
-        // A local clock repeats an hour each year, which must not count against it.
-        counted.retain(|(count, _)| count + 4 + most / 1000 >= most && 10 * count >= 9 * most);
-        let rank = |timing: &Timing| {
-            let is_absolute =
-                timing.stamps.iter().all(Stamp::has_offset) || timing.header_zone.is_some_and(HeaderZone::is_fixed);
-            let is_usual = timing.columns.iter().all(|&column| is_usual_name(&self.table.keys[column]));
-            (is_absolute, timing.header_zone.is_some(), is_usual)
-        };
-        let best = counted.iter().map(|(_, timing)| rank(timing)).max();
-        let mut left: Vec<_> =
-            counted.into_iter().map(|(_, timing)| timing).filter(|timing| Some(rank(timing)) == best).collect();
-        left.sort_by_key(|timing| times(timing).into_iter().min());
-
-        // Two columns may be the start and the end of each step.
-        let (first, step) = (times(&left[0]), steps::usual(times(&left[0])));
-        let agrees = |other: &&Timing| {
-            let gaps =
-                times(other).into_iter().zip(&first).filter(|(other, first)| ![0, step].contains(&(other - *first)));
-            gaps.count() <= 4 + first.len() / 1000
-        };
-        match left.iter().find(|other| !agrees(other)) {
-            None => Ok(Some(left.swap_remove(0))),
-            Some(other) => {
-                let name = |timing: &Timing| {
-                    timing.columns.iter().map(|&at| self.table.names[at].as_str()).collect::<Vec<_>>().join("` with `")
-                };
-                Err(self.table.error(format!(
-                    "`{}` and `{}` could each be the time. Name the right one with `time`",
-                    name(&left[0]),
-                    name(other)
-                )))
-            }
+    /// ERCOT marks the rows of the hour that is repeated, in a column that says no in all others.
+    fn mark_repeats(&self, stamps: &mut [Stamp]) {
+        let is_flag = |key: &String| key.contains("dst") || key.contains("repeat");
+        let Some(column) = self.table.keys.iter().position(is_flag) else { return };
+        let marks: Vec<_> = (0..stamps.len())
+            .map(|at| ["y", "yes", "true"].contains(&&*self.cell(column, at).to_lowercase()))
+            .collect();
+        if (1..=stamps.len() / 20).contains(&marks.iter().filter(|&&mark| mark).count()) {
+            let local = stamps.iter_mut().zip(marks).filter(|(stamp, _)| stamp.clock == Clock::Local);
+            local.for_each(|(stamp, is_repeat)| stamp.clock = Clock::Marked { is_repeat });
         }
     }
 }
@@ -265,6 +257,17 @@ fn without_midnight(date: &str) -> &str {
 }
 
 fn move_ends_to_starts(stamps: &mut [Stamp], are_hours: bool) {
+    // Some write a day's last end as 00:00 of that same date.
+    let walls: Vec<_> = stamps.iter().map(|stamp| stamp.wall).collect();
+    let is_in_order = 2 * walls.windows(2).filter(|pair| (pair[1] - pair[0]).abs() <= HOUR).count() > walls.len();
+    for (at, stamp) in stamps.iter_mut().enumerate().filter(|(_, stamp)| stamp.wall.rem_euclid(DAY) == 0) {
+        let mut neighbours = [at.wrapping_sub(1), at + 1].into_iter().filter_map(|other| walls.get(other));
+        stamp.wall += if neighbours.any(|other| (DAY - HOUR..DAY).contains(&(other - walls[at]))) && is_in_order {
+            DAY
+        } else {
+            0
+        };
+    }
     // A step's end is its start when time runs backwards.
     let mut backwards: Vec<_> = stamps.iter().map(|stamp| -stamp.as_if_utc()).collect();
     backwards.sort_unstable();
@@ -272,6 +275,7 @@ fn move_ends_to_starts(stamps: &mut [Stamp], are_hours: bool) {
     let lengths = steps::lengths(&backwards);
     for stamp in stamps {
         let length = backwards.binary_search(&-stamp.as_if_utc()).map_or(0, |at| lengths[at]);
-        stamp.wall -= if are_hours && (length > HOUR || backwards.len() < 2) { HOUR } else { length };
+        let length = if are_hours && (length > HOUR || backwards.len() < 2) { HOUR } else { length };
+        (stamp.wall, stamp.moved_back) = (stamp.wall - length, length as u32);
     }
 }

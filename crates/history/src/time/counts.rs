@@ -14,7 +14,7 @@ pub(super) struct Counts<'a> {
 
 /// Whether a column's name says that it marks the ends of steps.
 pub(super) fn names_ends(key: &str) -> bool {
-    let is_word = |word: &str| ["he", "end", "ends", "ende", "bis", "fin", "to"].contains(&word);
+    let is_word = |word: &str| ["he", "end", "ends", "ende", "bis", "fin", "finish", "to"].contains(&word);
     let is_part = ["ending", "endtime", "enddate", "timeend", "hourend", "periodend", "intervalend"]
         .iter()
         .any(|part| key.contains(part));
@@ -70,16 +70,24 @@ impl Counts<'_> {
         let usual = STEPS_A_DAY.into_iter().find(|steps| count <= steps + steps / 24)?;
         let steps = if !is_hours && count < 23 && DAY % count == 0 { count } else { usual };
 
-        let mut last_of_day: HashMap<i64, i64> = HashMap::new();
+        let mut days: HashMap<i64, (i64, i64)> = HashMap::new();
         for (stamp, &count) in stamps.iter().zip(&self.values) {
-            last_of_day.entry(stamp.wall).and_modify(|last| *last = count.max(*last)).or_insert(count);
+            let (last, rows) = days.entry(stamp.wall).or_default();
+            (*last, *rows) = (count.max(*last), *rows + 1);
         }
-        // Where hours end at 0 and not at 24, the first of a day belongs to the day before.
-        let before = i64::from(first == 0 && names_ends(self.key));
+        let (counts_ends_from_0, mut before) = (first == 0 && names_ends(self.key), None);
         for (stamp, &count) in stamps.iter_mut().zip(&self.values) {
-            let since = (count - first - before) * (DAY / steps);
-            // A day of more or fewer steps numbers them as they pass. One of the usual count follows the clock.
-            if last_of_day[&stamp.wall] - first + 1 != steps && since >= 0 && !stamp.has_offset() {
+            // An end at 0 closes the day before, unless it follows the last end of its own.
+            let wraps = counts_ends_from_0 && count == 0 && before == Some((stamp.wall, steps - 1));
+            before = Some((stamp.wall, count));
+            let since = (if wraps { steps } else { count } - first - i64::from(counts_ends_from_0)) * (DAY / steps);
+            // A day of more or fewer steps numbers them as they pass. Hours follow the clock, unless it has 25 or just 23.
+            let (last, rows) = days[&stamp.wall];
+            let as_they_pass = match last - first + 1 {
+                passed if is_hours => passed == 25 || (passed == 23 && rows % 23 == 0),
+                passed => passed != steps,
+            };
+            if as_they_pass && since >= 0 && !stamp.has_offset() {
                 stamp.clock = Clock::SinceMidnight(since as u32);
             }
             stamp.wall += since;

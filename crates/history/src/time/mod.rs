@@ -1,5 +1,6 @@
 //! From the cells of a table to moments. All times are in seconds since 1970.
 
+mod choice;
 pub(crate) mod columns;
 mod counts;
 pub(crate) mod spelling;
@@ -17,6 +18,8 @@ pub(crate) struct Stamp {
     pub clock: Clock,
     /// How long the step is, if the row says.
     pub length: Option<u32>,
+    /// How far `wall` lies before the time that the row gives, where that is an end.
+    pub moved_back: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -24,6 +27,8 @@ pub(crate) enum Clock {
     /// One whose zone the row does not state.
     #[default]
     Local,
+    /// A local one, with a mark for the hour that it shows a second time.
+    Marked { is_repeat: bool },
     /// One that is so many seconds ahead of UTC.
     Offset(i32),
     /// One that has run for so many seconds since local midnight, and was not changed on the way.

@@ -1,6 +1,6 @@
 //! Dates, times and intervals as people write them. A cell is read whole, or not at all.
 
-use super::zones::abbreviation;
+use super::zones::{abbreviation, changes_clocks};
 use super::{Clock, DAY, HOUR, Stamp};
 use chrono::{Datelike, NaiveDate};
 use ddsopf_study::Dates;
@@ -131,6 +131,9 @@ impl Parser {
 
     /// One moment, or a start and an end. The end may be a time of day alone.
     fn interval(&mut self, cell: &str) -> Option<Stamp> {
+        if cell.contains(['\u{a0}', '\u{202f}']) {
+            return self.interval(&cell.replace(['\u{a0}', '\u{202f}'], " "));
+        }
         let cell = cell.trim();
         if let Some(stamp) = (!cell.contains(" - ")).then(|| self.moment(cell)).flatten() {
             return Some(stamp);
@@ -176,10 +179,10 @@ impl Parser {
                     rest,
                 ))
             })?;
-        let (seconds, offset) = self.clock(rest.trim_start_matches(['T', 't', ',', '_', ':', ' ', '\u{a0}']))?;
+        let (seconds, offset) = self.clock(rest.trim_start_matches(['T', 't', ',', '_', ':', ' ']))?;
         (self.last, self.needs_order) = (index, self.needs_order || index >= PLAIN.len());
         self.reaches_24 |= seconds == DAY;
-        Some(Stamp { wall: midnight + seconds, clock: offset.map_or(Clock::Local, Clock::Offset), length: None })
+        Some(Stamp { wall: midnight + seconds, clock: offset.map_or(Clock::Local, Clock::Offset), ..Stamp::default() })
     }
 
     /// The seconds after midnight, and the offset, in "14:30", "1430Z", "2:30 p.m. EDT" or "14:30+01:00".
@@ -200,11 +203,14 @@ impl Parser {
         }
         let zone = rest.trim();
         let zone = zone.strip_prefix('(').and_then(|zone| zone.strip_suffix(')')).unwrap_or(zone);
-        if zone.is_empty() || zone == "Uhr" || zone == "h" {
+        // ERCOT writes DST beside the hour that is repeated, which is the second in the file.
+        if ["", "Uhr", "h", "DST"].contains(&zone) {
             return Some((seconds, None));
         }
         let offset = offset_in(zone)?;
-        if self.zone_name.is_none() && zone.len() > 1 && zone.chars().all(char::is_alphabetic) {
+        // "BST" says more than the "GMT" beside it.
+        let says_more = self.zone_name.as_deref().is_none_or(|known| known != zone && !changes_clocks(known));
+        if says_more && zone.len() > 1 && zone.chars().all(char::is_alphabetic) {
             self.zone_name = Some(zone.into());
         }
         Some((seconds, Some(offset)))
@@ -232,7 +238,7 @@ fn by_number(cell: &str) -> Option<Stamp> {
         .map(|per_second| number / per_second)
         .into_iter()
         .find(|seconds| (3e8..1.9e9).contains(seconds))?;
-    Some(Stamp { wall: seconds.round() as i64, clock: Clock::Offset(0), length: None })
+    Some(Stamp { wall: seconds.round() as i64, clock: Clock::Offset(0), ..Stamp::default() })
 }
 
 /// "14", "14:30", "14.30", "1430" or "14:30:05.250", up to 24:00.

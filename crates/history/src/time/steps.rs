@@ -1,7 +1,7 @@
 //! How long each row's step is, where rows do not say.
 
 /// So many equal steps in a row are the file's step there. Fewer may be gaps.
-const RUN: usize = 6;
+const RUN: usize = 12;
 
 fn differences(mut times: Vec<i64>) -> Vec<i64> {
     times.sort_unstable();
@@ -51,8 +51,8 @@ pub(crate) fn lengths(times: &[i64]) -> Vec<i64> {
 mod tests {
     #[test]
     fn a_step_may_change_but_a_gap_is_no_step() {
-        let times: Vec<_> =
-            (0..8).map(|hour| 60 * hour).chain((32..50).filter(|&at| at != 40).map(|at| 15 * at)).collect();
-        assert_eq!(super::lengths(&times), [vec![60; 8], vec![15; 17]].concat());
+        let hours = (0..14).map(|hour| 60 * hour);
+        let times: Vec<_> = hours.chain((56..90).filter(|&at| at != 75).map(|at| 15 * at)).collect();
+        assert_eq!(super::lengths(&times), [vec![60; 14], vec![15; 33]].concat());
     }
 }

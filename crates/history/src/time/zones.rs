@@ -6,7 +6,7 @@ use crate::Source;
 use chrono::{DateTime, LocalResult, TimeZone};
 use chrono_tz::{America, Australia, Europe, TZ_VARIANTS, Tz};
 use ddsopf_study::{Error, Result, nearest};
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// In half hours ahead of UTC. CST is North America's, and IST, which has three meanings, is left out.
 const ABBREVIATIONS: [(&str, i32); 22] = [
@@ -163,6 +163,11 @@ impl HeaderZone {
     }
 }
 
+/// Whether an abbreviation names a zone whose clocks change.
+pub(super) fn changes_clocks(name: &str) -> bool {
+    lookup(&CHANGING, name).is_some()
+}
+
 fn stamps(source: &Source) -> &[Stamp] {
     source.stamps.as_deref().unwrap_or(&[])
 }
@@ -249,23 +254,26 @@ fn by_clock_changes(sources: &[Source]) -> Result<Option<Zone>> {
 /// Each row's moment. `None` for a row that only fills the hour that the clocks skip.
 pub(crate) fn moments(source: &Source) -> Result<Vec<Option<i64>>> {
     let (stamps, zone) = (stamps(source), source.zone.unwrap_or(Zone::Fixed(0)));
-    let is_newest_first = stamps.first().zip(stamps.last()).is_some_and(|(first, last)| first.wall > last.wall);
-    let (mut passes, mut skipped) = (HashMap::new(), Vec::new());
-    let mut moments = vec![None; stamps.len()];
-    for step in 0..stamps.len() {
-        let row = if is_newest_first { stamps.len() - 1 - step } else { step };
+    let by_ends =
+        stamps.iter().any(|stamp| stamp.moved_back > 0) && misfits(stamps, zone, true) < misfits(stamps, zone, false);
+    let (mut passes, mut skipped, mut moments) = (HashMap::new(), Vec::new(), vec![None; stamps.len()]);
+    for row in oldest_first(source) {
         let stamp = stamps[row];
-        moments[row] = match (stamp.clock, zone.moments(stamp.wall)) {
+        let back = if by_ends { i64::from(stamp.moved_back) } else { 0 };
+        moments[row] = match (stamp.clock, zone.moments(stamp.wall + back).map(|moment| moment - back)) {
             (Clock::Offset(_), _) => Some(stamp.as_if_utc()),
             (Clock::SinceMidnight(since), _) => {
                 Some(zone.start_of_day(stamp.wall - i64::from(since)) + i64::from(since))
             }
-            (Clock::Local, LocalResult::Single(moment)) => Some(moment),
-            (Clock::Local, LocalResult::Ambiguous(first, second)) => {
+            (_, LocalResult::Single(moment)) => Some(moment),
+            (Clock::Marked { is_repeat }, LocalResult::Ambiguous(first, second)) => {
+                Some(if is_repeat { second } else { first })
+            }
+            (_, LocalResult::Ambiguous(first, second)) => {
                 let is_second: &mut bool = passes.entry(stamp.wall).or_default();
                 Some(if std::mem::replace(is_second, !*is_second) { second } else { first })
             }
-            (Clock::Local, LocalResult::None) => {
+            (_, LocalResult::None) => {
                 skipped.extend((!source.is_gap(row)).then_some(row));
                 None
             }
@@ -289,4 +297,28 @@ pub(crate) fn moments(source: &Source) -> Result<Vec<Option<i64>>> {
         ))),
         None => Ok(moments.into_iter().map(|moment| Some(moment? + source.shift_seconds)).collect()),
     }
+}
+
+/// The rows, with those of each table that runs backwards turned round.
+fn oldest_first(source: &Source) -> Vec<usize> {
+    let mut rows: Vec<_> = (0..source.places.len()).collect();
+    for of_table in rows.chunk_by_mut(|&a, &b| source.places[a].0 == source.places[b].0) {
+        if stamps(source)[of_table[0]].wall > stamps(source)[of_table[of_table.len() - 1]].wall {
+            of_table.reverse();
+        }
+    }
+    rows
+}
+
+/// An end is either its start's time plus the step, or what the clock really showed then. The two part where the
+/// clocks change. This counts the times that a reading puts in a skipped hour, or twice in one that is not repeated.
+fn misfits(stamps: &[Stamp], zone: Zone, by_ends: bool) -> usize {
+    let mut seen = HashSet::with_capacity(stamps.len());
+    let walls = stamps.iter().map(|stamp| stamp.wall + if by_ends { stamp.moved_back.into() } else { 0 });
+    let is_misfit = |wall: &i64| match zone.moments(*wall) {
+        LocalResult::None => true,
+        LocalResult::Single(_) => !seen.insert(*wall),
+        LocalResult::Ambiguous(..) => false,
+    };
+    walls.filter(is_misfit).count()
 }

@@ -8,6 +8,8 @@ use ddsopf_study::text::{grouped, listed, one_line, percent, significant};
 const SHOWN: usize = 40;
 /// Errors with a spread of more than this share of their load are no forecast's.
 const HUGE: f64 = 0.6;
+/// And neither are those with less than this.
+const TINY: f64 = 2e-4;
 
 pub(super) struct Overview<'a> {
     pub name: &'a str,
@@ -62,6 +64,8 @@ impl Overview<'_> {
             "They look like percent, and `relative` takes shares. Set scale = 0.01"
         } else if width > HUGE {
             "They look like kW, or like the errors of a larger system. Set scale = 0.001 for kW, or use unit = \"relative\""
+        } else if width > 0.0 && width.max(bias) < TINY {
+            "That is next to nothing. Are they shares or GW, or scaled twice?"
         } else if self.size == 1.0
             && !self.is_relative
             && (says(&["kw", "gw", "pct", "percent"]) || self.name.contains('%'))
