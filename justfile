@@ -44,7 +44,7 @@ package:
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
-# Measure speed and memory: bench [flows] [methods] [scale] [large]
+# Measure speed and memory: bench [flows] [methods] [scale] [large] [history]
 [positional-arguments]
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"

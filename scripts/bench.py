@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from common import ROOT, binary, call, iterate, prepare, print_table, stage
@@ -186,7 +187,25 @@ def large(scratch: Path) -> None:
     print_table("Large cases, `level=0.01 buses=end enhance=sensitivity k=20`", header, rows)
 
 
-PARTS: dict[str, Callable[[Path], None]] = {"flows": flows, "methods": methods, "scale": scale, "large": large}
+def history(scratch: Path) -> None:
+    buses = pl.read_parquet(prepare(scratch / "grid", case=118, cache=scratch / "cache") / "grid/sources.parquet")[
+        "bus"
+    ]
+    random, rows = np.random.default_rng(0), []
+    for years in (1, 10):
+        times = np.datetime64("2010-01-01T00:00", "ms") + np.arange(years * 105_120) * np.timedelta64(5, "m")
+        errors = {f"p_{bus}": random.normal(size=len(times)) for bus in buses[:20]}
+        pl.DataFrame({"time": times, **errors}).write_csv(scratch / "errors.csv", float_precision=3)
+        started = time.perf_counter()
+        run = prepare(scratch / f"years{years}", case=118, history=scratch / "errors.csv", cache=scratch / "cache")
+        seconds = time.perf_counter() - started
+        rows.append(
+            [f"{len(times):,}", f"{seconds:.1f}", f"{1e6 * seconds / len(times):.1f}", f"{peak_mb(log_of(run)):.0f}"]
+        )
+    print_table("`prepare` on 5-minute rows with 20 columns", ["rows", "seconds", "µs a row", "peak MB"], rows)
+
+
+PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (flows, methods, scale, large, history)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -67,6 +67,28 @@ fn bounds_on_dependent_rows_are_seldom_too_low() {
 }
 
 #[test]
+fn a_column_that_only_comes_near_its_limit_hides_no_dependence() {
+    let (sandbox, mut random) = (two_buses(), ChaCha8Rng::seed_from_u64(0));
+    let rows =
+        series(3, 0.995, 0.7 * SIGMA).into_iter().map(|p| format!("{p:.4},{:.4}\n", random.random_range(-9.9..9.9)));
+    sandbox.write("past.csv", format!("p_2,q_2\n{}", String::from_iter(rows)));
+    let worth = checked(&sandbox, "", "effective_samples");
+    assert!(worth < 80.0, "{worth} of 1600");
+}
+
+#[test]
+fn storms_count_wherever_in_the_history_they_fall() {
+    let sandbox = two_buses();
+    // Some of these storms lie in rows that are not held out.
+    for first in [100, 200, 300, 400] {
+        let mut errors = series(first as u64, 0.0, 2.0);
+        errors[first..first + 24].iter_mut().for_each(|error| *error += 20.0);
+        write_history(&sandbox, "p_2,q_2", &errors);
+        assert!(checked(&sandbox, "", "risk_bound") > 24.0 / ROWS as f64, "a storm at row {first}");
+    }
+}
+
+#[test]
 fn independent_rows_pay_little() {
     let sandbox = two_buses();
     let worth = |seed| {
@@ -127,7 +149,7 @@ fn held_out_rows_steer_nothing() {
             sandbox.figure("run", "effective_samples"),
         )
     };
-    let mut errors = series(1, 0.5, 3.0);
+    let mut errors = series(1, 0.3, 3.0);
     let (before, worth) = steering(&errors);
     let table = sandbox.table("run/grid/history.parquet");
     let held_out = errors.iter_mut().zip(table.texts("part").unwrap()).filter(|(_, part)| *part == "validation");

@@ -3,7 +3,7 @@
 //! The rows are cut into blocks. Where they are dependent, the blocks' means vary more than those of independent rows
 //! would, and the ratio of the two variances is the factor by which a count overstates its evidence.
 
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
 
 /// Into how many blocks a whole history is cut. Long blocks show slow changes, and short ones measure fast ones well.
 pub const SPAN_BLOCKS: [usize; 3] = [160, 40, 10];
@@ -11,6 +11,12 @@ pub const SPAN_BLOCKS: [usize; 3] = [160, 40, 10];
 pub const COUNTED_BLOCKS: [usize; 2] = [64, 16];
 /// One row in so many is an event. Violations alone are too few to show a slow change.
 pub const ROWS_PER_EVENT: usize = 10;
+/// A limit's own events are the rows that use more than this share of its room.
+pub const HALF_THE_ROOM: f64 = 0.5;
+/// With fewer events than this, chance alone puts them in clusters.
+pub const FEWEST_EVENTS: usize = 30;
+/// The chance that some one of many independent series is taken to be dependent.
+const FALSE_ALARM: f64 = 0.01;
 
 /// A series that is zero in most rows.
 #[derive(Clone, Debug)]
@@ -75,6 +81,29 @@ impl Marks {
     }
 }
 
+/// The largest factor among many series of `rows` rows, each given by the rows of its events.
+/// The largest of many estimates is high by chance, so a ratio counts only if it is [`beyond_chance`].
+pub fn clearest_factor(series: &[Vec<usize>], rows: usize, delta: f64) -> f64 {
+    let telling: Vec<_> = series.iter().filter(|events| events.len() >= FEWEST_EVENTS).collect();
+    let scales = SPAN_BLOCKS.map(|blocks| (blocks, beyond_chance(blocks, telling.len()), allowance(blocks, delta)));
+    let mut factor = 1.0_f64;
+    for events in telling {
+        let marks = Marks::new(rows, events.iter().map(|&row| (row, 1.0)));
+        for (blocks, least, allowance) in scales {
+            if let Some(ratio) = marks.variance_ratio(blocks).filter(|&ratio| ratio > least) {
+                factor = factor.max(ratio * allowance);
+            }
+        }
+    }
+    factor
+}
+
+/// A variance ratio that none of so many independent `series` is likely to reach, at any scale of the span.
+pub fn beyond_chance(blocks: usize, series: usize) -> f64 {
+    let (freedom, tests) = (blocks as f64 - 1.0, (SPAN_BLOCKS.len() * series.max(1)) as f64);
+    ChiSquared::new(freedom).map_or(f64::INFINITY, |law| law.inverse_cdf(1.0 - FALSE_ALARM / tests) / freedom)
+}
+
 /// What a bound that fails with probability `delta` pays for a variance that is only estimated, from so many blocks:
 /// the square of Student's quantile over the normal's. It pays no less than at 5%.
 pub fn allowance(blocks: usize, delta: f64) -> f64 {
@@ -114,6 +143,16 @@ mod tests {
         assert_eq!(marked(&[(0.0, 84), (1.0, 15), (2.0, 1)]), 16);
         assert_eq!(marked(&[(0.0, 70), (f64::INFINITY, 30)]), 30);
         assert_eq!([marked(&[(3.0, 100)]), marked(&[])], [0; 2]);
+    }
+
+    #[test]
+    fn one_dependent_series_shows_among_many_and_chance_does_not() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut series: Vec<Vec<_>> =
+            (0..300).map(|_| (0..8000).filter(|_| random.random_bool(0.1)).collect()).collect();
+        assert_eq!(clearest_factor(&series, 8000, 0.05), 1.0);
+        series.push((0..400).filter(|_| random.random_bool(0.1)).flat_map(|run| 20 * run..20 * run + 20).collect());
+        assert!((15.0..50.0).contains(&clearest_factor(&series, 8000, 0.05)));
     }
 
     /// The figures are SciPy's `(t.ppf(1 - delta, blocks - 1) / norm.ppf(1 - delta)) ** 2`.

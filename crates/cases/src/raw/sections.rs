@@ -97,7 +97,10 @@ impl<'a> Sections<'a> {
         // The solver's settings. Early files of revision 34 have no such section.
         if revision >= 34 && lines.first_word().is_some_and(|word| word == "0" || word.starts_with(char::is_alphabetic))
         {
-            lines.section("system-wide", |lines| Ok(lines.skip()))?;
+            lines.section("system-wide", |lines| {
+                lines.skip();
+                Ok(())
+            })?;
         }
         self.buses = lines.table(layouts::bus(revision))?;
         if !is_stated {

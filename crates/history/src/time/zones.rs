@@ -6,6 +6,7 @@ use crate::Source;
 use chrono::{DateTime, LocalResult, TimeZone};
 use chrono_tz::{America, Australia, Europe, TZ_VARIANTS, Tz};
 use ddsopf_study::{Error, Result, nearest};
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// In half hours ahead of UTC. CST is North America's, and IST, which has three meanings, is left out.
@@ -82,6 +83,12 @@ impl Zone {
                 "timezone={name} is no time zone; the nearest is {near}. An offset such as +01:00 serves too"
             ))
         })
+    }
+
+    /// Whether this zone's clocks show a time with the offset that it states.
+    fn shows(self, stamp: &Stamp) -> bool {
+        let moments = self.moments(stamp.wall);
+        [moments.earliest(), moments.latest()].contains(&Some(stamp.as_if_utc()))
     }
 
     /// The moments at which its clocks show `wall`: none in the hour that they skip, and two in the one that they repeat.
@@ -184,16 +191,15 @@ pub(crate) fn settle(sources: &mut [Source], notes: &mut Vec<String>) -> Result<
         sources.iter_mut().for_each(|source| source.zone = zone);
         return Ok(());
     };
-    let walls = |source: &Source| {
-        let walls = || stamps(source).iter().map(|stamp| stamp.wall);
-        walls().min().zip(walls().max()).map(|(first, last)| (first, last.div_euclid(DAY)))
-    };
-    // Files of one publisher, for the same days on the same clock, of which one spells its zone out.
-    let (name, span, other) = (placed.zone_name.clone(), walls(placed), placed.name.clone());
+    let hours =
+        |source: &Source| HashSet::<_>::from_iter(stamps(source).iter().map(|stamp| stamp.wall.div_euclid(HOUR)));
+    // Files of one publisher, for the same hours on the same clock, of which one spells its zone out.
+    let (name, span, other) = (placed.zone_name.clone(), hours(placed), placed.name.clone());
     let zone = placed
         .zone
         .or_else(|| lookup(&CHANGING, name.as_deref()?).map(Zone::Named))
-        .or_else(|| abbreviation(name.as_deref()?).map(Zone::Fixed));
+        .or_else(|| abbreviation(name.as_deref()?).map(Zone::Fixed))
+        .filter(|zone| stamps(placed).iter().filter(|stamp| stamp.has_offset()).all(|stamp| zone.shows(stamp)));
     for source in sources.iter_mut().filter(|source| is_local(source)) {
         let is_mixed = stamps(source).iter().any(Stamp::has_offset);
         // A series that shifts its times has said how they stand to UTC.
@@ -201,11 +207,11 @@ pub(crate) fn settle(sources: &mut [Source], notes: &mut Vec<String>) -> Result<
             source.zone = Some(Zone::Fixed(0));
             continue;
         }
-        let Some(zone) = zone.filter(|_| name.is_some() && walls(source) == span && !is_mixed) else {
+        let Some(zone) = zone.filter(|_| name.is_some() && hours(source) == span && !is_mixed) else {
             let others = if is_mixed { "others of its rows do".into() } else { format!("those of {other} do") };
             return Err(source.error(format!("it has times that state no zone, and {others}. Name theirs, as in timezone=Europe/Berlin or timezone=UTC")));
         };
-        notes.push(format!("{}: its times state no zone. They span the same days as those of {other}, and are taken to be in {} too. If not, set `timezone`", source.name, zone.in_words()));
+        notes.push(format!("{}: its times state no zone. They have the same hours as those of {other}, and are taken to be in {} too. If not, set `timezone`", source.name, zone.in_words()));
         source.zone = Some(zone);
     }
     Ok(())
@@ -238,9 +244,17 @@ fn by_clock_changes(sources: &[Source]) -> Result<Option<Zone>> {
         let days = [23, 25].map(|hours| days_of(hours).filter(|&day| hours_of(zone, day) == hours).count());
         repeated.iter().filter(is_repeated).count() + days[0] + days[1]
     };
-    let best =
-        COMMON.iter().chain(&TZ_VARIANTS).rev().map(|&zone| (explained(zone), zone)).max_by_key(|(count, _)| *count);
-    let zone = best.filter(|(count, _)| *count > 0).map(|(_, zone)| zone);
+    // London and Berlin have the same short days, and differ in the hour that they skip.
+    let short_days: HashSet<_> = days_of(23).collect();
+    let on_short_days: HashSet<_> = (sources.iter().flat_map(stamps))
+        .filter(|stamp| matches!(stamp.clock, Clock::Local) && short_days.contains(&(stamp.wall.div_euclid(DAY) * DAY)))
+        .map(|stamp| stamp.wall)
+        .collect();
+    let skipped =
+        |zone: Tz| on_short_days.iter().filter(|&&wall| Zone::Named(zone).moments(wall) == LocalResult::None).count();
+    let scored = COMMON.iter().chain(&TZ_VARIANTS).rev().map(|&zone| (explained(zone), Reverse(skipped(zone)), zone));
+    let best = scored.max_by_key(|&(count, skipped, _)| (count, skipped));
+    let zone = best.filter(|(count, ..)| *count > 0).map(|(.., zone)| zone);
     if let Some(day) = days_of(25).find(|&day| zone.is_none_or(|zone| hours_of(zone, day) != 25)) {
         return Err(
             sources[0].error(format!("the day of {} has 25 hours, but no time zone's does", &in_words(day)[..10]))

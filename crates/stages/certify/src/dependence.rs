@@ -1,20 +1,21 @@
 //! What rows of history are worth, measured on what is certified: how near each comes to a limit at the dispatch.
 
-use ddsopf_acflow::{Batch, PowerFlow};
+use ddsopf_acflow::{Batch, PowerFlow, Room};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::history::{History, Part};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::Dependence;
-use ddsopf_tables::scenarios::rows_per_group;
 use ddsopf_tables::{Run, dispatch, evidence, stage};
 use ddsopf_uncertainty::Measure;
-use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, Marks, SPAN_BLOCKS, of_subset};
+use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, HALF_THE_ROOM, Marks, SPAN_BLOCKS, clearest_factor, of_subset};
 use std::collections::BTreeMap;
 use std::path::Path;
 
 /// The certificate takes the largest of more estimates than steering has, and over a longer span.
 const FORESIGHT: f64 = 1.25;
+/// Rows to a task.
+const PIECE: usize = 256;
 
 /// A run's history at the dispatch of one iteration.
 pub(crate) struct Span<'a> {
@@ -22,6 +23,25 @@ pub(crate) struct Span<'a> {
     grid: &'a Grid,
     iteration: usize,
     history: History,
+}
+
+/// How near some rows come to the limits.
+struct Nearness {
+    /// For each row, to its closest limit.
+    of_rows: Vec<f64>,
+    /// For each limit, the places of the rows that use over half of its room.
+    past_half: Vec<Vec<usize>>,
+}
+
+impl Nearness {
+    /// The nearest tenth shows slow changes. It can hide storms, and a limit that other limits' rows crowd out.
+    fn factor(&self, delta: f64) -> f64 {
+        let rows = self.of_rows.len();
+        let violated = Marks::new(rows, (0..rows).filter(|&row| self.of_rows[row] > 1.0).map(|row| (row, 1.0)));
+        (Marks::highest(&self.of_rows).factor(&SPAN_BLOCKS, delta))
+            .max(violated.factor(&SPAN_BLOCKS, delta))
+            .max(clearest_factor(&self.past_half, rows, delta))
+    }
 }
 
 /// A row that a certificate counts.
@@ -41,8 +61,7 @@ impl<'a> Span<'a> {
     /// How many independent samples the validation should be worth. No held-out row has a say in that.
     pub fn expected_worth(&self, delta: f64) -> Result<u64> {
         let nearness = self.nearness(&self.history.rows_in(&[Part::Training, Part::Test]))?;
-        let (factor, counted) =
-            (Marks::highest(&nearness).factor(&SPAN_BLOCKS, delta), self.run.study.validation_samples());
+        let (factor, counted) = (nearness.factor(delta), self.run.study.validation_samples());
         Ok(((counted as f64 / of_subset(FORESIGHT * factor, counted, self.history.held_out())) as u64).max(1))
     }
 
@@ -50,7 +69,7 @@ impl<'a> Span<'a> {
     pub fn measure(&self, folder: &Path, delta: f64, threshold: f64) -> Result<(Dependence, Vec<f64>)> {
         // Rows that the dispatch was trained on seldom break a limit, so the whole span is judged by nearness alone.
         let nearness = self.nearness(&Vec::from_iter(0..self.history.parts.len()))?;
-        let of_nearness = Marks::highest(&nearness).factor(&SPAN_BLOCKS, delta);
+        let of_nearness = nearness.factor(delta);
 
         let (limits, mut in_time) = (self.grid.network.limits(), BTreeMap::new());
         let mut is_repeated = false;
@@ -66,22 +85,34 @@ impl<'a> Span<'a> {
             .map(|marks| marks.factor(&COUNTED_BLOCKS, delta))
             .fold(1.0, f64::max);
         let factor = of_subset(of_nearness, counted.len() as u64, self.history.held_out()).max(of_violations);
-        Ok((Dependence { of_nearness, of_violations, factor }, nearness))
+        Ok((Dependence { of_nearness, of_violations, factor }, nearness.of_rows))
     }
 
-    fn nearness(&self, rows: &[usize]) -> Result<Vec<f64>> {
+    fn nearness(&self, rows: &[usize]) -> Result<Nearness> {
         let (network, path) = (&self.grid.network, self.run.iteration(self.iteration).join(Run::DISPATCH));
         let (flow, set_points) = (PowerFlow::new(network), dispatch::read(&path, network)?);
         let Some(nominal) = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()) else {
-            return Ok(vec![f64::INFINITY; rows.len()]);
+            return Ok(Nearness { of_rows: vec![f64::INFINITY; rows.len()], past_half: Vec::new() });
         };
         let (batch, tolerance) = (Batch::new(&flow, &set_points, &nominal), self.grid.tolerance(&self.run.study));
-        let (pieces, mut all) = (Vec::from_iter(rows.chunks(rows_per_group(network.sources.len()))), Vec::new());
+        let rooms = Room::of_limits(&flow, &set_points, &nominal, tolerance);
+        let half_way: Vec<_> = (flow.limits().iter().zip(&rooms))
+            .map(|(limit, room)| limit.excess(room.nominal + HALF_THE_ROOM * room.reach))
+            .collect();
+        let (pieces, every_row) = (Vec::from_iter(rows.chunks(PIECE)), vec![PIECE; rooms.len()]);
         let solve = |piece: usize| {
-            Ok(batch.nearness(&self.history.samples.deviations.pick(pieces[piece].iter().copied()), tolerance))
+            let samples = self.history.samples.deviations.pick(pieces[piece].iter().copied());
+            let survey = batch.survey(&samples, |at| piece * PIECE + at, &every_row, &half_way);
+            Ok((batch.nearness(&samples, tolerance), survey.worst))
         };
+        let mut all = Nearness { of_rows: Vec::new(), past_half: vec![Vec::new(); rooms.len()] };
         stage::stream("dependence", pieces.len(), solve, |solved| {
-            all.extend(solved.into_iter().flatten());
+            for (of_rows, past_half) in solved {
+                all.of_rows.extend(of_rows);
+                for (places, found) in all.past_half.iter_mut().zip(past_half) {
+                    places.extend(found.iter().map(|entry| entry.sample));
+                }
+            }
             Ok(())
         })?;
         Ok(all)

@@ -127,6 +127,9 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
         lines.extend(crate::worth::describe(study, history, certificate));
     } else if study.has_history() {
         lines.push("The samples come from a copula fitted to the history: the certificate is about that fit.".into());
+        lines.push(
+            "It does not pay for how few or how dependent the rows are, so the real risk may be far higher.".into(),
+        );
     }
     lines.extend(conditions(study, summary, certificate));
     if let Some(theorem_1) = summary.theorem_1_bound {

@@ -56,7 +56,7 @@ fn rows_needed(study: &Study, history: &Counts, certificate: &Certificate, facto
     let is_sparing = certificate.tally.samples < history.held_out as u64;
     Some(format!(
         "At risk={risk}, it would take about {} rows of such history to certify {case}{}. \
-         A higher risk or fit=copula needs fewer.",
+         A higher risk needs fewer.",
         whole(needed),
         if is_sparing { ", if all that are held out were counted" } else { "" }
     ))

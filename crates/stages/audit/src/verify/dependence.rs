@@ -3,15 +3,21 @@
 use super::newton::SAME_PU;
 use crate::catalog::Catalog;
 use ddsopf_acflow::{Batch, PowerFlow, Room};
+use ddsopf_grid::{Deviations, Dispatch, Tolerance, Voltages};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::history::History;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::Dependence;
 use ddsopf_tables::{Run, dispatch, evidence, nearness};
 use ddsopf_uncertainty::Measure;
-use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, ROWS_PER_EVENT, SPAN_BLOCKS, allowance};
+use ddsopf_uncertainty::dependence::{
+    COUNTED_BLOCKS, FEWEST_EVENTS, HALF_THE_ROOM, ROWS_PER_EVENT, SPAN_BLOCKS, allowance, beyond_chance,
+};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+
+/// A number for a row, from whether it has a power flow and the limits that it breaks.
+type RowValue<'a> = dyn Fn(bool, &[(usize, f64)]) -> f64 + 'a;
 
 /// Where each row's nearness comes from.
 pub(super) enum Nearness {
@@ -23,13 +29,13 @@ pub(super) enum Nearness {
 
 pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, threshold: f64) -> Result<Dependence> {
     let history = History::read(&catalog.run, catalog.grid.network.sources.len())?;
-    let of_nearness = factor(&events(&nearness(catalog, &history, source)?), &SPAN_BLOCKS, delta);
+    let of_nearness = of_span(catalog, &history.samples.deviations, source, delta)?;
 
     let mut in_time = BTreeMap::new();
     OutcomeFiles::open(&catalog.run.folder.join(Run::VALIDATION))?.for_each(catalog.limits.len(), |row, broken| {
         in_time.insert(row.scenario, (row.has_flow(), broken.to_vec()));
     })?;
-    let of_series = |value: &dyn Fn(bool, &[(usize, f64)]) -> f64| {
+    let of_series = |value: &RowValue<'_>| {
         let series: Vec<_> = in_time.values().map(|(converged, broken)| value(*converged, broken)).collect();
         factor(&series, &COUNTED_BLOCKS, delta)
     };
@@ -50,25 +56,68 @@ pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, thresho
     Ok(Dependence { of_nearness, of_violations, factor })
 }
 
-fn nearness(catalog: &Catalog, history: &History, source: Nearness) -> Result<Vec<f64>> {
-    let (run, network, rows) = (&catalog.run, &catalog.grid.network, &history.samples.deviations);
+/// The certified dispatch, and its nominal power flow.
+struct Operating<'a> {
+    flow: &'a PowerFlow<'a>,
+    set_points: Dispatch,
+    nominal: Voltages,
+    tolerance: Tolerance,
+}
+
+fn of_span(catalog: &Catalog, rows: &Deviations, source: Nearness, delta: f64) -> Result<f64> {
+    let (run, network) = (&catalog.run, &catalog.grid.network);
     let (flow, path) = (PowerFlow::new(network), run.folder.join(Run::DISPATCH));
     let (set_points, tolerance) = (dispatch::read(&path, network)?, catalog.grid.tolerance(&run.study));
     let Some(nominal) = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()) else {
-        return Ok(vec![f64::INFINITY; rows.len()]);
+        return Ok(1.0);
     };
+    let operating = Operating { flow: &flow, set_points, nominal, tolerance };
+    let nearness = nearness(run, &operating, rows, source)?;
+    let violated: Vec<_> = nearness.iter().map(|&used| f64::from(used > 1.0)).collect();
+    let mut largest = factor(&events(&nearness), &SPAN_BLOCKS, delta).max(factor(&violated, &SPAN_BLOCKS, delta));
+
+    let telling: Vec<_> =
+        past_half(&operating, rows).into_iter().filter(|found| found.len() >= FEWEST_EVENTS).collect();
+    let least = SPAN_BLOCKS.map(|blocks| beyond_chance(blocks, telling.len()) * allowance(blocks, delta));
+    for found in &telling {
+        let mut series = vec![0.0; rows.len()];
+        found.iter().for_each(|&row| series[row] = 1.0);
+        let factors = SPAN_BLOCKS.map(|blocks| factor(&series, &[blocks], delta)).into_iter().zip(least);
+        largest = factors.filter(|(factor, least)| factor > least).fold(largest, |most, (factor, _)| most.max(factor));
+    }
+    Ok(largest)
+}
+
+/// For each limit, the rows that use over half of its room.
+fn past_half(Operating { flow, set_points, nominal, tolerance }: &Operating<'_>, rows: &Deviations) -> Vec<Vec<usize>> {
+    let (batch, rooms) =
+        (Batch::new(flow, set_points, nominal), Room::of_limits(flow, set_points, nominal, *tolerance));
+    let mut found = vec![Vec::new(); rooms.len()];
+    for piece in Vec::from_iter(0..rows.len()).chunks(256) {
+        for (&row, voltages) in piece.iter().zip(batch.voltages(&rows.pick(piece.iter().copied()))) {
+            let Some(voltages) = voltages else { continue };
+            let solution = flow.solution(set_points, rows.get(row), voltages);
+            for ((limit, room), found) in flow.limits().iter().zip(&rooms).zip(&mut found) {
+                found.extend((room.used(solution.value(limit.quantity)) > HALF_THE_ROOM).then_some(row));
+            }
+        }
+    }
+    found
+}
+
+fn nearness(run: &Run, operating: &Operating<'_>, rows: &Deviations, source: Nearness) -> Result<Vec<f64>> {
+    let &Operating { flow, ref set_points, ref nominal, tolerance } = operating;
     let Nearness::Stored { most } = source else {
-        return Ok(Batch::new(&flow, &set_points, &nominal).nearness(rows, tolerance));
+        return Ok(Batch::new(flow, set_points, nominal).nearness(rows, tolerance));
     };
 
     let folder = run.folder.join(Run::VALIDATION);
-    let (stored, rooms) =
-        (nearness::read(&folder, rows.len())?, Room::of_limits(&flow, &set_points, &nominal, tolerance));
+    let (stored, rooms) = (nearness::read(&folder, rows.len())?, Room::of_limits(flow, set_points, nominal, tolerance));
     let is_wrong = |&row: &usize| {
-        let Some(voltages) = flow.newton(&set_points, rows.get(row), &nominal) else {
+        let Some(voltages) = flow.newton(set_points, rows.get(row), nominal) else {
             return stored[row] != f64::INFINITY;
         };
-        let solution = flow.solution(&set_points, rows.get(row), voltages);
+        let solution = flow.solution(set_points, rows.get(row), voltages);
         let [least, greatest] = [-SAME_PU, SAME_PU].map(|error| {
             let each = flow.limits().iter().zip(&rooms);
             each.map(|(limit, room)| room.used(solution.value(limit.quantity) + limit.side.sign() * error))

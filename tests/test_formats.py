@@ -1,4 +1,4 @@
-"""A run of format version 1. Every later release must read it whole, so its files never change."""
+"""Runs of each format version. Every later release must read them whole, so their files never change."""
 
 import json
 import re
@@ -35,3 +35,14 @@ def test_a_bound_that_ignored_dependence_verifies_with_a_note(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "at most 1.86%. The status is certified" in done.stdout
     assert re.search(r"would now be higher: \d\d\S*% in place of 1.86%, and it would not be certified", done.stderr)
+
+
+def test_the_second_format_reads_whole(tmp_path):
+    run = shutil.copytree(ROOT / "tests/data/format-2", tmp_path / "run")
+    summary = json.loads((run / "summary.json").read_text())
+    assert "The status is certified" in just(tmp_path, "verify", "run=run")
+    just(tmp_path, "report", "run=run")
+    assert summary["statement"][0] in (run / "report.html").read_text()
+    assert json.loads(just(tmp_path, "sql", "run=run", "SELECT COUNT(*) AS n FROM history", "format=json")) == [
+        {"n": 1000}
+    ]
