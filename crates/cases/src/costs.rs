@@ -2,7 +2,7 @@
 
 use crate::draft::Draft;
 use crate::notes::{Effect, Topic};
-use ddsopf_grid::Cost;
+use ddsopf_grid::{Cost, lower_hull};
 use ddsopf_study::text::listed;
 
 /// A piecewise-linear cost may lie this share of its largest value above its convex hull.
@@ -50,15 +50,7 @@ fn make_convex(cost: &mut Cost) -> Result<bool, String> {
     if let Some(pair) = points.windows(2).find(|pair| pair[0].0 >= pair[1].0) {
         return Err(format!("has {} MW after {} MW, but its points must rise", pair[1].0, pair[0].0));
     }
-    let mut hull: Vec<(f64, f64)> = Vec::new();
-    for &(x, y) in points.iter() {
-        while let [.., (x0, y0), (x1, y1)] = hull[..]
-            && (y1 - y0) * (x - x0) >= (y - y0) * (x1 - x0)
-        {
-            hull.pop();
-        }
-        hull.push((x, y));
-    }
+    let hull = lower_hull(points.iter().copied());
     let (largest, hull) = (points.iter().fold(0.0, |largest, point| point.1.abs().max(largest)), Cost::Piecewise(hull));
     let gaps = points.iter().map(|&(p, cost)| (cost - hull.at(p), p));
     let (gap, p) = gaps.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();

@@ -7,16 +7,20 @@ mod branch;
 mod case;
 mod cost;
 mod dispatch;
+mod hull;
 mod limits;
 mod network;
 mod participation;
 pub mod synthetic;
 mod tolerance;
 
+// Shared among our own crates, and no part of the library's interface.
 pub use branch::{BranchEnd, End, EndFlow};
 pub use case::{BranchRow, BusKind, BusNumber, BusRow, Case, GeneratorRow};
 pub use cost::Cost;
 pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
+#[doc(hidden)]
+pub use hull::lower_hull;
 pub use limits::{Limit, Quantity, Side};
 pub use network::{Branch, Bus, Generator, Interval, Network};
 pub use participation::Shares;

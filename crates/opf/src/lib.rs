@@ -17,21 +17,20 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod cold;
-mod condensed;
-mod derivatives;
-mod discard;
-mod extensive;
-mod ipopt;
-mod margins;
-mod model;
-mod release;
-mod shares;
-mod solver;
-mod state;
-mod training;
+// Three layers, each unaware of those after it, and the public face of all three.
+mod program;
 
-pub use margins::Margin;
-pub use solver::{Failure, Method, Options, Point, Solution, Solver};
-pub use state::{Key, Kind, State};
-pub use training::{Budget, Subset, Trained, Training};
+mod scenario;
+
+mod risk;
+
+mod solver;
+
+pub use program::point::{Failure, Point};
+pub use program::state::{Key, Kind, State};
+pub use risk::pool::{Subset, Training};
+pub use risk::training::{Budget, Trained};
+pub use scenario::margins::Margin;
+pub use scenario::opf::{Method, Options};
+pub use scenario::solution::Solution;
+pub use solver::Solver;

@@ -1,6 +1,6 @@
 //! The variables and constraints that both methods are built from.
 
-use crate::state::{Key, Kind, State};
+use super::state::{Key, Kind, State};
 use ddsopf_grid::{Cost, Deviation, Dispatch, End, Interval, Limit, Network, Quantity, Side, Voltages};
 
 const ZERO: Interval = Interval::new(0.0, 0.0);

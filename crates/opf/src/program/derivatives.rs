@@ -1,8 +1,8 @@
 //! A model's functions and their exact sparse derivatives, as Ipopt wants them.
 
-use crate::ipopt::{Bounds, Iterate, Nlp};
-use crate::model::{Model, NetworkCopy};
-use crate::state::{Key, State};
+use super::ipopt::{Bounds, Iterate, Nlp};
+use super::model::{Model, NetworkCopy};
+use super::state::{Key, State};
 use ddsopf_grid::{Branch, BranchEnd, Cost, EndFlow, Interval};
 
 /// The distinct entries of a matrix, and the one that each contribution adds to, in the order made.

@@ -1,0 +1,58 @@
+//! Participation factors as variables of a model (P1, P2).
+
+use super::model::Model;
+use super::state::Kind;
+use ddsopf_grid::{Interval, Quantity};
+
+/// How one limit's margin depends on the factors.
+pub(crate) struct Coupling {
+    /// The change of its excess with each generator's output.
+    pub by_output: Vec<f64>,
+    /// The total deviation and the margin of each scenario that sets the margin for some factors.
+    pub hull: Vec<(f64, f64)>,
+}
+
+impl Model<'_> {
+    /// Makes the factors variables (R2), each paying for its share of a reserve that spans `totals`.
+    pub fn free_shares(&mut self, totals: [f64; 2], stiffness: f64) {
+        for (index, unit) in self.network.generators.iter().enumerate() {
+            if unit.p_range.width() > 0.0 {
+                let start = self.start.participation[index];
+                let share = self.variable(Kind::Share.key(0, index), Interval::new(0.0, f64::INFINITY), start);
+                self.variables[share].price = unit.reserve_price * (totals[0] + totals[1]);
+                self.variables[share].stiffness = stiffness;
+                self.shares[index] = Some(share);
+            }
+        }
+        let sum: Vec<_> = self.shares.iter().flatten().map(|&share| (share, 1.0)).collect();
+        self.row(Kind::ShareTotal.key(0, 0), Interval::new(1.0, 1.0), sum);
+    }
+
+    /// States a generator's limit with room for its share of `totals` (P1), if that share is a variable.
+    pub fn reserve_for_share(&mut self, index: usize, totals: [f64; 2]) -> bool {
+        let limit = self.limits[index];
+        let Quantity::Active(unit) = limit.quantity else { return false };
+        let Some(share) = self.shares[unit] else { return false };
+        let (row, _) = self.limit_row(0, index, 0.0);
+        self.linear.push((row, share, totals[limit.side as usize]));
+        true
+    }
+
+    /// Lets the `margin` in a limit's row follow the factors (P2).
+    pub fn couple(&mut self, index: usize, (row, per_unit): (usize, f64), margin: f64, coupling: &Coupling) {
+        let shift = self.variable(Kind::Shift.key(0, index), Interval::FREE, 0.0);
+        let (mut terms, mut now) = (vec![(shift, -1.0)], 0.0);
+        for (share, &slope) in self.shares.iter().zip(&coupling.by_output).filter(|(_, slope)| slope.abs() > 1e-9) {
+            terms.extend(share.map(|share| (share, slope)));
+            now += share.map_or(0.0, |share| slope * self.variables[share].start);
+        }
+        self.row(Kind::ShiftSum.key(0, index), Interval::new(now, now), terms);
+
+        let growth = self.variable(Kind::Growth.key(0, index), Interval::FREE, 0.0);
+        self.linear.push((row, growth, per_unit));
+        for (cut, &(total, size)) in coupling.hull.iter().enumerate() {
+            let range = Interval::new(size - margin, f64::INFINITY);
+            self.row(Kind::Cut.key(cut, index), range, [(growth, 1.0), (shift, -total)]);
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! Training for a risk: which samples to secure, and which to let go.
+
+mod discard;
+pub(crate) mod pool;
+mod ranking;
+pub(crate) mod training;

@@ -1,0 +1,63 @@
+//! The training samples, and what has become of them.
+
+use crate::program::point::Failure;
+use ddsopf_acflow::Batch;
+use ddsopf_grid::{Deviations, Tolerance};
+use rayon::prelude::*;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+/// Samples that may be too many for memory.
+pub trait Training: Sync {
+    /// Consecutive ranges of sample indices, from 0.
+    fn pieces(&self) -> &[Range<usize>];
+    /// The samples of a piece.
+    fn read(&self, piece: usize) -> Result<Deviations, Failure>;
+}
+
+/// Some of the training samples, with their indices in rising order.
+#[derive(Clone, Debug)]
+pub struct Subset {
+    pub indices: Vec<usize>,
+    pub deviations: Deviations,
+}
+
+/// The samples that are in memory, and what has become of them.
+pub(super) struct Pool<'t> {
+    pub training: &'t dyn Training,
+    rows: Deviations,
+    place_of: BTreeMap<usize, usize>,
+    /// Those that press hardest on a limit, which the solves see.
+    pub working: BTreeSet<usize>,
+    pub discarded: BTreeSet<usize>,
+}
+
+impl<'t> Pool<'t> {
+    pub fn new(training: &'t dyn Training, sources: usize) -> Self {
+        let (place_of, working, discarded) = Default::default();
+        Self { training, rows: Deviations::new(sources), place_of, working, discarded }
+    }
+
+    pub fn subset(&mut self, indices: Vec<usize>) -> Result<Subset, Failure> {
+        let missing: BTreeSet<_> = indices.iter().filter(|index| !self.place_of.contains_key(index)).copied().collect();
+        let pieces = self.training.pieces().par_iter().enumerate();
+        let found: Result<Vec<_>, _> = (pieces.filter(|(_, range)| missing.range((*range).clone()).next().is_some()))
+            .map(|(piece, range)| {
+                Ok(self.training.read(piece)?.pick(missing.range(range.clone()).map(|index| index - range.start)))
+            })
+            .collect();
+        for (&index, row) in missing.iter().zip(found?.iter().flat_map(Deviations::iter)) {
+            self.place_of.insert(index, self.rows.len());
+            self.rows.push(row);
+        }
+        Ok(Subset { deviations: self.rows.pick(indices.iter().map(|index| self.place_of[index])), indices })
+    }
+
+    /// Takes back the discarded samples that are not violated after all.
+    pub fn readmit(&mut self, batch: &Batch<'_>, tolerance: Tolerance) -> Result<(), Failure> {
+        let discarded = self.subset(self.discarded.iter().copied().collect())?;
+        let outcomes = discarded.indices.into_iter().zip(batch.check_within(&discarded.deviations, tolerance));
+        self.discarded = outcomes.filter(|(_, outcome)| outcome.violated()).map(|(index, _)| index).collect();
+        Ok(())
+    }
+}

@@ -1,0 +1,95 @@
+//! Which of the kept samples press hardest on each limit.
+
+use super::discard::Ladder;
+use super::pool::Pool;
+use crate::program::point::{Failure, Point};
+use crate::scenario::opf::{Opf, is_set_point};
+use ddsopf_acflow::{Batch, Ranked, Survey};
+use ddsopf_grid::{Deviation, Quantity, Side};
+use rayon::prelude::*;
+
+/// The working set takes the worst samples of the limits that come within this share of their scale.
+const NEAR: f64 = 0.02;
+
+/// What the power flows of all kept samples showed.
+pub(super) struct Ranking {
+    pub survey: Survey,
+    /// The samples with the lowest totals, and those with the highest, in p.u.
+    pub totals: [Vec<Ranked>; 2],
+}
+
+impl Ranking {
+    /// Ranks the kept samples: `depth` for each limit that comes near, and `more` beyond that where it has a price.
+    pub fn new(
+        opf: &Opf<'_>,
+        batch: &Batch<'_>,
+        point: &Point,
+        pool: &Pool<'_>,
+        more: usize,
+        depth: usize,
+    ) -> Result<Self, Failure> {
+        let (limits, pieces) = (opf.flow.limits(), pool.training.pieces());
+        let depths: Vec<_> = (limits.iter().zip(&point.multipliers))
+            .map(|(limit, &multiplier)| match is_set_point(limit, &point.dispatch) {
+                true => 0,
+                false if multiplier > 1e-6 * opf.marginal_cost => depth + more,
+                false => depth,
+            })
+            .collect();
+        let nominal = opf.flow.solution(&point.dispatch, Deviation::NOMINAL, point.voltages.clone());
+        let mut floors: Vec<_> = (limits.iter().zip(&depths))
+            .map(|(limit, &deep)| {
+                let near = if deep > depth { f64::NEG_INFINITY } else { -NEAR * limit.scale };
+                limit.excess(nominal.value(limit.quantity)).max(near)
+            })
+            .collect();
+
+        let mut all = Self { survey: Survey::new(limits.len()), totals: Default::default() };
+        // Waves of pieces grow, and each raises the floors, so that later samples seldom need ranking.
+        let mut wave = 0..pieces.len().min(2);
+        while !wave.is_empty() {
+            let of_piece = |piece: usize| {
+                let (first, mut rows) = (pieces[piece].start, pool.training.read(piece)?);
+                let kept: Vec<_> = pieces[piece].clone().filter(|index| !pool.discarded.contains(index)).collect();
+                if kept.len() < rows.len() {
+                    rows = rows.pick(kept.iter().map(|index| index - first));
+                }
+                let totals: Vec<_> = kept.iter().copied().zip(rows.iter().map(|row| row.total_mw())).collect();
+                Ok((batch.survey(&rows, |row| kept[row], &depths, &floors), totals))
+            };
+            for (survey, totals) in wave.clone().into_par_iter().map(of_piece).collect::<Result<Vec<_>, Failure>>()? {
+                all.survey.merge(survey, &depths);
+                for (side, ranked) in [Side::Lower, Side::Upper].into_iter().zip(&mut all.totals) {
+                    let per_mw = side.sign() / opf.network().base_mva;
+                    ranked.extend(totals.iter().map(|&(sample, total)| Ranked { sample, excess: per_mw * total }));
+                    ranked.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+                    ranked.truncate(depth + more);
+                }
+            }
+            for ((floor, worst), &deep) in floors.iter_mut().zip(&all.survey.worst).zip(&depths) {
+                *floor = worst.get(deep.wrapping_sub(1)).map_or(*floor, |last| last.excess);
+            }
+            wave = wave.end..pieces.len().min(wave.end + wave.end.min(32));
+        }
+        Ok(all)
+    }
+
+    /// The limits of the network that have a price, and the generators' reserves as one for each side.
+    pub fn ladders(&self, opf: &Opf<'_>, point: &Point) -> Vec<Ladder<'_>> {
+        let (worst, totals) = (&self.survey.worst, &self.totals);
+        let shares = &point.dispatch.participation;
+        let paid: f64 =
+            opf.network().generators.iter().zip(shares).map(|(unit, share)| unit.reserve_price * share).sum();
+        let mut ladders: Vec<_> = totals.iter().map(|rungs| Ladder { price: paid, rungs }).collect();
+        // The room that is kept whatever the scenarios cannot be saved.
+        let is_saved = [opf.options.reserve.lower, opf.options.reserve.upper].map(|room| room == 0.0);
+        for ((limit, &price), rungs) in opf.flow.limits().iter().zip(&point.multipliers).zip(worst) {
+            match (limit.quantity, limit.side as usize) {
+                (Quantity::Active(unit), side) if is_saved[side] => ladders[side].price += price * shares[unit],
+                _ if price > 1e-6 * opf.marginal_cost => ladders.push(Ladder { price, rungs }),
+                _ => {}
+            }
+        }
+        ladders
+    }
+}

@@ -1,0 +1,196 @@
+//! The cheapest set points that all but a given share of many samples agree with.
+//!
+//! Each round runs the power flow of every sample, discards some of the dearest, and solves for a working set of
+//! those that press hardest. It ends when no kept sample is violated.
+
+use super::discard::dearest;
+use super::pool::{Pool, Subset, Training};
+use super::ranking::Ranking;
+use crate::program::point::{Failure, Point};
+use crate::scenario::opf::{Opf, Problem};
+use crate::scenario::solution::Solution;
+use crate::scenario::{condensed, fixed_q, methods};
+use ddsopf_acflow::{Batch, Ranked};
+use ddsopf_grid::Deviations;
+use std::collections::BTreeMap;
+
+/// Multipliers change as margins shrink, so the budget is spent over this many rounds.
+const DISCARD_ROUNDS: usize = 4;
+const MAX_ROUNDS: usize = 30;
+/// So many samples show which buses cannot hold a voltage.
+const GLIMPSE: usize = 2000;
+/// The working set takes so many of the worst samples of each limit.
+const WORST: usize = 2;
+/// Near its worst sample, a quantity's tail falls by a factor e over about this share of its margin.
+const TAIL_WIDTH: f64 = 0.1;
+
+/// The share of fresh samples that may be violated.
+#[derive(Clone, Copy, Debug)]
+pub enum Budget {
+    /// By breaking any limit.
+    Joint(f64),
+    /// For each limit apart.
+    Each(f64),
+}
+
+#[derive(Clone, Debug)]
+pub struct Trained {
+    pub solution: Solution,
+    /// The samples that the solve saw. The solution's margins index into these.
+    pub scenarios: Subset,
+    /// The samples that are let go.
+    pub discarded: Subset,
+}
+
+/// What one round may let go.
+struct Round {
+    /// The rounds that still spend the budget, this one among them.
+    spending_left: usize,
+    /// How many samples it discards.
+    quota: usize,
+    /// How many kept samples may break each limit.
+    breaks_allowed: usize,
+}
+
+impl Round {
+    /// While later rounds will discard more, the scenarios are about to change.
+    fn is_rough(&self) -> bool {
+        self.spending_left > 1
+    }
+}
+
+/// What a round found.
+struct Solved {
+    solution: Solution,
+    scenarios: Subset,
+    is_rough: bool,
+}
+
+pub(crate) struct Trainer<'a> {
+    opf: &'a Opf<'a>,
+    pool: Pool<'a>,
+    /// The number of samples, and the share of them that the budget lets go.
+    count: usize,
+    share: f64,
+    is_joint: bool,
+}
+
+impl<'a> Trainer<'a> {
+    pub fn new(opf: &'a Opf<'a>, training: &'a dyn Training, budget: Budget) -> Self {
+        let (Budget::Joint(share) | Budget::Each(share)) = budget;
+        let (pool, count) =
+            (Pool::new(training, opf.network().sources.len()), training.pieces().last().map_or(0, |piece| piece.end));
+        Self { opf, pool, count, share, is_joint: matches!(budget, Budget::Joint(_)) }
+    }
+
+    pub fn train(mut self, warm: Option<&Point>) -> Result<Trained, Failure> {
+        let (opf, mut point) = (self.opf, self.starting_point(warm)?);
+        let mut last: Option<Solved> = None;
+        for number in 0..MAX_ROUNDS {
+            let nominal = opf.nominal(&point)?;
+            let batch = Batch::new(opf.flow, &point.dispatch, &nominal);
+            if number <= DISCARD_ROUNDS {
+                self.pool.readmit(&batch, opf.tolerance)?;
+            }
+            let round = self.plan(number, last.as_ref().map_or(0, |last| support(opf, &last.solution)));
+            let ranking = Ranking::new(opf, &batch, &point, &self.pool, round.quota, round.breaks_allowed + WORST + 1)?;
+            if last.as_ref().is_some_and(|last| self.is_done(last, &ranking, &round)) {
+                break;
+            }
+            self.discard_and_choose(&ranking, &point, &round);
+            let solved = self.solve(&round, &point)?;
+            point = solved.solution.point.clone();
+            last = Some(solved);
+        }
+
+        let Solved { solution, scenarios, .. } = last.ok_or_else(|| Failure("no round of training was run".into()))?;
+        if !self.is_joint {
+            self.pool.discarded.extend(&scenarios.indices);
+        }
+        self.pool.readmit(&Batch::new(opf.flow, &point.dispatch, &point.voltages), opf.tolerance)?;
+        let discarded = self.pool.subset(self.pool.discarded.iter().copied().collect())?;
+        Ok(Trained { solution, scenarios, discarded })
+    }
+
+    fn allowed(&self) -> usize {
+        (self.share * self.count as f64) as usize
+    }
+
+    fn starting_point(&mut self, warm: Option<&Point>) -> Result<Point, Failure> {
+        let mut point = match warm {
+            Some(point) => point.clone(),
+            None => {
+                methods::solve(Problem::new(self.opf, &Deviations::new(self.opf.network().sources.len())), None)?.point
+            }
+        };
+        if self.opf.options.release_voltages && self.count > 0 {
+            // A bus is judged without the samples that may yet be discarded for its sake.
+            let first = self.pool.subset((0..self.count.min(GLIMPSE)).collect())?.deviations;
+            let breaks_allowed = (0.1 * self.share * first.len() as f64) as usize;
+            fixed_q::switch_if_hopeless(Problem { breaks_allowed, ..Problem::new(self.opf, &first) }, &mut point)?;
+        }
+        Ok(point)
+    }
+
+    /// A joint budget is spent on whole samples, once there are multipliers. The other kind is spent limit by limit.
+    fn plan(&self, number: usize, support: usize) -> Round {
+        let (spending_left, discarded) = ((DISCARD_ROUNDS + 1).saturating_sub(number), self.pool.discarded.len());
+        let spare = self.allowed().saturating_sub(discarded + support);
+        Round {
+            spending_left,
+            quota: if self.is_joint && number > 0 && spending_left > 0 { spare.div_ceil(spending_left) } else { 0 },
+            breaks_allowed: if self.is_joint { 0 } else { self.allowed().saturating_sub(1 + discarded) },
+        }
+    }
+
+    /// Whether a full solve has secured every kept sample, or has shown that it cannot.
+    fn is_done(&self, last: &Solved, Ranking { survey, .. }: &Ranking, round: &Round) -> bool {
+        let is_broken = |(limit, worst): (usize, &Vec<Ranked>)| {
+            worst.get(round.breaks_allowed).is_some_and(|at| at.excess > self.opf.allowance(limit))
+        };
+        let keeps_all = survey.diverged.is_empty() && !survey.worst.iter().enumerate().any(is_broken);
+        !last.is_rough && (!last.solution.secure || keeps_all)
+    }
+
+    /// Discards the samples with no power flow and then the dearest, and adds the worst of the rest to the working set.
+    fn discard_and_choose(&mut self, ranking: &Ranking, point: &Point, round: &Round) {
+        let (room, diverged) = (self.allowed().saturating_sub(self.pool.discarded.len()), &ranking.survey.diverged);
+        let (lost, beyond_budget) = diverged.split_at(room.min(diverged.len()));
+        let Pool { working, discarded, .. } = &mut self.pool;
+        working.extend(beyond_budget.iter().take(WORST));
+        discarded.extend(lost);
+        discarded.extend(dearest(&ranking.ladders(self.opf, point), round.quota.saturating_sub(lost.len())));
+        for ranked in ranking.survey.worst.iter().chain(&ranking.totals) {
+            let kept = ranked.iter().map(|entry| entry.sample).filter(|sample| !discarded.contains(sample));
+            working.extend(kept.take(round.breaks_allowed + WORST));
+        }
+    }
+
+    fn solve(&mut self, round: &Round, warm: &Point) -> Result<Solved, Failure> {
+        let scenarios = self.pool.subset(self.pool.working.difference(&self.pool.discarded).copied().collect())?;
+        let problem = Problem {
+            opf: self.opf,
+            scenarios: &scenarios.deviations,
+            breaks_allowed: round.breaks_allowed,
+            free_shares: self.opf.options.free_shares && round.spending_left > 0,
+        };
+        let solution = match round.is_rough() {
+            true => condensed::solve_roughly(problem, warm)?,
+            false => methods::solve(problem, Some(warm))?,
+        };
+        Ok(Solved { solution, scenarios, is_rough: round.is_rough() })
+    }
+}
+
+/// How many fresh samples the kept ones fail to foresee: one for each scenario that binds, less what the
+/// tolerance absorbs.
+fn support(opf: &Opf<'_>, solution: &Solution) -> usize {
+    let mut weights: BTreeMap<usize, f64> = BTreeMap::new();
+    for (limit, margin) in solution.margins.iter().enumerate() {
+        let Some(scenario) = margin.scenario else { continue };
+        let clearance = (opf.allowance(limit) - margin.excess()).max(0.0);
+        let weight = weights.entry(scenario).or_default();
+        *weight = weight.max((-clearance / (TAIL_WIDTH * margin.size)).exp());
+    }
+    weights.values().sum::<f64>().round() as usize
+}

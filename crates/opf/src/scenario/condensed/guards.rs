@@ -1,0 +1,69 @@
+//! What surrounds the passes: their start, when there need be none, and what is kept if they do not settle.
+
+use super::passes::{NEAR, SETTLED};
+use super::shares;
+use crate::program::point::{Failure, Point};
+use crate::scenario::opf::{Opf, Problem, SECURE};
+use crate::scenario::solution::Candidate;
+use crate::scenario::{extensive, plain};
+
+/// The extensive form is the last resort, up to this many buses over all copies.
+const LAST_RESORT_BUSES: usize = 20_000;
+
+pub(super) fn starting_point(problem: Problem<'_>, warm: Option<&Point>) -> Result<Candidate, Failure> {
+    let mut point = warm.map_or_else(|| plain::solve(problem.opf), |point| Ok(point.clone()))?;
+    if problem.free_shares && (warm.is_none() || problem.scenarios.iter().all(|scenario| scenario.is_nominal())) {
+        point.dispatch.participation = shares::by_room(problem.opf.network(), &point);
+    }
+    Candidate::new(problem, point)
+}
+
+/// Whether the start is the answer: not even the nominal scenario can be secured, or there is no margin to keep and
+/// the point came from a program with none.
+pub(super) fn needs_no_pass(opf: &Opf<'_>, start: &Candidate, warm: Option<&Point>) -> bool {
+    let Candidate { point, margins } = start;
+    let is_hopeless = point.is_last_resort() && margins.break_nominally(opf);
+    let has_no_margins = margins.limits.iter().all(|margin| margin.size == 0.0) && margins.worst() <= SECURE;
+    is_hopeless || (has_no_margins && (warm.is_none() || is_plain_optimum(opf, start)))
+}
+
+/// Whether every limit that has a price is reached, which no point with margins satisfies.
+fn is_plain_optimum(opf: &Opf<'_>, Candidate { point, margins }: &Candidate) -> bool {
+    let unused = point.multipliers.iter().zip(&margins.limits).map(|(price, margin)| price * margin.excess().abs());
+    !point.state.is_empty() && unused.sum::<f64>() <= SETTLED * opf.network().cost(&point.dispatch.p).abs()
+}
+
+/// The best of the points that the passes have left behind.
+#[derive(Default)]
+pub(super) struct BestSoFar(Option<Candidate>);
+
+impl BestSoFar {
+    pub fn offer(&mut self, opf: &Opf<'_>, candidate: Candidate) {
+        if self.0.as_ref().is_none_or(|best| candidate.is_better_than(best, opf)) {
+            self.0 = Some(candidate);
+        }
+    }
+
+    /// That point, or the last one if it is no worse.
+    pub fn or(self, opf: &Opf<'_>, last: Candidate) -> Candidate {
+        self.0.filter(|best| best.is_better_than(&last, opf)).unwrap_or(last)
+    }
+}
+
+/// A point that is in doubt, or the extensive form's on the scenarios that bind there, if that is better.
+pub(super) fn with_extensive_as_last_resort(problem: Problem<'_>, found: Candidate) -> Candidate {
+    let (opf, margins) = (problem.opf, &found.margins);
+    let each = opf.flow.limits().iter().zip(&margins.limits);
+    let near = each.filter(|(limit, margin)| margin.excess() > -0.1 * NEAR * limit.scale);
+    let mut binding: Vec<_> =
+        near.filter_map(|(_, margin)| margin.scenario).chain(margins.diverged.iter().copied()).collect();
+    binding.sort_unstable();
+    binding.dedup();
+    if problem.breaks_allowed > 0 || (binding.len() + 1) * opf.network().buses.len() > LAST_RESORT_BUSES {
+        return found;
+    }
+    let scenarios = &problem.scenarios.pick(binding);
+    let other = extensive::from_point(Problem { scenarios, ..problem }, &found.point)
+        .and_then(|point| Candidate::new(problem, point));
+    other.ok().filter(|other| other.is_better_than(&found, opf)).unwrap_or(found)
+}

@@ -1,0 +1,180 @@
+//! One pass of the condensed method, and what it hands to the next.
+
+use super::damping::control_weight;
+use super::shares;
+use super::slopes::Slopes;
+use crate::program::backend::Start;
+use crate::program::model::Model;
+use crate::program::shares::Coupling;
+use crate::program::state::Kind;
+use crate::scenario::margins::Margin;
+use crate::scenario::opf::{Problem, SECURE, is_screened};
+use crate::scenario::solution::Candidate;
+use std::collections::BTreeMap;
+
+/// The cost has settled when the margins' last change is worth less than this share of it.
+pub(super) const SETTLED: f64 = 2e-7;
+/// A limit is watched once a scenario comes within this share of its scale. Flows and angles enter the
+/// program only then; every pass checks all of them, so the end is an optimum with all of them.
+pub(super) const NEAR: f64 = 0.1;
+
+pub(super) struct Passes<'a> {
+    problem: Problem<'a>,
+    /// The latest point.
+    pub now: Candidate,
+    watched: Vec<bool>,
+    /// The margins in the last program.
+    used: Vec<f64>,
+    /// Those in the next program.
+    pub slopes: Slopes,
+    /// Whether margins may be given up at a price. This is for when they cannot all be kept.
+    soft: bool,
+    /// The pull towards the last set points, which ends an oscillation.
+    pub stiffness: f64,
+    /// While the participation factors are decisions: the pull towards the last ones.
+    share_stiffness: Option<f64>,
+    couplings: BTreeMap<usize, Coupling>,
+}
+
+impl<'a> Passes<'a> {
+    pub fn new(problem: Problem<'a>, start: Candidate) -> Self {
+        let count = problem.opf.flow.limits().len();
+        Self {
+            problem,
+            watched: vec![false; count],
+            used: vec![0.0; count],
+            slopes: Slopes::zero(&start.point.dispatch),
+            soft: false,
+            stiffness: 0.0,
+            share_stiffness: None,
+            couplings: BTreeMap::new(),
+            now: start,
+        }
+    }
+
+    /// The slopes at the latest point (C2).
+    pub fn slopes_now(&self) -> Slopes {
+        let Candidate { point, margins } = &self.now;
+        Slopes::of_margins(self.problem.opf.flow, margins, &point.dispatch, &self.prices(), 1e-10 * self.cost_scale())
+    }
+
+    /// Solves the next program: with hard margins, with soft ones if that fails, and at last from cold.
+    /// Returns the point that it leaves, or `None` if it stays there.
+    pub fn advance(&mut self) -> Option<Candidate> {
+        let Candidate { point, margins } = &self.now;
+        let mut shift = 0.0_f64;
+        for (index, (limit, margin)) in self.problem.opf.flow.limits().iter().zip(&margins.limits).enumerate() {
+            self.watched[index] |= margin.excess() > -NEAR * limit.scale;
+            self.used[index] = margin.size;
+            shift = shift.max(margin.excess());
+        }
+        if self.share_stiffness.is_some() || point.state.contains_key(&Kind::ShareTotal.key(0, 0)) {
+            // Limits change between bounds and rows, and lose their multipliers on the way.
+            shift = shift.max(0.1);
+        }
+        // Hard margins make a better conditioned program, so they come back once they can be kept.
+        self.soft &= margins.worst() > SECURE;
+        let warm = |barrier| Start::Warm { state: &point.state, barrier };
+        let mut next = if self.soft { None } else { self.attempt(warm((0.01 * shift).clamp(1e-7, 1e-2))) };
+        if next.is_none() {
+            self.soft = true;
+            next = self.attempt(warm(1e-2)).or_else(|| self.attempt(Start::Cold));
+        }
+        Some(std::mem::replace(&mut self.now, next?))
+    }
+
+    fn attempt(&self, start: Start<'_>) -> Option<Candidate> {
+        Candidate::new(self.problem, self.problem.opf.backend.solve(&self.program(), start).ok()?).ok()
+    }
+
+    /// The nominal AC-OPF with margins on its limits and their slopes in its objective (C3).
+    fn program(&self) -> Model<'_> {
+        let (opf, point, totals) = (self.problem.opf, &self.now.point, self.now.margins.totals);
+        let (network, limits) = (opf.network(), opf.flow.limits());
+        let mut model = Model::new(network, limits, &point.dispatch, &point.voltages);
+        if let Some(stiffness) = self.share_stiffness {
+            model.free_shares(totals, stiffness);
+        }
+        for (index, (limit, &margin)) in limits.iter().zip(&self.used).enumerate() {
+            let (watched, coupling) = (self.watched[index], self.couplings.get(&index));
+            if model.reserve_for_share(index, totals) {
+                continue;
+            }
+            let row = if self.soft && watched && margin > SECURE {
+                model.enforce_softly(index, margin, margin, opf.penalty(limit))
+            } else if coupling.is_some() {
+                model.limit_row(0, index, margin)
+            } else {
+                if watched || !is_screened(limit) {
+                    model.enforce(0, index, margin);
+                }
+                continue;
+            };
+            coupling.into_iter().for_each(|coupling| model.couple(index, row, margin, coupling));
+        }
+        let outputs = model.active.iter().zip(&self.slopes.p).map(|(&variable, &slope)| (variable, slope, 1.0));
+        let controls = (0..network.buses.len()).filter_map(|bus| {
+            Some((model.control(bus)?, self.slopes.control[bus], control_weight(&point.dispatch, bus)))
+        });
+        for (variable, slope, weight) in outputs.chain(controls).collect::<Vec<_>>() {
+            model.variables[variable].price += slope;
+            model.variables[variable].stiffness = self.stiffness * weight * weight;
+        }
+        model
+    }
+
+    /// How far the last program is from a fixed point; at most 1 when it is near enough.
+    pub fn error(&self) -> f64 {
+        let Candidate { point, margins } = &self.now;
+        let (mut unforeseen, mut given_up, mut worth) = (0.0_f64, 0.0_f64, 0.0);
+        for (limit, margin) in margins.limits.iter().enumerate() {
+            let soft = self.soft && self.watched[limit];
+            let foreseen = if soft { (margin.nominal_excess + self.used[limit]).max(0.0) } else { 0.0 };
+            given_up = given_up.max(foreseen);
+            unforeseen = unforeseen.max(margin.excess() - foreseen);
+            worth += point.multipliers[limit] * (margin.size - self.used[limit]).abs();
+        }
+        if given_up > SECURE {
+            // Margins that cannot be kept need only be known to two digits.
+            return unforeseen / (0.01 * given_up);
+        }
+        ((unforeseen + given_up) / SECURE).max(worth / (SETTLED * self.cost_scale()))
+    }
+
+    pub fn shares_can_move(&self) -> bool {
+        self.problem.free_shares && self.now.margins.totals != [0.0; 2]
+    }
+
+    /// Passes in which the participation factors move too, until little more is gained.
+    pub fn move_shares(&mut self, most_passes: usize) {
+        let (network, mut pull) = (self.problem.opf.network(), 0.02);
+        for _ in 0..most_passes {
+            let at_stake = self.worth(|margin| margin.size).max(1e-6 * self.cost_scale());
+            self.slopes = self.slopes_now();
+            self.couplings = shares::couplings(self.problem, &self.couplings, &self.now);
+            self.share_stiffness = Some(pull * at_stake);
+            pull *= 3.0;
+            let Some(before) = self.advance() else { break };
+            let change = network.cost(&self.now.point.dispatch.p) - network.cost(&before.point.dispatch.p);
+            if change.abs() + self.worth(|margin| margin.excess().abs()) < 0.005 * at_stake {
+                break;
+            }
+        }
+        (self.share_stiffness, self.couplings) = Default::default();
+    }
+
+    /// An amount of each limit, at the limits' prices.
+    fn worth(&self, amount: fn(&Margin) -> f64) -> f64 {
+        self.prices().iter().zip(&self.now.margins.limits).map(|(price, margin)| price * amount(margin)).sum()
+    }
+
+    fn prices(&self) -> Vec<f64> {
+        let (opf, multipliers) = (self.problem.opf, &self.now.point.multipliers);
+        multipliers.iter().zip(opf.flow.limits()).map(|(price, limit)| price.min(opf.penalty(limit))).collect()
+    }
+
+    fn cost_scale(&self) -> f64 {
+        let opf = self.problem.opf;
+        opf.network().cost(&self.now.point.dispatch.p).abs().max(opf.marginal_cost)
+    }
+}

@@ -1,0 +1,87 @@
+//! Participation factors as decisions (P1, P2).
+//!
+//! The factors reach a limit of the network through one number: how its quantity follows the total deviation.
+//! Its margin is convex and piecewise linear in that number, so a few cuts state it.
+
+use crate::program::point::Point;
+use crate::program::shares::Coupling;
+use crate::scenario::margins::survey;
+use crate::scenario::opf::{Problem, SECURE, is_set_point};
+use crate::scenario::solution::Candidate;
+use ddsopf_acflow::{Adjoint, Batch};
+use ddsopf_grid::{Network, Quantity, lower_hull};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// The most limits that a pass newly couples to the factors. Each adds a dense row.
+const MOST_NEW: usize = 60;
+
+/// Factors in proportion to each unit's room on its tighter side, which cost next to nothing in reserve.
+pub(super) fn by_room(network: &Network, point: &Point) -> Vec<f64> {
+    let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.abs()).sum();
+    let units = network.generators.iter().zip(&point.dispatch.p);
+    let room = units.map(|(unit, p)| (p - unit.p_range.lower).min(unit.p_range.upper - p).min(whole_load));
+    let room: Vec<_> = room.map(|room| if room > 100.0 * SECURE { room } else { 0.0 }).collect();
+    let total: f64 = room.iter().sum();
+    if total > 0.0 { room.iter().map(|room| room / total).collect() } else { point.dispatch.participation.clone() }
+}
+
+/// Couples the limits of `earlier` again, and those others on which the factors could gain or lose most.
+pub(super) fn couplings(
+    problem: Problem<'_>,
+    earlier: &BTreeMap<usize, Coupling>,
+    Candidate { point, margins }: &Candidate,
+) -> BTreeMap<usize, Coupling> {
+    let opf = problem.opf;
+    let (limits, dispatch) = (opf.flow.limits(), &point.dispatch);
+    let is_kept = |limit: usize| earlier.contains_key(&limit) || limits[limit].quantity == Quantity::Slack;
+    let is_tight = |limit: usize| margins.limits[limit].excess() > -1e-3 * limits[limit].scale;
+    let adjoint = Adjoint::new(opf.flow, dispatch, &margins.nominal);
+    let mut candidates: Vec<_> = (0..limits.len())
+        .into_par_iter()
+        .filter(|&limit| !is_set_point(&limits[limit], dispatch) && (is_kept(limit) || is_tight(limit)))
+        .map(|limit| {
+            let by_output = adjoint.gradient(&[(limits[limit].quantity, limits[limit].side.sign())]).p;
+            let now: f64 = by_output.iter().zip(&dispatch.participation).map(|(slope, share)| slope * share).sum();
+            let reach = by_output.iter().fold(0.0, |reach, slope| (slope - now).abs().max(reach));
+            // A limit with no price yet will get one if it is broken.
+            let urgency = (margins.limits[limit].excess() / limits[limit].scale).max(0.0);
+            let stake = reach * (point.multipliers[limit] + urgency * opf.marginal_cost);
+            (if is_kept(limit) { f64::INFINITY } else { stake }, limit, by_output)
+        })
+        .collect();
+    candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let kept = candidates.partition_point(|candidate| candidate.0 == f64::INFINITY);
+    candidates.truncate(kept + MOST_NEW);
+
+    let (scenarios, mut depth) = (&margins.scenarios, vec![0; limits.len()]);
+    candidates.iter().for_each(|&(_, limit, _)| depth[limit] = scenarios.len());
+    let batch = Batch::new(opf.flow, dispatch, &margins.nominal);
+    let every: Vec<_> = (0..scenarios.len()).collect();
+    let survey = survey(&batch, scenarios, &every, &depth, &vec![f64::NEG_INFINITY; limits.len()]);
+    let totals: Vec<_> = scenarios.iter().map(|scenario| scenario.total_mw() / opf.network().base_mva).collect();
+    let coupling = |(_, limit, by_output): (f64, usize, Vec<f64>)| {
+        let nominal = margins.limits[limit].nominal_excess;
+        let ranked = survey.worst[limit].iter().skip(problem.breaks_allowed);
+        let points = ranked.map(|entry| (totals[entry.sample], entry.excess - nominal)).chain([(0.0, 0.0)]);
+        (limit, Coupling { by_output, hull: upper_hull(points.collect()) })
+    };
+    candidates.into_iter().map(coupling).collect()
+}
+
+/// The points that lie highest in some direction, from left to right.
+fn upper_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
+    points.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
+    points.dedup_by_key(|point| point.0);
+    let flipped = |(x, y): (f64, f64)| (x, -y);
+    lower_hull(points.into_iter().map(flipped)).into_iter().map(flipped).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_hull_drops_what_lies_below() {
+        let points = vec![(0.0, 0.0), (2.0, -1.0), (-1.0, 1.0), (1.0, 3.0), (1.0, 2.0), (1.5, 1.0)];
+        assert_eq!(super::upper_hull(points), [(-1.0, 1.0), (1.0, 3.0), (2.0, -1.0)]);
+    }
+}

@@ -1,0 +1,66 @@
+//! How the margins' worth changes with the set points (C2).
+
+use crate::scenario::margins::Margins;
+use crate::scenario::opf::is_set_point;
+use ddsopf_acflow::{Adjoint, Batch, PowerFlow};
+use ddsopf_grid::{Dispatch, Quantity, Voltages};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// A linear function of the set points: by generator output, and by each bus's second set point.
+#[derive(Clone)]
+pub(super) struct Slopes {
+    pub p: Vec<f64>,
+    pub control: Vec<f64>,
+}
+
+impl Slopes {
+    pub fn zero(dispatch: &Dispatch) -> Self {
+        Self { p: vec![0.0; dispatch.p.len()], control: vec![0.0; dispatch.v.len()] }
+    }
+
+    pub fn add(&mut self, weight: f64, p: &[f64], control: &[f64]) {
+        let terms = self.p.iter_mut().zip(p).chain(self.control.iter_mut().zip(control));
+        terms.for_each(|(sum, term)| *sum += weight * term);
+    }
+
+    /// The gradient by the set points of the margins weighted by `multipliers`: one adjoint solve for each
+    /// scenario that sets a margin worth more than `negligible_cost`, and one for the nominal scenario.
+    pub fn of_margins(
+        flow: &PowerFlow<'_>,
+        margins: &Margins,
+        dispatch: &Dispatch,
+        multipliers: &[f64],
+        negligible_cost: f64,
+    ) -> Self {
+        let mut by_scenario: BTreeMap<usize, Vec<(Quantity, f64)>> = BTreeMap::new();
+        for ((limit, margin), multiplier) in flow.limits().iter().zip(&margins.limits).zip(multipliers) {
+            if let Some(scenario) = margin.scenario
+                && !is_set_point(limit, dispatch)
+                && multiplier * margin.size > negligible_cost
+            {
+                by_scenario.entry(scenario).or_default().push((limit.quantity, limit.side.sign() * multiplier));
+            }
+        }
+        let mut slopes = Self::zero(dispatch);
+        if by_scenario.is_empty() {
+            return slopes;
+        }
+        let by_scenario: Vec<_> = by_scenario.into_iter().collect();
+        let batch = Batch::new(flow, dispatch, &margins.nominal);
+        let gradient =
+            |voltages: &Voltages, terms: &[(Quantity, f64)]| Adjoint::new(flow, dispatch, voltages).gradient(terms);
+        let gradients: Vec<_> = (by_scenario.par_chunks(8))
+            .flat_map_iter(|chunk| {
+                let solutions = batch.voltages(&margins.scenarios.pick(chunk.iter().map(|(scenario, _)| *scenario)));
+                let solved = solutions.into_iter().zip(chunk);
+                solved.map(|(voltages, (_, terms))| gradient(voltages.as_ref().unwrap_or(&margins.nominal), terms))
+            })
+            .collect();
+        gradients.iter().for_each(|gradient| slopes.add(1.0, &gradient.p, &gradient.control));
+        let all_terms: Vec<_> = by_scenario.into_iter().flat_map(|(_, terms)| terms).collect();
+        let at_nominal = gradient(&margins.nominal, &all_terms);
+        slopes.add(-1.0, &at_nominal.p, &at_nominal.control);
+        slopes
+    }
+}

@@ -1,0 +1,61 @@
+//! The paper's formulation (S1): a copy of the network for each scenario, in one program.
+
+use super::margins::reserve_margins;
+use super::opf::{Problem, is_set_point};
+use super::plain::{first_success, guesses};
+use super::solution::{Candidate, Solution};
+use crate::program::backend::Start;
+use crate::program::model::Model;
+use crate::program::point::{Failure, Point};
+use ddsopf_grid::{Dispatch, Quantity, Voltages};
+
+pub(super) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Solution, Failure> {
+    let from_warm = warm.and_then(|point| from_point(problem, point).ok());
+    let point = match from_warm {
+        Some(point) => point,
+        None => first_success(&guesses(problem.opf)[..2], |(dispatch, voltages, start)| {
+            let holds_voltage = warm.map_or(dispatch, |point| &point.dispatch).holds_voltage.clone();
+            solve_program(problem, &Dispatch { holds_voltage, ..dispatch.clone() }, voltages, *start)
+        })?,
+    };
+    Ok(Candidate::new(problem, point)?.into_solution(problem.opf))
+}
+
+pub(super) fn from_point(problem: Problem<'_>, point: &Point) -> Result<Point, Failure> {
+    let start = Start::Warm { state: &point.state, barrier: 1e-2 };
+    solve_program(problem, &point.dispatch, &point.voltages, start)
+}
+
+fn solve_program(
+    problem: Problem<'_>,
+    dispatch: &Dispatch,
+    voltages: &Voltages,
+    start: Start<'_>,
+) -> Result<Point, Failure> {
+    let Problem { opf, scenarios, .. } = problem;
+    let (network, limits) = (opf.network(), opf.flow.limits());
+    let mut model = Model::new(network, limits, dispatch, voltages);
+    let totals = problem.extreme_totals();
+    if problem.free_shares && totals != [0.0; 2] {
+        model.free_shares(totals, 0.0);
+    }
+    for (limit, reserve) in reserve_margins(problem, dispatch).iter().enumerate() {
+        if !model.reserve_for_share(limit, totals) {
+            model.enforce(0, limit, reserve.size);
+        }
+    }
+    for scenario in scenarios.iter().filter(|scenario| !scenario.is_nominal()) {
+        let solved = matches!(start, Start::Warm { .. }).then(|| opf.flow.newton(dispatch, scenario, voltages));
+        let copy = match solved.flatten().map(|found| opf.flow.solution(dispatch, scenario, found)) {
+            Some(found) => {
+                let q: Vec<_> = (0..network.buses.len()).map(|bus| found.value(Quantity::Reactive(bus))).collect();
+                model.add_copy(scenario, &found.voltages, &q, found.value(Quantity::Slack))
+            }
+            None => model.add_copy(scenario, voltages, &dispatch.q, model.variables[model.copies[0].slack].start),
+        };
+        for limit in (0..limits.len()).filter(|&limit| !is_set_point(&limits[limit], dispatch)) {
+            model.enforce(copy, limit, 0.0);
+        }
+    }
+    opf.backend.solve(&model, start)
+}

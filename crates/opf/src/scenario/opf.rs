@@ -1,0 +1,154 @@
+//! A grid's OPF with its options, and that OPF with scenarios to secure.
+
+use crate::program::backend::Backend;
+use crate::program::point::{Failure, Point};
+use ddsopf_acflow::PowerFlow;
+use ddsopf_grid::{Deviations, Dispatch, Generator, Interval, Limit, Network, Quantity, Side, Tolerance, Voltages};
+use std::path::PathBuf;
+
+/// The passes go on until no scenario passes a limit by more than this, in p.u.
+pub(crate) const SECURE: f64 = 1e-6;
+/// An excess costs this many times the steepest marginal cost.
+const PENALTY: f64 = 1e3;
+/// A p.u. of voltage or a radian counts as this many p.u. of power, in penalties and in damping.
+pub(crate) const VOLTAGE_WEIGHT: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    /// One network with margins on its limits, in a few passes.
+    #[default]
+    Condensed,
+    /// A copy of the network for each scenario, in one program.
+    Extensive,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub method: Method,
+    /// The totals of deviation, in p.u., that generators off the slack bus leave room for whatever the scenarios.
+    pub reserve: Interval,
+    /// A folder in which Ipopt writes a numbered log for each program that it solves.
+    pub log_folder: Option<PathBuf>,
+    /// Whether the participation factors are decisions.
+    pub free_shares: bool,
+    /// Whether buses that cannot hold a voltage go on fixed reactive output.
+    pub release_voltages: bool,
+    /// The solver aims at 1e-6 p.u. A solution that falls short of that is still secure within this.
+    pub tolerance: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::default(),
+            reserve: Interval::default(),
+            log_folder: None,
+            free_shares: false,
+            release_voltages: false,
+            tolerance: SECURE,
+        }
+    }
+}
+
+/// What stays the same from one solve to the next.
+#[derive(Clone)]
+pub(crate) struct Opf<'a> {
+    pub flow: &'a PowerFlow<'a>,
+    pub options: Options,
+    pub tolerance: Tolerance,
+    /// The steepest marginal cost, in $/h for each p.u.
+    pub marginal_cost: f64,
+    pub backend: Backend,
+}
+
+impl<'a> Opf<'a> {
+    pub fn new(flow: &'a PowerFlow<'a>, options: Options) -> Self {
+        let slope = |unit: &Generator| unit.cost.derivatives(middle(unit.p_range))[1].abs();
+        let steepest = flow.network().generators.iter().map(slope).fold(0.0, f64::max);
+        let marginal_cost = if steepest > 0.0 { steepest } else { 1.0 };
+        Self {
+            flow,
+            tolerance: Tolerance::uniform(options.tolerance.max(SECURE)),
+            marginal_cost,
+            backend: Backend::new(marginal_cost, options.log_folder.clone()),
+            options,
+        }
+    }
+
+    pub fn network(&self) -> &'a Network {
+        self.flow.network()
+    }
+
+    /// The excess that a limit may have in a secure solution.
+    pub fn allowance(&self, limit: usize) -> f64 {
+        self.tolerance.of(&self.flow.limits()[limit]).max(SECURE)
+    }
+
+    /// The nominal power flow at a point's set points.
+    pub fn nominal(&self, point: &Point) -> Result<Voltages, Failure> {
+        (self.flow.nominal(&point.dispatch, Some(&point.voltages)))
+            .ok_or_else(|| Failure("the nominal power flow has no solution at the set points found".into()))
+    }
+
+    /// What an excess over a limit costs, in $/h for each p.u.
+    pub fn penalty(&self, limit: &Limit) -> f64 {
+        let weight =
+            if matches!(limit.quantity, Quantity::Voltage(_) | Quantity::Angle(_)) { VOLTAGE_WEIGHT } else { 1.0 };
+        PENALTY * weight * self.marginal_cost
+    }
+}
+
+/// The scenario OPF (S1).
+#[derive(Clone, Copy)]
+pub(crate) struct Problem<'a> {
+    pub opf: &'a Opf<'a>,
+    pub scenarios: &'a Deviations,
+    /// How many of the scenarios may break each limit.
+    pub breaks_allowed: usize,
+    /// Whether the participation factors are decisions.
+    pub free_shares: bool,
+}
+
+impl<'a> Problem<'a> {
+    /// Every scenario must keep every limit.
+    pub fn new(opf: &'a Opf<'a>, scenarios: &'a Deviations) -> Self {
+        Self { opf, scenarios, breaks_allowed: 0, free_shares: opf.options.free_shares }
+    }
+
+    /// The total deviation in p.u., as a magnitude, that a generator's limit on this side must leave
+    /// room for, and the scenario that asks for it.
+    pub fn extreme_total(&self, side: Side) -> (f64, Option<usize>) {
+        let Interval { lower, upper } = self.opf.options.reserve;
+        let least = if side == Side::Lower { -lower } else { upper }.max(0.0);
+        let per_mw = side.sign() / self.opf.network().base_mva;
+        let mut totals: Vec<_> = self.scenarios.iter().map(|scenario| per_mw * scenario.total_mw()).zip(0..).collect();
+        totals.sort_by(|a, b| b.0.total_cmp(&a.0));
+        totals
+            .get(self.breaks_allowed)
+            .filter(|(total, _)| *total > least)
+            .map_or((least, None), |&(total, at)| (total, Some(at)))
+    }
+
+    pub fn extreme_totals(&self) -> [f64; 2] {
+        [Side::Lower, Side::Upper].map(|side| self.extreme_total(side).0)
+    }
+}
+
+/// Whether a limit's quantity is a set point, or follows from the total deviation alone.
+pub(crate) fn is_set_point(limit: &Limit, dispatch: &Dispatch) -> bool {
+    match limit.quantity {
+        Quantity::Active(_) => true,
+        Quantity::Voltage(bus) => dispatch.holds_voltage[bus],
+        Quantity::Reactive(bus) => !dispatch.holds_voltage[bus],
+        _ => false,
+    }
+}
+
+/// Whether a limit stays out of a program until it comes near.
+pub(crate) fn is_screened(limit: &Limit) -> bool {
+    matches!(limit.quantity, Quantity::Flow(..) | Quantity::Angle(_))
+}
+
+pub(crate) fn middle(range: Interval) -> f64 {
+    if range.width().is_finite() { range.lower + range.width() / 2.0 } else { range.clamp(0.0) }
+}

@@ -1,0 +1,140 @@
+//! The plain AC-OPF from nothing, by one start after another.
+
+use super::opf::{Opf, SECURE, is_screened, is_set_point, middle};
+use crate::program::backend::Start;
+use crate::program::model::Model;
+use crate::program::point::{Failure, Point};
+use crate::program::state::Kind;
+use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Quantity, Voltages};
+
+/// A flow or an angle enters the program once it comes within this share of its scale.
+const NEAR: f64 = 0.2;
+const MAX_ROUNDS: usize = 8;
+/// A first guess at the losses, as a share of the load.
+const LOSSES: f64 = 0.02;
+
+/// Set points and voltages to start from, and how far to trust them.
+pub(super) type Guess = (Dispatch, Voltages, Start<'static>);
+
+/// The plain AC-OPF, or the point that breaks the limits least if none is found.
+pub(super) fn solve(opf: &Opf<'_>) -> Result<Point, Failure> {
+    let guesses = guesses(opf);
+    let (dispatch, voltages, _) = &guesses[1];
+    let whole = |(dispatch, voltages, start): &Guess| nominal_program(opf, dispatch, voltages, *start, |_| true);
+    if let Ok(point) = screened(opf, dispatch, voltages).or_else(|_| first_success(&guesses, whole)) {
+        return Ok(point);
+    }
+    // An operator keeps set points in range, so the fault lies with what follows from them. Voltages and reactive
+    // outputs give way only where the grid has no power flow otherwise.
+    let keeping =
+        |is_kept: &dyn Fn(&Limit) -> bool| first_success(&guesses, |guess| least_violating(opf, guess, is_kept));
+    let mut nearest = keeping(&|limit| is_set_point(limit, dispatch))
+        .or_else(|_| keeping(&|limit| matches!(limit.quantity, Quantity::Active(_))))?;
+    let warm = Start::Warm { state: &nearest.state, barrier: 1e-2 };
+    nominal_program(opf, &nearest.dispatch, &nearest.voltages, warm, |_| true).or_else(|_| {
+        nearest.state.insert(Kind::NoSolution.key(0, 0), [0.0; 3]);
+        Ok(nearest)
+    })
+}
+
+/// A flat start, a DC power flow, the case's stored solution, and a flat start with another barrier rule.
+pub(super) fn guesses(opf: &Opf<'_>) -> Vec<Guess> {
+    let network = opf.network();
+    let (units, buses) = (|| network.generators.iter(), || network.buses.iter());
+    let v: Vec<_> = buses().map(|bus| bus.v_range.clamp(1.0)).collect();
+    let central = Dispatch {
+        p: units().map(|unit| middle(unit.p_range)).collect(),
+        participation: units().map(|unit| unit.participation).collect(),
+        holds_voltage: network.can_hold_voltage(),
+        q: buses().map(|bus| bus.q_range.clamp(0.0)).collect(),
+        v: v.clone(),
+    };
+    let flat = Voltages { angle: vec![0.0; v.len()], magnitude: v };
+
+    let width = |range: Interval| if range.width().is_finite() { range.width() } else { 0.0 };
+    let short = (1.0 + LOSSES) * buses().map(|bus| bus.p_demand).sum::<f64>() - central.p.iter().sum::<f64>();
+    let raise = short / units().map(|unit| width(unit.p_range)).sum::<f64>().max(f64::MIN_POSITIVE);
+    let p = units().zip(&central.p).map(|(unit, p)| unit.p_range.clamp(p + raise * width(unit.p_range)));
+    let balanced = Dispatch { p: p.collect(), ..central.clone() };
+    let linear = Voltages { angle: opf.flow.linear_start(&balanced).angle, ..flat.clone() };
+
+    let mut guesses = vec![(central.clone(), flat.clone(), Start::Cold), (balanced.clone(), linear, Start::Cold)];
+    if network.stored.angle.iter().any(|&angle| angle != 0.0) {
+        guesses.push((balanced, network.stored.clone(), Start::Cold));
+    }
+    guesses.push((central, flat, Start::Adaptive));
+    guesses
+}
+
+/// Few flows and angles bind, and each makes a step dearer. They enter as they come near, until all are kept.
+fn screened(opf: &Opf<'_>, dispatch: &Dispatch, voltages: &Voltages) -> Result<Point, Failure> {
+    let limits = opf.flow.limits();
+    let mut watched: Vec<_> = limits.iter().map(|limit| !is_screened(limit)).collect();
+    let mut point = nominal_program(opf, dispatch, voltages, Start::Rough, |limit| watched[limit])?;
+    for round in 0..MAX_ROUNDS {
+        let solution = opf.flow.solution(&point.dispatch, Deviation::NOMINAL, point.voltages.clone());
+        let mut worst = 0.0_f64;
+        for (limit, watched) in limits.iter().zip(&mut watched).filter(|(_, watched)| !**watched) {
+            // The power flow wraps angles, and the program does not.
+            let value = match limit.quantity {
+                Quantity::Angle(line) => opf.network().branches[line].angle_at(&point.voltages),
+                quantity => solution.value(quantity),
+            };
+            *watched = limit.relative(value) > -NEAR;
+            worst = worst.max(limit.excess(value));
+        }
+        if round > 0 && worst <= 0.1 * SECURE {
+            return Ok(point);
+        }
+        let start = Start::Warm { state: &point.state, barrier: (0.1 * worst).clamp(1e-4, 0.1) };
+        point = nominal_program(opf, &point.dispatch, &point.voltages, start, |limit| watched[limit])?;
+    }
+    Err(Failure("the flows and angles that bind kept changing".into()))
+}
+
+fn nominal_program(
+    opf: &Opf<'_>,
+    dispatch: &Dispatch,
+    voltages: &Voltages,
+    start: Start<'_>,
+    is_enforced: impl Fn(usize) -> bool,
+) -> Result<Point, Failure> {
+    let mut model = Model::new(opf.network(), opf.flow.limits(), dispatch, voltages);
+    (0..opf.flow.limits().len()).filter(|&limit| is_enforced(limit)).for_each(|limit| model.enforce(0, limit, 0.0));
+    opf.backend.solve(&model, start)
+}
+
+/// Lets each limit that is not kept be passed at a high price.
+fn least_violating(
+    opf: &Opf<'_>,
+    (dispatch, voltages, start): &Guess,
+    is_kept: &dyn Fn(&Limit) -> bool,
+) -> Result<Point, Failure> {
+    let network = opf.network();
+    let mut model = Model::new(network, opf.flow.limits(), dispatch, voltages);
+    if let Some(&unit) = network.buses[network.slack].generators.first() {
+        model.variables[model.active[unit]].range = Interval::FREE;
+    }
+    let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.hypot(bus.q_demand)).sum();
+    for (index, limit) in opf.flow.limits().iter().enumerate() {
+        let allowance = match limit.quantity {
+            _ if is_kept(limit) => {
+                model.enforce(0, index, 0.0);
+                continue;
+            }
+            Quantity::Voltage(_) => 0.4,
+            Quantity::Angle(_) => 1.0,
+            _ => 1.0 + whole_load,
+        };
+        model.enforce_softly(index, 0.0, allowance, 0.1 * opf.penalty(limit));
+    }
+    opf.backend.solve(&model, *start)
+}
+
+/// The first attempt that succeeds, or else the first one's failure.
+pub(super) fn first_success(
+    guesses: &[Guess],
+    attempt: impl Fn(&Guess) -> Result<Point, Failure>,
+) -> Result<Point, Failure> {
+    attempt(&guesses[0]).or_else(|failure| guesses[1..].iter().find_map(|guess| attempt(guess).ok()).ok_or(failure))
+}

@@ -1,0 +1,80 @@
+//! A point with its margins, and the solution that it makes.
+
+use super::margins::{Margin, Margins, violation};
+use super::opf::{Method, Opf, Problem};
+use crate::program::point::{Failure, Point};
+use ddsopf_grid::{Deviation, Dispatch, Quantity};
+
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub point: Point,
+    /// Of the nominal scenario, in $/h.
+    pub cost: f64,
+    /// Whether every scenario is within every limit. If not, these are the least-violating set points found.
+    pub secure: bool,
+    /// For each limit.
+    pub margins: Vec<Margin>,
+    /// The scenarios that have no power flow at these set points.
+    pub diverged: Vec<usize>,
+    /// For each generator, the room that the scenarios take of it, down and up, in p.u.
+    pub reserves: Vec<[f64; 2]>,
+    /// The condensed method stands in where the extensive form finds no solution.
+    pub method: Method,
+}
+
+/// A point, and how the scenarios fare at it.
+pub(crate) struct Candidate {
+    pub point: Point,
+    pub margins: Margins,
+}
+
+impl Candidate {
+    pub fn new(problem: Problem<'_>, point: Point) -> Result<Self, Failure> {
+        Ok(Self { margins: Margins::at(problem, &point)?, point })
+    }
+
+    /// By scenarios with no power flow, then by violation, then by cost.
+    pub fn is_better_than(&self, other: &Self, opf: &Opf<'_>) -> bool {
+        let merit = |Self { point, margins }: &Self| {
+            (margins.diverged.len(), violation(opf, &margins.limits), opf.network().cost(&point.dispatch.p))
+        };
+        merit(self) < merit(other)
+    }
+
+    /// Completes the point with what the power flow found at its set points.
+    pub fn into_solution(self, opf: &Opf<'_>) -> Solution {
+        let Self { mut point, margins } = self;
+        let network = opf.network();
+        let is_kept = |(limit, margin): (usize, &Margin)| margin.excess() <= opf.allowance(limit);
+        let secure = margins.diverged.is_empty() && margins.limits.iter().enumerate().all(is_kept);
+        let reserves = reserves(opf, &point.dispatch, &margins);
+        let nominal = opf.flow.solution(&point.dispatch, Deviation::NOMINAL, margins.nominal);
+        for (bus, _) in point.dispatch.holds_voltage.iter().enumerate().filter(|(_, holds)| **holds) {
+            point.dispatch.q[bus] = nominal.value(Quantity::Reactive(bus));
+        }
+        point.dispatch.v.clone_from(&nominal.voltages.magnitude);
+        point.voltages = nominal.voltages;
+        Solution {
+            cost: network.cost(&point.dispatch.p),
+            point,
+            secure,
+            margins: margins.limits,
+            diverged: margins.diverged,
+            reserves,
+            method: Method::Condensed,
+        }
+    }
+}
+
+/// Each generator's room down and up. The slack bus's covers the change in losses too.
+fn reserves(opf: &Opf<'_>, dispatch: &Dispatch, margins: &Margins) -> Vec<[f64; 2]> {
+    let mut reserves: Vec<_> =
+        dispatch.participation.iter().map(|share| margins.totals.map(|total| share * total)).collect();
+    let of_slack = opf.flow.limits().iter().zip(&margins.limits).filter(|(limit, _)| limit.quantity == Quantity::Slack);
+    for (limit, margin) in of_slack {
+        for (unit, share) in opf.network().slack_shares(&dispatch.participation) {
+            reserves[unit][limit.side as usize] = share * margin.size;
+        }
+    }
+    reserves
+}
