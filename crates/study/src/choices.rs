@@ -1,21 +1,29 @@
 //! The values that settings take.
 
 use serde::{Deserialize, Serialize};
+use std::fmt;
 use std::path::PathBuf;
 
 macro_rules! choices {
-    ($($(#[$doc:meta])* $name:ident { $first:ident $(, $other:ident)* })*) => {$(
+    ($($(#[$doc:meta])* $name:ident { $first:ident $(, $(#[$also:meta])* $other:ident)* })*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
         #[serde(rename_all = "snake_case")]
-        pub enum $name { #[default] $first $(, $other)* }
+        pub enum $name { #[default] $first $(, $(#[$also])* $other)* }
+
+        /// As it is typed.
+        impl fmt::Display for $name {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.serialize(formatter)
+            }
+        }
     )*};
 }
 
 choices! {
     Preset { None, Paper }
     Buses { All, End, None }
-    DistributionName { Uniform, Gaussian, Beta, Student }
+    DistributionName { Uniform, #[serde(alias = "normal")] Gaussian, Beta, Student }
     /// How a load's Q deviates.
     Reactive { Independent, PowerFactor, None }
     Fit { None, Copula }

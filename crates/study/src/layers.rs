@@ -8,6 +8,21 @@ use toml::{Table, Value};
 /// Keys whose values are text even when they look like numbers.
 const TEXT_KEYS: &[&str] = &["case", "history", "out", "cache", "costs", "dispatch", "timezone"];
 const LIST_KEYS: &[&str] = &["except", "risks", "shape"];
+/// Keys whose values are shares, and so may be given in percent.
+const SHARE_KEYS: &[&str] = &[
+    "risk",
+    "risks",
+    "level",
+    "share",
+    "confidence",
+    "tau",
+    "tail",
+    "holdout",
+    "threshold",
+    "scale",
+    "correlation",
+    "plant_correlation",
+];
 /// Keys that name a file or a folder. In a study file they are relative to that file.
 const PATH_KEYS: &[&str] =
     &["out", "cache", "costs", "dispatch", "reserve_price", "history", "file", "forecast_file", "correlation"];
@@ -28,6 +43,7 @@ impl Layers {
                 None => problems.add(format!("`{argument}` is not of the form key=value, such as case=118")),
             }
         }
+        typed.iter_mut().for_each(|(key, value)| read_percent(key, value));
         check_keys(&typed, &mut problems);
         problems.check("command line")?;
         layers.push(typed);
@@ -101,11 +117,26 @@ fn file_layer(path: &Path) -> Result<Table> {
     if let Some(case @ Value::Integer(_)) = layer.get_mut("case") {
         *case = case.to_string().into();
     }
+    layer.iter_mut().for_each(|(key, value)| read_percent(key, value));
     layer.iter_mut().for_each(|(key, value)| anchor_paths(key, value, path.parent().unwrap_or(Path::new(""))));
     let mut problems = Problems::default();
     check_keys(&layer, &mut problems);
     problems.check(path.display())?;
     Ok(layer)
+}
+
+fn read_percent(key: &str, value: &mut Value) {
+    match value {
+        Value::String(text) if SHARE_KEYS.contains(&key) => {
+            // Moving the point in the text makes 7% the very number that 0.07 is.
+            let share = text.strip_suffix('%').and_then(|number| format!("{}e-2", number.trim()).parse().ok());
+            share.into_iter().for_each(|share| *value = Value::Float(share));
+        }
+        Value::Array(items) => items.iter_mut().for_each(|item| read_percent(key, item)),
+        Value::Table(_) if key.ends_with("where") => {}
+        Value::Table(table) => table.iter_mut().for_each(|(key, value)| read_percent(key, value)),
+        _ => {}
+    }
 }
 
 fn anchor_paths(key: &str, value: &mut Value, folder: &Path) {

@@ -2,6 +2,7 @@
 
 mod choices;
 mod error;
+pub mod help;
 mod layers;
 pub mod numbers;
 mod settings;

@@ -181,14 +181,26 @@ impl Study {
         toml::to_string(self).map_err(|error| Error::input(format!("the settings cannot be saved: {error}")))
     }
 
-    /// The settings as they would be typed. A list of tables is only counted.
+    /// The settings that differ from the defaults, as they would be typed. A list of tables is only counted.
     pub fn in_brief(&self) -> Result<String> {
-        let table = toml::Table::try_from(self).map_err(Error::input)?;
+        // These defaults follow from other settings.
+        let unset = Self { samples: None, validation: None, radius: None, ..self.clone() };
+        let (samples, validation) = (Some(unset.test_samples()), Some(unset.validation_samples()));
+        let radius = Some(unset.radius());
+        let usual =
+            if self.samples_history() { Self::default() } else { Self { samples, validation, ..Self::default() } };
+        let (table, usual) = (toml::Table::try_from(self), toml::Table::try_from(Self { radius, ..usual }));
+        let (table, usual) = (table.map_err(Error::input)?, usual.map_err(Error::input)?);
         let setting = |(key, value): (String, toml::Value)| match value {
-            _ if key == "format" || (self.has_history() && ["level", "buses"].contains(&key.as_str())) => None,
+            _ if usual.get(&key) == Some(&value)
+                || (self.has_history() && ["level", "buses"].contains(&key.as_str())) =>
+            {
+                None
+            }
             toml::Value::String(text) => Some(format!("{key}={text}")),
-            toml::Value::Array(items) if items.is_empty() => None,
-            toml::Value::Array(items) if items[0].is_table() => Some(format!("[[{key}]]x{}", items.len())),
+            toml::Value::Array(items) if items.first().is_some_and(toml::Value::is_table) => {
+                Some(format!("[[{key}]]x{}", items.len()))
+            }
             value => Some(format!("{key}={}", value.to_string().replace(' ', ""))),
         };
         Ok(table.into_iter().filter_map(setting).collect::<Vec<_>>().join(" "))

@@ -1,8 +1,9 @@
 //! A dispatch, and the tables that `sopf` writes beside it.
 
 use crate::{Frame, Provenance, Table, TableFile, write_table};
+use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Dispatch, Network, Voltages};
-use ddsopf_study::{Problems, Result};
+use ddsopf_study::{Error, Problems, Result};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -140,6 +141,20 @@ pub fn read_voltages(dispatch: &Path, network: &Network) -> Result<Option<Voltag
         magnitude: table.floats("v_pu")?,
         angle: table.floats("angle_deg")?.into_iter().map(f64::to_radians).collect(),
     }))
+}
+
+/// A dispatch, and its nominal power flow if it has one. The voltages stored beside it are the start.
+pub fn read_with_nominal(path: &Path, flow: &PowerFlow<'_>) -> Result<(Dispatch, Option<Voltages>)> {
+    let set_points = read(path, flow.network())?;
+    let nominal = flow.nominal(&set_points, read_voltages(path, flow.network())?.as_ref());
+    Ok((set_points, nominal))
+}
+
+/// As [`read_with_nominal`], where there is nothing to do without that power flow.
+pub fn read_solvable(path: &Path, flow: &PowerFlow<'_>) -> Result<(Dispatch, Voltages)> {
+    let (set_points, nominal) = read_with_nominal(path, flow)?;
+    let unsolvable = || Error::in_file(path, "the nominal power flow has no solution at these set points");
+    Ok((set_points, nominal.ok_or_else(unsolvable)?))
 }
 
 /// One limit's standing at a solve, in p.u. and $/h for each p.u.

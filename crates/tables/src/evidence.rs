@@ -3,40 +3,60 @@
 use crate::outcomes::{OutcomeFiles, OutcomeRow};
 use crate::records::Tally;
 use ddsopf_grid::{Limit, Network, Quantity};
-use ddsopf_study::{Error, MeasureName, Result, Study};
+use ddsopf_study::{Error, MeasureName, Result, Study, Weights};
 use ddsopf_uncertainty::{Evidence, Measure};
 use std::path::Path;
 
-pub fn measure(study: &Study, limits: &[Limit]) -> Measure {
-    let (cap, by_kind) = (study.cap(), study.weights.unwrap_or_default());
-    let weight = |limit: &Limit| match limit.quantity {
-        Quantity::Voltage(_) => by_kind.voltage,
-        Quantity::Reactive(_) => by_kind.reactive,
-        Quantity::Active(_) | Quantity::Slack => by_kind.active,
-        Quantity::Flow(..) => by_kind.flow,
-        Quantity::Angle(_) => by_kind.angle,
-    };
-    match study.measure {
-        MeasureName::Joint => Measure::Joint,
-        MeasureName::Each => Measure::Each,
-        MeasureName::Weighted => Measure::Weighted { weights: limits.iter().map(weight).collect(), cap },
-        MeasureName::ExpectedMax => Measure::ExpectedMax { cap },
-        MeasureName::Cvar => Measure::Cvar { cap, tail: study.tail() },
+/// The settings that say what is measured.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub struct Measuring {
+    pub name: MeasureName,
+    cap: f64,
+    pub tail: f64,
+    weights: Weights,
+}
+
+impl Measuring {
+    pub fn of(study: &Study) -> Self {
+        Self { name: study.measure, cap: study.cap(), tail: study.tail(), weights: study.weights.unwrap_or_default() }
+    }
+
+    pub fn measure(self, limits: &[Limit]) -> Measure {
+        let (cap, by_kind) = (self.cap, self.weights);
+        let weight = |limit: &Limit| match limit.quantity {
+            Quantity::Voltage(_) => by_kind.voltage,
+            Quantity::Reactive(_) => by_kind.reactive,
+            Quantity::Active(_) | Quantity::Slack => by_kind.active,
+            Quantity::Flow(..) => by_kind.flow,
+            Quantity::Angle(_) => by_kind.angle,
+        };
+        match self.name {
+            MeasureName::Joint => Measure::Joint,
+            MeasureName::Each => Measure::Each,
+            MeasureName::Weighted => Measure::Weighted { weights: limits.iter().map(weight).collect(), cap },
+            MeasureName::ExpectedMax => Measure::ExpectedMax { cap },
+            MeasureName::Cvar => Measure::Cvar { cap, tail: self.tail },
+        }
+    }
+
+    /// Reads the outcomes and violations in `folder`, and shows each outcome to `visit`.
+    pub fn gather(self, network: &Network, folder: &Path, mut visit: impl FnMut(&OutcomeRow)) -> Result<Evidence> {
+        let limits = network.limits();
+        let mut evidence = Evidence::new(self.measure(&limits), limits.len());
+        OutcomeFiles::open(folder)?.for_each(limits.len(), |outcome, broken| {
+            evidence.add(outcome.has_flow(), broken);
+            visit(outcome);
+        })?;
+        if evidence.samples == 0 {
+            return Err(Error::in_file(folder, "it holds no samples, so there is nothing to test"));
+        }
+        Ok(evidence)
     }
 }
 
-/// Reads the outcomes and violations in `folder`, and shows each outcome to `visit`.
-pub fn gather(study: &Study, network: &Network, folder: &Path, mut visit: impl FnMut(&OutcomeRow)) -> Result<Evidence> {
-    let limits = network.limits();
-    let mut evidence = Evidence::new(measure(study, &limits), limits.len());
-    OutcomeFiles::open(folder)?.for_each(limits.len(), |outcome, broken| {
-        evidence.add(outcome.has_flow(), broken);
-        visit(outcome);
-    })?;
-    if evidence.samples == 0 {
-        return Err(Error::in_file(folder, "it holds no samples, so there is nothing to test"));
-    }
-    Ok(evidence)
+/// The fewest validation samples that can certify the study's risk, if it names one.
+pub fn fewest_samples(study: &Study) -> Option<u64> {
+    study.risk.map(|risk| Measuring::of(study).measure(&[]).fewest_samples(risk, study.delta(1)))
 }
 
 pub fn tally(evidence: &Evidence, network: &Network) -> Tally {

@@ -2,7 +2,7 @@
 
 use crate::{Frame, Provenance, Table, TableFile, write_table};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Network, Tolerance};
-use ddsopf_study::{Error, Result, Study};
+use ddsopf_study::{Error, Result};
 use ddsopf_uncertainty::Distribution;
 use std::path::Path;
 
@@ -49,10 +49,10 @@ impl Grid {
         self.network.sources.is_empty()
     }
 
-    /// When a limit of the network counts as broken in this study.
-    pub fn tolerance(&self, study: &Study) -> Tolerance {
+    /// When a limit of the network counts as broken at a study's `tolerance`.
+    pub fn tolerance(&self, setting: Option<f64>) -> Tolerance {
         let given = |per_unit| Tolerance::uniform(per_unit).rebased(self.case.base_mva, self.network.base_mva);
-        study.tolerance.map_or_else(Tolerance::default, given)
+        setting.map_or_else(Tolerance::default, given)
     }
 
     pub fn write(&self, folder: &Path, provenance: &Provenance) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Past errors, as `RUN/grid/history.parquet` holds them.
 
 use crate::scenarios::{Samples, rows_per_group};
-use crate::{Provenance, Run, TableFile, TableWriter};
+use crate::{Provenance, TableFile, TableWriter};
 use ddsopf_grid::Deviations;
 use ddsopf_study::Result;
 use serde::{Deserialize, Serialize};
@@ -78,8 +78,8 @@ impl History {
         writer.finish()
     }
 
-    pub fn read(run: &Run, sources: usize) -> Result<Self> {
-        let table = TableFile::load(&run.folder.join(Run::GRID).join(Self::FILE))?;
+    pub fn read(grid_folder: &Path, sources: usize) -> Result<Self> {
+        let table = TableFile::load(&grid_folder.join(Self::FILE))?;
         let part = |name: &str| {
             PARTS
                 .iter()

@@ -7,6 +7,7 @@ pub mod files;
 mod frame;
 pub mod grid;
 pub mod history;
+pub mod job;
 pub mod nearness;
 pub mod outcomes;
 mod parquet_io;

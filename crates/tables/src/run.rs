@@ -164,8 +164,8 @@ impl Run {
     }
 
     /// No result depends on the log, so a folder that cannot be written is no error here.
-    pub(crate) fn append_to_log(&self, entry: &LogEntry) {
-        let file = std::fs::File::options().append(true).create(true).open(self.folder.join(Self::LOG));
+    pub(crate) fn append_to_log(folder: &Path, entry: &LogEntry) {
+        let file = std::fs::File::options().append(true).create(true).open(folder.join(Self::LOG));
         drop(file.and_then(|mut file| file.write_all(format!("{}\n", serde_json::json!(entry)).as_bytes())));
     }
 }

@@ -5,9 +5,30 @@ use crate::grid::Grid;
 use crate::history::{History, Part};
 use crate::scenarios::Samples;
 use ddsopf_grid::Deviations;
-use ddsopf_study::Result;
+use ddsopf_study::{Result, Study};
 use ddsopf_uncertainty::Stream;
 use std::ops::Range;
+use std::path::Path;
+
+/// Where a run's samples come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    Distribution,
+    History,
+    /// Some rows then train the dispatch, and others test it.
+    HistoryForRisk,
+}
+
+impl Origin {
+    pub fn of(study: &Study) -> Self {
+        match (study.samples_history(), study.target_risk()) {
+            (false, _) => Self::Distribution,
+            (true, None) => Self::History,
+            (true, Some(_)) => Self::HistoryForRisk,
+        }
+    }
+}
 
 pub struct Sampler<'a> {
     grid: &'a Grid,
@@ -17,13 +38,13 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(run: &Run, grid: &'a Grid, stream: Stream) -> Result<Self> {
-        let history =
-            run.study.samples_history().then(|| History::read(run, grid.network.sources.len())).transpose()?;
+    pub fn new(run_folder: &Path, grid: &'a Grid, origin: Origin, stream: Stream) -> Result<Self> {
+        let read = || History::read(&run_folder.join(Run::GRID), grid.network.sources.len());
+        let history = (origin != Origin::Distribution).then(read).transpose()?;
         let with_rows = |history: History| {
             let mut rows = history.rows_in(match stream.number {
                 Stream::FIRST_VALIDATION.. => &[Part::Validation],
-                _ if run.study.target_risk().is_none() => &[Part::Training, Part::Test],
+                _ if origin == Origin::History => &[Part::Training, Part::Test],
                 0 => &[Part::Training],
                 _ => &[Part::Test],
             });

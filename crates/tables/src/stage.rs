@@ -1,9 +1,7 @@
-//! What all stage binaries share: common flags, exit statuses, caching and progress.
+//! What all stage binaries share: common flags, exit statuses and progress.
 
-use crate::cache::{Destination, Entry, Report};
-use crate::files::{files_below, folder_of, hash_file, scratch_in};
-use crate::{LogEntry, Provenance, Run};
-use ddsopf_study::{Error, Exit, FORMAT, Result};
+use crate::Run;
+use ddsopf_study::{Error, Exit, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 use std::ffi::OsString;
@@ -17,7 +15,7 @@ use std::time::{Duration, Instant};
 const PATIENCE: Duration = Duration::from_millis(400);
 pub const DEFAULT_CACHE: &str = "runs/cache";
 
-static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+pub(crate) static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 #[derive(clap::Args, Clone, Debug, Default)]
 pub struct Flags {
@@ -69,7 +67,8 @@ pub fn main_with_keys<A: clap::Parser>(stage: fn(A) -> Result<()>) -> ExitCode {
     main_with(std::env::args_os().map(as_flag), stage)
 }
 
-fn main_with<A: clap::Parser>(words: impl Iterator<Item = OsString>, stage: fn(A) -> Result<()>) -> ExitCode {
+/// As `main`, for these words in place of the command line's.
+pub fn main_with<A: clap::Parser>(words: impl Iterator<Item = OsString>, stage: fn(A) -> Result<()>) -> ExitCode {
     let arguments = || A::parse_from(words);
     static PANIC: Mutex<String> = Mutex::new(String::new());
     LazyLock::force(&STARTED);
@@ -97,114 +96,6 @@ pub fn say(line: impl std::fmt::Display) {
 
 pub fn note(line: impl std::fmt::Display) {
     drop(writeln!(std::io::stderr(), "note: {line}"));
-}
-
-/// A piece of work, named by everything that it reads.
-pub struct Job<'a> {
-    run: &'a Run,
-    flags: &'a Flags,
-    provenance: Provenance,
-    before_placing: &'a dyn Fn() -> Result<()>,
-}
-
-impl<'a> Job<'a> {
-    pub fn new(stage: &str, code: &str, run: &'a Run, flags: &'a Flags) -> Self {
-        let provenance = Provenance { format: FORMAT, stage: stage.into(), code: code.into(), ..Provenance::default() };
-        Self { run, flags, provenance, before_placing: &|| Ok(()) }
-    }
-
-    pub fn provenance(&self) -> &Provenance {
-        &self.provenance
-    }
-
-    /// Sets what to do once the outputs are ready, and before any file is replaced.
-    pub fn before_placing(self, before_placing: &'a dyn Fn() -> Result<()>) -> Self {
-        Self { before_placing, ..self }
-    }
-
-    pub fn setting(mut self, key: &str, value: impl serde::Serialize) -> Self {
-        self.provenance.settings.insert(key.into(), serde_json::json!(value));
-        self
-    }
-
-    pub fn input(self, role: &str, path: &Path) -> Result<Self> {
-        Ok(self.hashed_input(role, hash_file(path)?))
-    }
-
-    pub fn hashed_input(mut self, role: &str, hash: String) -> Self {
-        self.provenance.inputs.insert(role.into(), hash);
-        self
-    }
-
-    /// Adds the files of these names in `folder` to the inputs.
-    pub fn inputs_in(self, folder: &Path, names: &[&str]) -> Result<Self> {
-        names.iter().try_fold(self, |job, name| job.input(name, &folder.join(name)))
-    }
-
-    /// As `input`, for a file that the stage can do without.
-    pub fn input_if_there(self, role: &str, path: &Path) -> Result<Self> {
-        if path.exists() { self.input(role, path) } else { Ok(self) }
-    }
-
-    /// Adds the run's grid tables to the inputs.
-    pub fn grid(self) -> Result<Self> {
-        let folder = self.run.folder.join(Run::GRID);
-        let mut tables =
-            files_below(&folder)?.into_iter().filter(|name| name.extension().is_some_and(|end| end == "parquet"));
-        tables.try_fold(self, |job, name| job.input(&format!("{}/{}", Run::GRID, name.display()), &folder.join(name)))
-    }
-
-    /// As `run`, for outputs that keep their names inside `folder`.
-    pub fn run_into(self, folder: &Path, work: impl FnOnce(&Path, &Provenance) -> Result<Report>) -> Result<()> {
-        self.run(&|name| folder.join(name), work)
-    }
-
-    /// Puts the outputs in place: from the cache, or else from `work`, which writes them into the folder that it is given.
-    pub fn run(
-        self,
-        destination: Destination<'_>,
-        work: impl FnOnce(&Path, &Provenance) -> Result<Report>,
-    ) -> Result<()> {
-        let beside = destination(Path::new("output"));
-        let passing = self.flags.no_cache.then(|| scratch_in(folder_of(&beside))).transpose()?;
-        let cache = passing.as_ref().map(|folder| folder.path()).or(self.run.study.cache.as_deref());
-        let entry = Entry::open(cache.unwrap_or(Path::new(DEFAULT_CACHE)), &self.provenance)?;
-        let restored = if self.flags.force { None } else { entry.restore(destination)? };
-        let cached = restored.is_some();
-        let staged = match restored {
-            Some(staged) => staged,
-            None => entry.make(destination, |folder| work(folder, &self.provenance))?,
-        };
-        (self.before_placing)()?;
-        let report = staged.place()?;
-        report.notes.iter().for_each(note);
-        if !self.flags.quiet {
-            // The loop shows `prepare`'s lines, and says in a column of its own what is cached.
-            if cached && self.provenance.stage != "prepare" {
-                note("taken from the cache");
-            }
-            report.lines.iter().for_each(say);
-        }
-        // Only the run's own stages are logged, not those that someone points elsewhere.
-        if let Ok(folder) = folder_of(&beside).strip_prefix(&self.run.folder) {
-            let (folder, seconds) = (folder.to_string_lossy().into_owned(), STARTED.elapsed().as_secs_f64());
-            self.run.append_to_log(&LogEntry {
-                stage: self.provenance.stage,
-                folder,
-                seconds,
-                cached,
-                peak_mb: peak_mb(),
-            });
-        }
-        Ok(())
-    }
-}
-
-fn peak_mb() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes: f64 =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
-    Some(kibibytes * 1024.0 / 1e6)
 }
 
 /// Maps `0..count` in parallel and hands on the results in order, a few at a time, so that memory stays flat.

@@ -108,9 +108,8 @@ pub(crate) fn limit(catalog: &Catalog, asked: &str, iteration: usize) -> Result<
 /// The exact gradient at an iteration's nominal point.
 fn drivers(catalog: &Catalog, index: usize, iteration: usize) -> Result<DataFrame> {
     let (network, path, limit) = (&catalog.grid.network, catalog.dispatch_path(iteration), catalog.limits[index]);
-    let (flow, set_points) = (PowerFlow::new(network), dispatch::read(&path, network)?);
-    let nominal = (flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()))
-        .ok_or_else(|| Error::in_file(&path, "the nominal power flow has no solution at these set points"))?;
+    let flow = PowerFlow::new(network);
+    let (set_points, nominal) = dispatch::read_solvable(&path, &flow)?;
     let weight = limit.side.sign() * network.unit(limit.quantity).1 / network.base_mva;
     let gradient = Adjoint::new(&flow, &set_points, &nominal).gradient(&[(limit.quantity, weight)]);
     let slopes = [gradient.dp, gradient.dq].concat();
@@ -133,7 +132,7 @@ pub(crate) fn scenario(catalog: &Catalog, id: i64, iteration: usize) -> Result<V
 
     let why = match run.study.risk {
         Some(_) => "a training sample that is among the worst for some limit".to_owned(),
-        None => format!("selected by policy={}", serde_json::json!(run.study.policy).as_str().unwrap_or("")),
+        None => format!("selected by policy={}", run.study.policy),
     };
     let ranks = scan(&folder.join(Run::SELECTED))?.select([col("scenario"), col("rank"), col("score")]);
     let origin = join(scan(&folder.join(Run::OUTCOMES))?.filter(is_sample()), ranks, &["scenario"]).select([

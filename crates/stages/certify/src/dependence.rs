@@ -1,12 +1,15 @@
 //! What rows of history are worth, measured on what is certified: how near each comes to a limit at the dispatch.
 
 use ddsopf_acflow::{Batch, PowerFlow, Room};
-use ddsopf_study::{Error, Result};
+use ddsopf_grid::Tolerance;
+use ddsopf_study::{Error, Result, Study};
+use ddsopf_tables::evidence::Measuring;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::history::{History, Part};
+use ddsopf_tables::job::Work;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::Dependence;
-use ddsopf_tables::{Run, dispatch, evidence, stage};
+use ddsopf_tables::{Run, dispatch, stage};
 use ddsopf_uncertainty::Measure;
 use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, HALF_THE_ROOM, Marks, SPAN_BLOCKS, clearest_factor, of_subset};
 use std::collections::BTreeMap;
@@ -17,11 +20,23 @@ const FORESIGHT: f64 = 1.25;
 /// Rows to a task.
 const PIECE: usize = 256;
 
-/// A run's history at the dispatch of one iteration.
+/// The settings of a run whose samples are rows of history.
+#[derive(Clone, Copy, serde::Serialize)]
+pub(crate) struct Rows {
+    tolerance: Option<f64>,
+}
+
+impl Rows {
+    pub fn of(study: &Study) -> Option<Self> {
+        study.samples_history().then_some(Self { tolerance: study.tolerance })
+    }
+}
+
+/// A run's history at one dispatch.
 pub(crate) struct Span<'a> {
-    run: &'a Run,
     grid: &'a Grid,
-    iteration: usize,
+    dispatch: &'a Path,
+    tolerance: Tolerance,
     history: History,
 }
 
@@ -52,21 +67,27 @@ struct Counted {
 }
 
 impl<'a> Span<'a> {
-    /// It is `None` unless the run's samples are rows of history.
-    pub fn open(run: &'a Run, grid: &'a Grid, iteration: usize) -> Result<Option<Self>> {
-        let history = run.study.samples_history().then(|| History::read(run, grid.network.sources.len()));
-        Ok(history.transpose()?.map(|history| Self { run, grid, iteration, history }))
+    /// At the dispatch that is the work's input.
+    pub fn open<S>(work: &'a Work<'_, S>, grid: &'a Grid, rows: Rows) -> Result<Self> {
+        let history = History::read(&work.run_folder.join(Run::GRID), grid.network.sources.len())?;
+        Ok(Self { grid, dispatch: work.input(Run::DISPATCH)?, tolerance: grid.tolerance(rows.tolerance), history })
     }
 
-    /// How many independent samples the validation should be worth. No held-out row has a say in that.
-    pub fn expected_worth(&self, delta: f64) -> Result<u64> {
+    /// How many independent samples a validation of `counted` rows should be worth. No held-out row has a say in that.
+    pub fn expected_worth(&self, counted: u64, delta: f64) -> Result<u64> {
         let nearness = self.nearness(&self.history.rows_in(&[Part::Training, Part::Test]))?;
-        let (factor, counted) = (nearness.factor(delta), self.run.study.validation_samples());
+        let factor = nearness.factor(delta);
         Ok(((counted as f64 / of_subset(FORESIGHT * factor, counted, self.history.held_out())) as u64).max(1))
     }
 
     /// The dependence that the validation in `folder` pays for, and each row's nearness.
-    pub fn measure(&self, folder: &Path, delta: f64, threshold: f64) -> Result<(Dependence, Vec<f64>)> {
+    pub fn measure(
+        &self,
+        folder: &Path,
+        measuring: Measuring,
+        delta: f64,
+        threshold: f64,
+    ) -> Result<(Dependence, Vec<f64>)> {
         // Rows that the dispatch was trained on seldom break a limit, so the whole span is judged by nearness alone.
         let nearness = self.nearness(&Vec::from_iter(0..self.history.parts.len()))?;
         let of_nearness = nearness.factor(delta);
@@ -81,7 +102,7 @@ impl<'a> Span<'a> {
             return Err(Error::in_file(folder, "it counts a row of history twice"));
         }
         let counted = Vec::from_iter(in_time.into_values());
-        let of_violations = (violations(&counted, &evidence::measure(&self.run.study, &limits), threshold).iter())
+        let of_violations = (violations(&counted, &measuring.measure(&limits), threshold).iter())
             .map(|marks| marks.factor(&COUNTED_BLOCKS, delta))
             .fold(1.0, f64::max);
         let factor = of_subset(of_nearness, counted.len() as u64, self.history.held_out()).max(of_violations);
@@ -89,12 +110,11 @@ impl<'a> Span<'a> {
     }
 
     fn nearness(&self, rows: &[usize]) -> Result<Nearness> {
-        let (network, path) = (&self.grid.network, self.run.iteration(self.iteration).join(Run::DISPATCH));
-        let (flow, set_points) = (PowerFlow::new(network), dispatch::read(&path, network)?);
-        let Some(nominal) = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()) else {
+        let (flow, tolerance) = (PowerFlow::new(&self.grid.network), self.tolerance);
+        let (set_points, Some(nominal)) = dispatch::read_with_nominal(self.dispatch, &flow)? else {
             return Ok(Nearness { of_rows: vec![f64::INFINITY; rows.len()], past_half: Vec::new() });
         };
-        let (batch, tolerance) = (Batch::new(&flow, &set_points, &nominal), self.grid.tolerance(&self.run.study));
+        let batch = Batch::new(&flow, &set_points, &nominal);
         let rooms = Room::of_limits(&flow, &set_points, &nominal, tolerance);
         let half_way: Vec<_> = (flow.limits().iter().zip(&rooms))
             .map(|(limit, room)| limit.excess(room.nominal + HALF_THE_ROOM * room.reach))

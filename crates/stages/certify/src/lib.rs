@@ -1,21 +1,15 @@
 //! The `certify` stage: the stopping test, the certificate, and the run's result.
 
+mod certifying;
+mod common;
+mod deciding;
 mod dependence;
-mod finish;
-mod ladder;
-mod merge;
-mod plain;
-mod search;
-mod statement;
-mod steer;
-mod tabulate;
-mod test;
-mod validate;
-mod worth;
+mod result;
 
-use ddsopf_study::Study;
-use ddsopf_tables::Run;
-use ddsopf_tables::stage::{self, Flags, Job};
+use certifying::{merge, validate};
+use ddsopf_tables::stage::{self, Flags};
+use deciding::{next, search, test};
+use result::{finish, tabulate};
 use std::path::PathBuf;
 
 /// Decides when the loop stops, and certifies its dispatch on samples that steered nothing.
@@ -94,7 +88,7 @@ pub fn main() -> std::process::ExitCode {
         let open = |at: &Iteration| flags.open(&at.run);
         match step {
             Step::Test(at) => test::test(&open(&at)?, &flags, at.iteration),
-            Step::Next(at) => test::print_next(&open(&at)?, at.iteration),
+            Step::Next(at) => next::print(&open(&at)?, at.iteration),
             Step::Validate(at) => validate::validate(&open(&at)?, &flags, at.iteration),
             Step::Search(at) => search::print_next(&open(&at)?, at.iteration),
             Step::Trial { at, exit } => search::record(&open(&at)?, &flags, at.iteration, exit),
@@ -106,16 +100,4 @@ pub fn main() -> std::process::ExitCode {
             }
         }
     })
-}
-
-fn job<'a>(run: &'a Run, flags: &'a Flags, step: &str, iteration: usize) -> Job<'a> {
-    Job::new("certify", env!("CODE_VERSION"), run, flags).setting("step", step).setting("iteration", iteration)
-}
-
-/// Adds the settings that say what is measured, and what passes.
-fn measuring<'a>(job: Job<'a>, study: &Study) -> Job<'a> {
-    job.setting("measure", (study.measure, study.cap, study.tail, study.weights))
-        .setting("risk", study.risk.map(|risk| (risk, study.confidence, study.validation_samples())))
-        .setting("history", study.samples_history())
-        .setting("check", study.dispatch.is_some())
 }

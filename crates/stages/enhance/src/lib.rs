@@ -6,14 +6,15 @@ mod push;
 
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Deviation, Network};
-use ddsopf_study::{Enhance, Error, Policy, Result};
+use ddsopf_study::{Enhance, Policy, Result, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::history::{History, Part};
+use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::scenarios::{Direction, SampleFile, Samples, Scenarios, write_directions};
-use ddsopf_tables::stage::{self, Flags, Job};
-use ddsopf_tables::{Provenance, Run, TableFile, dispatch};
+use ddsopf_tables::stage::{self, Flags};
+use ddsopf_tables::{Run, TableFile, dispatch};
 use ddsopf_uncertainty::Distribution;
 use push::Plausible;
 use rayon::prelude::*;
@@ -43,53 +44,71 @@ struct Arguments {
     flags: Flags,
 }
 
+#[derive(serde::Serialize)]
+struct Settings {
+    iteration: Option<usize>,
+    enhance: Enhance,
+    lambda: f64,
+    threshold: f64,
+    radius: f64,
+    tolerance: Option<f64>,
+    samples_history: bool,
+    /// Whether samples that break nothing are selected too.
+    is_random: bool,
+}
+
+impl Settings {
+    fn new(study: &Study, iteration: Option<usize>) -> Self {
+        // By then few samples break any one limit, which leaves the lasso little to fit.
+        let is_late = study.enhance == Enhance::Lasso && iteration.is_some_and(|at| at >= study.lasso_iterations);
+        Self {
+            iteration,
+            enhance: if is_late { Enhance::Sensitivity } else { study.enhance },
+            lambda: study.lambda,
+            threshold: study.threshold,
+            radius: study.radius(),
+            tolerance: study.tolerance,
+            samples_history: study.samples_history(),
+            is_random: study.policy == Policy::Random,
+        }
+    }
+}
+
 pub fn main() -> std::process::ExitCode {
     stage::main(|arguments: Arguments| {
-        let (mut run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
-        let iteration = from.file_name().and_then(|name| Run::iteration_in(name.to_str()?));
-        // By then few samples break any one limit, which leaves the lasso little to fit.
-        if run.study.enhance == Enhance::Lasso && iteration.is_some_and(|at| at >= run.study.lasso_iterations) {
-            run.study.enhance = Enhance::Sensitivity;
-        }
-        let mut job = Job::new("enhance", env!("CODE_VERSION"), &run, &arguments.flags)
+        let (run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
+        let settings = Settings::new(&run.study, from.file_name().and_then(|name| Run::iteration_in(name.to_str()?)));
+        let method = settings.enhance;
+        let mut job = Job::new("enhance", env!("CODE_VERSION"), &run, &arguments.flags, settings)
             .grid()?
-            .setting("iteration", iteration)
-            .setting("enhance", run.study.enhance)
             .inputs_in(from, &[Run::SCENARIOS, Run::SELECTED, Run::OUTCOMES, Run::VIOLATIONS])?;
-        if run.study.enhance != Enhance::None {
-            job = job.setting("threshold", run.study.threshold);
+        if method == Enhance::Sensitivity || (method == Enhance::Lasso && !run.study.is_box()) {
+            let voltages = dispatch::companion(&from.join(Run::DISPATCH), dispatch::BUSES);
+            job = job.inputs_in(from, &[Run::DISPATCH])?.input_if_there(dispatch::BUSES, &voltages)?;
         }
-        if run.study.enhance == Enhance::Sensitivity || (run.study.enhance == Enhance::Lasso && !run.study.is_box()) {
-            job = job.inputs_in(from, &[Run::DISPATCH])?;
-            job =
-                job.input_if_there(dispatch::BUSES, &dispatch::companion(&from.join(Run::DISPATCH), dispatch::BUSES))?;
-            job = job.setting("radius", run.study.radius.map(|radius| (radius, run.study.tolerance)));
-        }
-        if run.study.enhance == Enhance::Lasso {
-            job = job.setting("lambda", run.study.lambda).inputs_in(from, &[Run::SAMPLES])?;
+        if method == Enhance::Lasso {
+            job = job.inputs_in(from, &[Run::SAMPLES])?;
         }
         let destination =
             |name: &Path| if name == Path::new(Run::SCENARIOS) { arguments.out.clone() } else { from.join(name) };
-        job.run(&destination, |folder, provenance| {
-            stage::with_spinner("enhance", || enhance(&run, from, iteration, folder, provenance))
-        })
+        job.run(&destination, |work| stage::with_spinner("enhance", || enhance(work)))
     })
 }
 
-fn enhance(run: &Run, from: &Path, iteration: Option<usize>, folder: &Path, provenance: &Provenance) -> Result<Report> {
-    let grid = run.grid()?;
+fn enhance(work: &Work<'_, Settings>) -> Result<Report> {
+    let (grid, iteration) = (work.grid()?, work.settings.iteration);
     let sources = grid.network.sources.len();
-    let selected = Samples::from_table(&TableFile::load(&from.join(Run::SELECTED))?, sources)?;
-    let outcomes = OutcomeFiles::open(from)?;
+    let selected = Samples::from_table(&TableFile::load(work.input(Run::SELECTED)?)?, sources)?;
+    let outcomes = OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?;
     let broken = broken_limits(&grid.network, &selected, &outcomes)?;
-    let (directions, candidates) = match run.study.enhance {
+    let (directions, candidates) = match work.settings.enhance {
         Enhance::None => {
             (Vec::new(), selected.deviations.iter().map(|sample| vec![push::entries(sample)]).enumerate().collect())
         }
-        _ => pushed(run, &grid, from, &selected, &broken, &outcomes)?,
+        _ => pushed(work, &grid, &selected, &broken, &outcomes)?,
     };
 
-    let mut scenarios = Scenarios::read(&from.join(Run::SCENARIOS), sources)?;
+    let mut scenarios = Scenarios::read(work.input(Run::SCENARIOS)?, sources)?;
     let before = scenarios.origins.len();
     for (sample, choices) in candidates {
         let is_new = |candidate: &Deviation<'_>| scenarios.deviations.iter().all(|known| known != *candidate);
@@ -98,8 +117,8 @@ fn enhance(run: &Run, from: &Path, iteration: Option<usize>, folder: &Path, prov
         }
     }
     let added = scenarios.origins.len() - before;
-    scenarios.write(&folder.join(Run::SCENARIOS), provenance)?;
-    write_directions(&folder.join(Run::DIRECTIONS), provenance, &directions)?;
+    scenarios.write(&work.out.join(Run::SCENARIOS), work.provenance)?;
+    write_directions(&work.out.join(Run::DIRECTIONS), work.provenance, &directions)?;
     Ok(Report::line(format!("{added} scenarios added, along the directions of {} limits", directions.len())))
 }
 
@@ -120,38 +139,36 @@ fn broken_limits(network: &Network, selected: &Samples, outcomes: &OutcomeFiles)
 type Candidate = (usize, Vec<Vec<f64>>);
 
 fn pushed(
-    run: &Run,
+    work: &Work<'_, Settings>,
     grid: &Grid,
-    from: &Path,
     selected: &Samples,
     broken: &[Vec<(usize, f64)>],
     outcomes: &OutcomeFiles,
 ) -> Result<(Vec<Direction>, Vec<Candidate>)> {
-    let (study, network, distribution) = (&run.study, &grid.network, &grid.distribution);
+    let (settings, network, distribution) = (work.settings, &grid.network, &grid.distribution);
     let mut fitted = Vec::new();
-    if study.enhance == Enhance::Lasso {
-        let samples = SampleFile::open(&from.join(Run::SAMPLES), network.sources.len())?;
+    if settings.enhance == Enhance::Lasso {
+        let samples = SampleFile::open(work.input(Run::SAMPLES)?, network.sources.len())?;
         let limits = broken.iter().flatten().map(|&(limit, _)| limit).collect();
-        fitted = directions::by_lasso(network, &limits, &samples, outcomes, study.lambda)?;
+        fitted = directions::by_lasso(network, &limits, &samples, outcomes, settings.lambda)?;
         if distribution.is_box() {
-            let candidates = to_corners(distribution, study.threshold, selected, broken, &fitted);
+            let candidates = to_corners(distribution, settings.threshold, selected, broken, &fitted);
             return Ok((fitted, candidates));
         }
     }
 
-    let (flow, path) = (PowerFlow::new(network), from.join(Run::DISPATCH));
-    let set_points = dispatch::read(&path, network)?;
-    let nominal = (flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()))
-        .ok_or_else(|| Error::in_file(&path, "the nominal power flow has no solution at these set points"))?;
+    let flow = PowerFlow::new(network);
+    let (set_points, nominal) = dispatch::read_solvable(work.input(Run::DISPATCH)?, &flow)?;
     let exact = directions::by_sensitivity(&flow, &set_points, &nominal, &selected.deviations, broken);
     if distribution.is_box() {
-        let candidates = to_corners(distribution, study.threshold, selected, broken, &exact);
+        let candidates = to_corners(distribution, settings.threshold, selected, broken, &exact);
         return Ok((exact, candidates));
     }
 
-    let history = study.samples_history().then(|| History::read(run, network.sources.len())).transpose()?;
+    let read = || History::read(&work.run_folder.join(Run::GRID), network.sources.len());
+    let history = settings.samples_history.then(read).transpose()?;
     let rows = history.map(|history| history.samples.deviations.pick(history.rows_in(&[Part::Training, Part::Test])));
-    let (radius, tolerance) = (study.radius(), grid.tolerance(study));
+    let (radius, tolerance) = (settings.radius, grid.tolerance(settings.tolerance));
     let push =
         Plausible { flow: &flow, dispatch: &set_points, nominal: &nominal, distribution, rows, radius, tolerance };
     // One point can be the worst case of only one limit, so each limit gets a scenario of its own.
@@ -163,7 +180,7 @@ fn pushed(
     };
     let mut candidates: Vec<_> = worst.into_par_iter().map(of_limit).collect();
     for (at, sample) in selected.deviations.iter().enumerate() {
-        if push.rows_beyond() == Some(0) || study.policy == Policy::Random && broken[at].is_empty() {
+        if push.rows_beyond() == Some(0) || settings.is_random && broken[at].is_empty() {
             candidates.push((at, vec![push::entries(sample)]));
         } else if broken[at].is_empty() {
             candidates.push((at, vec![push.for_diverged(sample)]));

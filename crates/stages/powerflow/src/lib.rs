@@ -4,11 +4,12 @@ use ddsopf_acflow::{Batch, Outcome, PowerFlow};
 use ddsopf_grid::{Deviation, Dispatch, Quantity, Tolerance, Voltages};
 use ddsopf_study::{Result, text::percent};
 use ddsopf_tables::cache::Report;
+use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
 use ddsopf_tables::scenarios::SampleFile;
-use ddsopf_tables::stage::{self, Flags, Job};
-use ddsopf_tables::{Provenance, Run, dispatch};
-use std::path::{Path, PathBuf};
+use ddsopf_tables::stage::{self, Flags};
+use ddsopf_tables::{Run, dispatch};
+use std::path::PathBuf;
 
 /// Runs the AC power flow of each sample at a dispatch, and checks every limit.
 ///
@@ -36,28 +37,31 @@ struct Arguments {
     flags: Flags,
 }
 
+#[derive(serde::Serialize)]
+struct Settings {
+    tolerance: Option<f64>,
+}
+
 pub fn main() -> std::process::ExitCode {
     stage::main(|arguments: Arguments| {
         let run = arguments.flags.open(&arguments.run)?;
-        Job::new("powerflow", env!("CODE_VERSION"), &run, &arguments.flags)
+        Job::new("powerflow", env!("CODE_VERSION"), &run, &arguments.flags, Settings { tolerance: run.study.tolerance })
             .grid()?
-            .setting("tolerance", run.study.tolerance)
             .input(Run::DISPATCH, &arguments.dispatch)?
             .input_if_there(dispatch::BUSES, &dispatch::companion(&arguments.dispatch, dispatch::BUSES))?
             .input(Run::SAMPLES, &arguments.scenarios)?
-            .run_into(&arguments.out, |folder, provenance| test(&arguments, &run, folder, provenance))
+            .run_into(&arguments.out, test)
     })
 }
 
-fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance) -> Result<Report> {
-    let grid = run.grid()?;
-    let (tolerance, network) = (grid.tolerance(&run.study), grid.network);
+fn test(work: &Work<'_, Settings>) -> Result<Report> {
+    let grid = work.grid()?;
+    let (tolerance, network) = (grid.tolerance(work.settings.tolerance), grid.network);
     let flow = PowerFlow::new(&network);
-    let set_points = dispatch::read(&arguments.dispatch, &network)?;
-    let nominal = flow.nominal(&set_points, dispatch::read_voltages(&arguments.dispatch, &network)?.as_ref());
+    let (set_points, nominal) = dispatch::read_with_nominal(work.input(Run::DISPATCH)?, &flow)?;
     let batch = nominal.as_ref().map(|nominal| Batch::new(&flow, &set_points, nominal));
 
-    let file = SampleFile::open(&arguments.scenarios, network.sources.len())?;
+    let file = SampleFile::open(work.input(Run::SAMPLES)?, network.sources.len())?;
     let pieces = file.pieces();
     let solve = |piece: usize| {
         let samples = file.read(pieces[piece])?;
@@ -73,7 +77,7 @@ fn test(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance
             .map(|(at, (&id, outcome))| (row(&flow, id, samples.deviations.get(at), &outcome), outcome.broken))
             .collect::<Vec<_>>())
     };
-    let mut writer = OutcomeWriter::create(folder, provenance, &network, flow.limits())?;
+    let mut writer = OutcomeWriter::create(work.out, work.provenance, &network, flow.limits())?;
     let mut violated = 0;
     stage::stream("powerflow", pieces.len(), solve, |solved| {
         for (row, broken) in solved.into_iter().flatten() {

@@ -9,7 +9,7 @@ use ddsopf_tables::records::Reading;
 use std::path::Path;
 
 /// Whether a file of costs is PSS/E's, not a table.
-pub(crate) fn is_rop(path: &Path) -> bool {
+fn is_rop(path: &Path) -> bool {
     path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("rop"))
 }
 

@@ -12,20 +12,20 @@ pub(crate) const STUDY_HEADER: &str = "# The resolved settings of this run, by d
 /// The recipes open this by name.
 const LOCK: &str = ".ddsopf-lock";
 
-pub(crate) struct Claim<'a> {
+pub(crate) struct RunFolder<'a> {
     run: &'a Run,
     settings: &'a str,
     wanted: &'a Provenance,
 }
 
-impl<'a> Claim<'a> {
+impl<'a> RunFolder<'a> {
     /// Makes the folder, unless that would cost someone a file. `settings` is the text of its study.toml.
-    pub fn new(run: &'a Run, settings: &'a str, wanted: &'a Provenance) -> Result<Self> {
-        let claim = Self { run, settings, wanted };
-        claim.check()?;
+    pub fn create(run: &'a Run, settings: &'a str, wanted: &'a Provenance) -> Result<Self> {
+        let folder = Self { run, settings, wanted };
+        folder.check()?;
         fs::create_dir_all(&run.folder).writing(&run.folder)?;
-        claim.open_lock()?;
-        Ok(claim)
+        folder.open_lock()?;
+        Ok(folder)
     }
 
     fn check(&self) -> Result<()> {

@@ -1,51 +1,88 @@
 //! The cached work of `prepare`: the tables in a run's `grid` folder.
 
-use crate::{case, correlation, given, history, participation, sources};
+use crate::{case, correlation, history, participation, set_points, sources};
 use ddsopf_grid::{Case, Network};
 use ddsopf_study::{Error, Participation, Reserve, Result, Study};
+use ddsopf_tables::Run;
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
+use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::records::{self, Reading};
-use ddsopf_tables::stage::{Flags, Job};
-use ddsopf_tables::{Provenance, Run};
+use ddsopf_tables::stage::Flags;
 use ddsopf_uncertainty::Distribution;
+use serde::{Serialize, Serializer};
 use std::path::Path;
 
-pub(crate) fn job<'a>(run: &'a Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a>> {
-    let (mut study, costs_are_rop) = (run.study.clone(), run.study.costs.as_deref().map(case::is_rop));
-    let mut job = Job::new("prepare", env!("CODE_VERSION"), run, flags).input("case", case_file)?;
-    // A file counts by its content, not by its path.
-    for (key, path) in study.files() {
-        job = job.input(&key, &std::mem::take(path))?;
+/// The study, less the settings of the later stages. A new setting is in the key until it is named here.
+pub(crate) struct Settings(Study);
+
+impl Settings {
+    fn new(study: &Study) -> Self {
+        let unset = Study::default();
+        // The risk matters only to whether a history has rows enough, and the reserve to errors that have no bound.
+        let of_risk = if study.samples_history() && study.risk.is_some() { study } else { &unset };
+        Self(Study {
+            risk: of_risk.risk,
+            measure: of_risk.measure,
+            cap: of_risk.cap,
+            tail: of_risk.tail,
+            confidence: of_risk.confidence,
+            reserve: if study.is_box() { unset.reserve } else { study.reserve },
+            case: unset.case,
+            preset: unset.preset,
+            paper_policy: unset.paper_policy,
+            voltage_control: unset.voltage_control,
+            method: unset.method,
+            policy: unset.policy,
+            enhance: unset.enhance,
+            lasso_iterations: unset.lasso_iterations,
+            lambda: unset.lambda,
+            threshold: unset.threshold,
+            radius: unset.radius,
+            k: unset.k,
+            samples: unset.samples,
+            tau: unset.tau,
+            max_iterations: unset.max_iterations,
+            seed: unset.seed,
+            tolerance: unset.tolerance,
+            weights: unset.weights,
+            validation: unset.validation,
+            out: unset.out,
+            overwrite: unset.overwrite,
+            cache: unset.cache,
+            threads: unset.threads,
+            risks: unset.risks,
+            search: unset.search,
+            ..study.clone()
+        })
     }
-    Ok(job
-        .setting("level", study.level)
-        .setting("buses", study.buses)
-        .setting("except", &study.except)
-        .setting("dc_lines", study.dc_lines)
-        .setting("island", study.island)
-        .setting("rop", costs_are_rop)
-        .setting("participation", study.participation.name())
-        .setting("reserve_price", &study.reserve_price)
-        .setting("law", (study.distribution, study.truncate, study.dof, study.shape, study.q, study.scale))
-        .setting("correlation", (&study.correlation, study.plant_correlation))
-        .setting("sources", (&study.group, &study.plant, &study.series))
-        .setting(
-            "history",
-            (study.dates, study.wild, study.drop_wild, study.holdout, study.block, study.thin, study.fit),
-        )
-        .setting("reading", (&study.time, &study.timezone, study.decimal))
-        .setting("fewest_rows", history::fewest_rows(&study))
-        .setting("needs_bounds", (study.reserve == Reserve::Box && !study.is_box()).then_some(true)))
 }
 
-pub(crate) fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance: &Provenance) -> Result<Report> {
+impl Serialize for Settings {
+    /// A file counts by its content, which is an input, and by the ending that may tell its format.
+    fn serialize<To: Serializer>(&self, to: To) -> std::result::Result<To::Ok, To::Error> {
+        let mut study = self.0.clone();
+        for (_, path) in study.files() {
+            *path = path.extension().unwrap_or_default().into();
+        }
+        study.serialize(to)
+    }
+}
+
+pub(crate) fn job<'a>(run: &Run, flags: &'a Flags, case_file: &Path) -> Result<Job<'a, Settings>> {
+    let job =
+        Job::new("prepare", env!("CODE_VERSION"), run, flags, Settings::new(&run.study)).input("case", case_file)?;
+    run.study.clone().files().into_iter().try_fold(job, |job, (key, path)| job.input(&key, path))
+}
+
+pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
+    let (&Work { settings: Settings(study), out, provenance, .. }, case_file) = (work, work.input("case")?);
     let (loaded, plants) = case::read(case_file, study)?;
     let (reading, mut case) = (case::reading(&loaded), loaded.case);
     records::write(&out.join(Reading::FILE), provenance, &reading)?;
     let mut notes: Vec<_> = reading.left_out.into_iter().chain(reading.stored_imbalance).collect();
     let (buses, distribution) = if study.has_history() {
-        history::prepare((&case, &plants), study, out, provenance, &mut notes)?
+        history::prepare(&case, &plants, study, out, provenance, &mut notes)?
     } else {
         let (buses, sources) = sources::modelled(&case, &plants, study)?;
         let blocks = correlation::blocks(&case, &buses, &sources, study)?;
@@ -66,7 +103,7 @@ pub(crate) fn write_grid(study: &Study, case_file: &Path, out: &Path, provenance
     let grid = Grid { network: network(&case)?, case, distribution };
     grid.write(out, provenance)?;
     if let Some(path) = &study.dispatch {
-        given::import(path, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
+        set_points::import(path, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
     }
 
     let Network { buses, generators, branches, sources, .. } = &grid.network;

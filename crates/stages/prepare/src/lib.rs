@@ -3,21 +3,21 @@
 mod case;
 mod correlation;
 mod cost_sheet;
+mod flags;
 mod folder;
-mod given;
 mod grid;
 mod history;
 mod library;
 mod participation;
 mod plants;
+mod set_points;
 mod sources;
 mod unit_sheet;
 
-use ddsopf_study::{Context, Error, Layers, OneOrMore, Result, Study, text};
+use ddsopf_study::{Context, Error, Layers, OneOrMore, Result, Study, help, text};
 use ddsopf_tables::stage::{self, DEFAULT_CACHE, Flags};
 use ddsopf_tables::{Provenance, Run, evidence, files};
-use folder::Claim;
-use grid::{job, write_grid};
+use folder::RunFolder;
 use library::Library;
 use std::path::{Path, PathBuf};
 
@@ -26,71 +26,92 @@ use std::path::{Path, PathBuf};
 #[command(
     name = "prepare",
     version,
+    after_long_help = help::keys("prepare"),
     after_help = "Examples:\n  prepare case=118\n  prepare case=grid.m level=0.01 out=runs/my\n  prepare config=study.toml"
 )]
 struct Arguments {
     /// Settings, such as case=118
     #[arg(value_name = "KEY=VALUE")]
     settings: Vec<String>,
-    /// Only make the run's folder and print its path
-    #[arg(long)]
-    folder: bool,
-    /// Begin a loop: clear the folder's results, and lock it through standard input, which is its lock file
-    #[arg(long, conflicts_with = "folder")]
-    start: bool,
+    #[command(flatten)]
+    step: Step,
     /// With --folder or --start: the run checks the set points of `dispatch`
-    #[arg(long)]
+    #[arg(long, help_heading = FOR_RECIPES)]
     check: bool,
-    /// Only print the risks of a frontier, that of its own run first
-    #[arg(long, conflicts_with_all = ["folder", "start"])]
-    risks: bool,
     #[command(flatten)]
     flags: Flags,
 }
 
-pub fn main() -> std::process::ExitCode {
-    stage::main(prepare)
+const FOR_RECIPES: &str = "What the recipes ask, in pipelines/steps.sh";
+
+#[derive(clap::Args)]
+#[group(multiple = false)]
+#[command(next_help_heading = FOR_RECIPES)]
+struct Step {
+    /// Only make the run's folder and print its path
+    #[arg(long)]
+    folder: bool,
+    /// Begin a loop: clear the folder's results, and lock it through standard input, which is its lock file
+    #[arg(long)]
+    start: bool,
+    /// Only print the risks of a frontier, that of its own run first
+    #[arg(long)]
+    risks: bool,
+    /// Only print a recipe's help
+    #[arg(long, value_name = "RECIPE")]
+    help_for: Option<String>,
 }
 
-fn prepare(arguments: Arguments) -> Result<()> {
-    let (study, case_file) = resolve(&arguments.settings)?;
-    if arguments.risks {
-        let first = study.risk.or(study
-            .risks
-            .iter()
-            .copied()
-            .min_by(|a, b| (a / 0.01).ln().abs().total_cmp(&(b / 0.01).ln().abs())));
-        let risks = first.iter().chain(study.risks.iter().filter(|&&risk| Some(risk) != first));
-        stage::say(risks.map(f64::to_string).collect::<Vec<_>>().join(" "));
-        return first.map(drop).ok_or_else(|| Error::input("risks is empty"));
-    }
-    match (&study.dispatch, arguments.check) {
+pub fn main() -> std::process::ExitCode {
+    stage::main_with(flags::as_settings(std::env::args_os()), |arguments: Arguments| {
+        if let Some(recipe) = &arguments.step.help_for {
+            return help::of_recipe(recipe)
+                .map(stage::say)
+                .ok_or_else(|| Error::input(format!("{recipe} is no recipe")));
+        }
+        let (study, case_file) = resolve(&arguments.settings)?;
+        if arguments.step.risks { print_risks(&study) } else { prepare(&arguments, study, &case_file) }
+    })
+}
+
+fn print_risks(study: &Study) -> Result<()> {
+    let from_usual = |risk: &f64| (risk / 0.01).ln().abs();
+    let first = study.risk.or(study.risks.iter().copied().min_by(|a, b| from_usual(a).total_cmp(&from_usual(b))));
+    let first = first.ok_or_else(|| Error::input("risks is empty"))?;
+    let risks = [first].into_iter().chain(study.risks.iter().copied().filter(|&risk| risk != first));
+    stage::say(risks.map(|risk| risk.to_string()).collect::<Vec<_>>().join(" "));
+    Ok(())
+}
+
+fn prepare(arguments: &Arguments, study: Study, case_file: &Path) -> Result<()> {
+    let Arguments { step, check, flags, .. } = arguments;
+    match (&study.dispatch, check) {
         (None, true) => return Err(Error::input("`check` needs dispatch=FILE: our Parquet, a CSV or a MATPOWER file")),
-        (Some(_), false) if arguments.folder || arguments.start => {
+        (Some(_), false) if step.folder || step.start => {
             return Err(Error::input("dispatch= is for the recipe `check`. This one finds a dispatch of its own"));
         }
         _ => {}
     }
-    arguments.flags.start_threads(study.threads);
+    flags.start_threads(study.threads);
     let settings = format!("{} {}\n{}", folder::STUDY_HEADER, env!("CARGO_PKG_VERSION"), study.to_toml()?);
     let mut run = Run { folder: PathBuf::new(), study };
-    let wanted = job(&run, &arguments.flags, &case_file)?.provenance().clone();
+    let job = grid::job(&run, flags, case_file)?;
+    let wanted = job.provenance().clone();
     run.folder = run.study.out.clone().unwrap_or_else(|| default_folder(&run.study, &settings, &wanted));
 
-    let claim = Claim::new(&run, &settings, &wanted)?;
-    if arguments.folder {
+    let folder = RunFolder::create(&run, &settings, &wanted)?;
+    if step.folder {
         stage::say(run.folder.display());
         return Ok(());
     }
-    let _lock = claim.lock(arguments.start)?;
+    let _lock = folder.lock(step.start)?;
     let destination = |name: &Path| match name.starts_with(Run::iteration_name(0)) {
         true => run.folder.join(name),
         false => run.folder.join(Run::GRID).join(name),
     };
-    let make_room = || claim.make_room(arguments.start);
-    let result = (job(&run, &arguments.flags, &case_file)?.before_placing(&make_room))
-        .run(&destination, |out, provenance| write_grid(&run.study, &case_file, out, provenance));
-    result.inspect_err(|_| claim.withdraw())?;
+    let make_room = || folder.make_room(step.start);
+    let job = job.in_run_folder(&run.folder).before_placing(&make_room);
+    job.run(&destination, grid::write_grid).inspect_err(|_| folder.withdraw())?;
 
     stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
     stage::say(format!("Run folder: {}", run.folder.display()));
@@ -132,14 +153,13 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
     for (_, path) in study.files() {
         *path = absolute(path)?;
     }
-    if let Some(risk) = study.risk {
-        let (fewest, samples) =
-            (evidence::measure(&study, &[]).fewest_samples(risk, study.delta(1)), study.validation_samples());
-        if samples < fewest {
-            return Err(Error::input(format!(
-                "validation={samples} can never certify risk={risk}: that takes at least {fewest} samples"
-            )));
-        }
+    let samples = study.validation_samples();
+    if let Some((risk, fewest)) =
+        study.risk.zip(evidence::fewest_samples(&study)).filter(|&(_, fewest)| samples < fewest)
+    {
+        return Err(Error::input(format!(
+            "validation={samples} can never certify risk={risk}: that takes at least {fewest} samples"
+        )));
     }
     Ok((study, file))
 }

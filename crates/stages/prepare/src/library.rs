@@ -19,6 +19,7 @@ fn names() -> impl Iterator<Item = &'static str> {
 pub(crate) fn full_name(asked: &str) -> Result<String> {
     let lower = asked.to_lowercase();
     let short = lower.strip_prefix("pglib_opf_case").map_or(lower.as_str(), |rest| rest.trim_end_matches(".m"));
+    let short = short.strip_prefix("case").unwrap_or(short);
     if short.contains(['/', '.']) {
         let is_folder = Path::new(asked).is_dir();
         return Err(Error::input(format!(
@@ -31,7 +32,10 @@ pub(crate) fn full_name(asked: &str) -> Result<String> {
         _ => (short, String::new()),
     };
     let begins = |name: &&str| {
-        name.strip_prefix(base).is_some_and(|rest| !base.is_empty() && !rest.starts_with(|c: char| c.is_ascii_digit()))
+        // MATPOWER writes 1354pegase for 1354_pegase.
+        name.replace('_', "")
+            .strip_prefix(&base.replace('_', ""))
+            .is_some_and(|rest| !base.trim_matches('_').is_empty() && !rest.starts_with(|c: char| c.is_ascii_digit()))
     };
     let matches: Vec<_> = names().filter(begins).map(|name| format!("{name}{variant}")).collect();
     match matches.as_slice() {

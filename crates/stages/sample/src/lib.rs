@@ -1,11 +1,12 @@
 //! The `sample` stage: deviations of demand, drawn from a stream or read from a file.
 
-use ddsopf_study::{Error, MAX_SAMPLES, Result};
+use ddsopf_study::{Error, MAX_SAMPLES, Result, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::sampler::Sampler;
+use ddsopf_tables::job::{Job, Work};
+use ddsopf_tables::sampler::{Origin, Sampler};
 use ddsopf_tables::scenarios::{Samples, Scenarios, rows_per_group};
-use ddsopf_tables::stage::{self, Flags, Job};
+use ddsopf_tables::stage::{self, Flags};
 use ddsopf_tables::{Provenance, Run, TableWriter, scenario_csv};
 use ddsopf_uncertainty::Stream;
 use std::ops::Range;
@@ -53,65 +54,86 @@ pub fn main() -> std::process::ExitCode {
     stage::main(sample)
 }
 
+/// Which samples to draw. A validation checks these against its own.
+#[derive(serde::Serialize)]
+struct Draw {
+    seed: u64,
+    stream: u64,
+    first: u64,
+    count: u64,
+    is_validation: bool,
+    /// A count that was not asked for may shrink to the samples that there are.
+    is_count_asked: bool,
+    origin: Origin,
+}
+
+impl Draw {
+    fn new(arguments: &Arguments, study: &Study) -> Self {
+        let origin = Origin::of(study);
+        let (offset, usual_count) = match arguments.validation {
+            true => (Stream::FIRST_VALIDATION, study.validation_samples()),
+            // A risk is trained and tested on all the rows that history has for it.
+            false if origin == Origin::HistoryForRisk && study.samples.is_none() => (0, MAX_SAMPLES),
+            false => (0, study.test_samples()),
+        };
+        Self {
+            seed: study.seed,
+            stream: offset + arguments.stream,
+            first: arguments.first,
+            count: arguments.count.unwrap_or(usual_count),
+            is_validation: arguments.validation,
+            is_count_asked: arguments.count.is_some(),
+            origin,
+        }
+    }
+}
+
 fn sample(arguments: Arguments) -> Result<()> {
-    let run = arguments.flags.open(&arguments.run)?;
-    let job = Job::new("sample", env!("CODE_VERSION"), &run, &arguments.flags).grid()?;
+    let (run, flags) = (arguments.flags.open(&arguments.run)?, &arguments.flags);
     let destination = |_: &Path| arguments.out.clone();
-
-    if arguments.nominal {
-        return job.setting("nominal", true).run(&destination, |folder, provenance| {
-            Scenarios::nominal(run.grid()?.network.sources.len()).write(&folder.join(Run::SCENARIOS), provenance)?;
-            Ok(Report::line("the nominal scenario".into()))
-        });
+    match &arguments.from {
+        _ if arguments.nominal => job(&run, flags, "nominal")?.run(&destination, nominal),
+        Some(csv) => job(&run, flags, "csv")?.input("csv", csv)?.run(&destination, from_csv),
+        None => job(&run, flags, Draw::new(&arguments, &run.study))?.run(&destination, draw),
     }
-    if let Some(csv) = &arguments.from {
-        return job.input("csv", csv)?.run(&destination, |folder, provenance| {
-            let grid = run.grid()?;
-            let rows = scenario_csv::read(csv, &grid.network)?;
-            write(folder, provenance, &grid, 0..rows.len() as u64, |ids| Samples {
-                ids: ids.clone().map(|id| id as i64).collect(),
-                deviations: rows.pick(ids.map(|id| id as usize)),
-            })
-        });
-    }
+}
 
-    let study = &run.study;
-    let (offset, usual_count) = if arguments.validation {
-        (Stream::FIRST_VALIDATION, study.validation_samples())
-    } else {
-        // A risk is trained and tested on all the rows that history has for it.
-        let is_all = study.samples_history() && study.target_risk().is_some() && study.samples.is_none();
-        (0, if is_all { MAX_SAMPLES } else { study.test_samples() })
-    };
-    let (stream, count) =
-        (Stream { seed: study.seed, number: offset + arguments.stream }, arguments.count.unwrap_or(usual_count));
-    let job = job
-        .setting("seed", stream.seed)
-        .setting("stream", stream.number)
-        .setting("first", arguments.first)
-        .setting("count", count)
-        .setting(
-            "history",
-            study.samples_history().then(|| (study.target_risk().is_some(), arguments.count.is_some())),
-        );
-    job.run(&destination, |folder, provenance| {
-        let grid = run.grid()?;
-        if grid.is_plain() && arguments.validation {
-            return Err(Error::input(
-                "nothing is uncertain in this run, so it has no validation. In a campaign, leave `validation` out",
-            ));
-        }
-        // With nothing uncertain, every sample is the nominal point.
-        let count = if grid.is_plain() { arguments.count.unwrap_or(1) } else { count };
-        let (sampler, end) = (Sampler::new(&run, &grid, stream)?, arguments.first + count);
-        let length = sampler.length().unwrap_or(end);
-        if length < end && (arguments.count.is_some() || arguments.first > length) {
-            return Err(Error::input(format!(
-                "the history has only {length} rows for this stream. fit=copula draws any number"
-            )));
-        }
-        write(folder, provenance, &grid, arguments.first..end.min(length), |places| sampler.draw(places))
+fn job<'a, S: serde::Serialize>(run: &Run, flags: &'a Flags, settings: S) -> Result<Job<'a, S>> {
+    Job::new("sample", env!("CODE_VERSION"), run, flags, settings).grid()
+}
+
+fn nominal<S>(work: &Work<'_, S>) -> Result<Report> {
+    Scenarios::nominal(work.grid()?.network.sources.len()).write(&work.out.join(Run::SCENARIOS), work.provenance)?;
+    Ok(Report::line("the nominal scenario".into()))
+}
+
+fn from_csv<S>(work: &Work<'_, S>) -> Result<Report> {
+    let grid = work.grid()?;
+    let rows = scenario_csv::read(work.input("csv")?, &grid.network)?;
+    write(work.out, work.provenance, &grid, 0..rows.len() as u64, |ids| Samples {
+        ids: ids.clone().map(|id| id as i64).collect(),
+        deviations: rows.pick(ids.map(|id| id as usize)),
     })
+}
+
+fn draw(work: &Work<'_, Draw>) -> Result<Report> {
+    let (grid, &Draw { seed, stream, first, count, is_validation, is_count_asked, origin }) =
+        (work.grid()?, work.settings);
+    if grid.is_plain() && is_validation {
+        return Err(Error::input(
+            "nothing is uncertain in this run, so it has no validation. In a campaign, leave `validation` out",
+        ));
+    }
+    // With nothing uncertain, every sample is the nominal point.
+    let end = first + if grid.is_plain() && !is_count_asked { 1 } else { count };
+    let sampler = Sampler::new(work.run_folder, &grid, origin, Stream { seed, number: stream })?;
+    let length = sampler.length().unwrap_or(end);
+    if length < end && (is_count_asked || first > length) {
+        return Err(Error::input(format!(
+            "the history has only {length} rows for this stream. fit=copula draws any number"
+        )));
+    }
+    write(work.out, work.provenance, &grid, first..end.min(length), |places| sampler.draw(places))
 }
 
 fn write(

@@ -4,13 +4,14 @@ mod shortlist;
 
 use ddsopf_study::{Policy, Result};
 use ddsopf_tables::cache::Report;
+use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::scenarios::{SAMPLES_MADE_FROM, SampleFile, Samples, rows_per_group, write_selected};
-use ddsopf_tables::stage::{self, Flags, Job};
-use ddsopf_tables::{Provenance, Run, TableFile, TableWriter};
+use ddsopf_tables::stage::{self, Flags};
+use ddsopf_tables::{Run, TableFile, TableWriter};
 use shortlist::Shortlist;
-use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, HashSet};
+use std::path::PathBuf;
 
 /// Picks the run's `k` worst samples by its `policy`, no two of which break the same set of limits.
 #[derive(clap::Parser)]
@@ -36,6 +37,12 @@ struct Arguments {
     flags: Flags,
 }
 
+#[derive(serde::Serialize)]
+struct Settings {
+    policy: Policy,
+    k: usize,
+}
+
 pub fn main() -> std::process::ExitCode {
     stage::main(select)
 }
@@ -43,43 +50,45 @@ pub fn main() -> std::process::ExitCode {
 fn select(arguments: Arguments) -> Result<()> {
     let (run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
     let out = arguments.out.clone().unwrap_or_else(|| from.join(Run::SELECTED));
-    let job = Job::new("select", env!("CODE_VERSION"), &run, &arguments.flags)
-        .grid()?
-        .inputs_in(from, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])?;
     if arguments.violated {
         // The samples may then be deleted, so how to draw them again goes along.
-        let drawn = TableFile::open(&from.join(Run::SAMPLES))?.provenance();
-        return job
-            .setting(SAMPLES_MADE_FROM, drawn)
-            .run(&|_| out.clone(), |folder, provenance| keep_violated(&run, from, folder, provenance));
+        let drawn = BTreeMap::from([(SAMPLES_MADE_FROM, TableFile::open(&from.join(Run::SAMPLES))?.provenance())]);
+        return job(&run, &arguments, drawn)?.run(&|_| out.clone(), keep_violated);
     }
-    job.setting("policy", run.study.policy).setting("k", run.study.k).run(&|_| out.clone(), |folder, provenance| {
-        let (network, outcomes) = (run.grid()?.network, OutcomeFiles::open(from)?);
-        let mut shortlist = Shortlist::new(run.study.policy, run.study.k);
-        if run.study.policy == Policy::Hybrid {
-            outcomes.for_each_outcome(|outcome| {
-                shortlist.widen_scales(&outcome);
-                Ok(())
-            })?;
-        }
-        outcomes.for_each(network.limits().len(), |outcome, broken| shortlist.offer(outcome, broken))?;
-        let (ids, choices): (Vec<_>, Vec<_>) = shortlist.finish().into_iter().unzip();
-        let deviations = SampleFile::open(&from.join(Run::SAMPLES), network.sources.len())?.fetch(&ids)?;
-        write_selected(&folder.join(Run::SELECTED), provenance, Samples { ids, deviations }, &choices)?;
-        Ok(Report::line(format!("{} samples selected", choices.len())))
-    })
+    job(&run, &arguments, Settings { policy: run.study.policy, k: run.study.k })?.run(&|_| out.clone(), pick_worst)
 }
 
-fn keep_violated(run: &Run, from: &Path, folder: &Path, provenance: &Provenance) -> Result<Report> {
-    let (sources, mut violated) = (run.grid()?.network.sources.len(), HashSet::new());
-    OutcomeFiles::open(from)?.for_each_outcome(|outcome| {
+fn job<'a, S: serde::Serialize>(run: &Run, arguments: &'a Arguments, settings: S) -> Result<Job<'a, S>> {
+    let job = Job::new("select", env!("CODE_VERSION"), run, &arguments.flags, settings);
+    job.grid()?.inputs_in(&arguments.from, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])
+}
+
+fn pick_worst(work: &Work<'_, Settings>) -> Result<Report> {
+    let (network, outcomes) = (work.grid()?.network, OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?);
+    let mut shortlist = Shortlist::new(work.settings.policy, work.settings.k);
+    if work.settings.policy == Policy::Hybrid {
+        outcomes.for_each_outcome(|outcome| {
+            shortlist.widen_scales(&outcome);
+            Ok(())
+        })?;
+    }
+    outcomes.for_each(network.limits().len(), |outcome, broken| shortlist.offer(outcome, broken))?;
+    let (ids, choices): (Vec<_>, Vec<_>) = shortlist.finish().into_iter().unzip();
+    let deviations = SampleFile::open(work.input(Run::SAMPLES)?, network.sources.len())?.fetch(&ids)?;
+    write_selected(&work.out.join(Run::SELECTED), work.provenance, Samples { ids, deviations }, &choices)?;
+    Ok(Report::line(format!("{} samples selected", choices.len())))
+}
+
+fn keep_violated<S>(work: &Work<'_, S>) -> Result<Report> {
+    let (sources, mut violated) = (work.grid()?.network.sources.len(), HashSet::new());
+    OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?.for_each_outcome(|outcome| {
         violated.extend(outcome.violated.then_some(outcome.scenario));
         Ok(())
     })?;
-    let file = SampleFile::open(&from.join(Run::SAMPLES), sources)?;
+    let file = SampleFile::open(work.input(Run::SAMPLES)?, sources)?;
     let (pieces, writer) = (
         file.pieces(),
-        TableWriter::create(&folder.join(Run::SELECTED), provenance, &Samples::empty(sources).into_frame())?,
+        TableWriter::create(&work.out.join(Run::SELECTED), work.provenance, &Samples::empty(sources).into_frame())?,
     );
     let mut kept = Samples::empty(sources);
     stage::stream(

@@ -17,7 +17,7 @@ const MOST_ROUNDS: usize = 6;
 /// The loop would meet a sample that breaks any limit within this many standard deviations, and push it.
 const REACH: f64 = 4.0;
 
-pub(crate) struct Doctor<'a> {
+pub(crate) struct Diagnostics<'a> {
     pub grid: &'a Grid,
     pub flow: &'a PowerFlow<'a>,
     pub solver: &'a Solver<'a>,
@@ -26,7 +26,7 @@ pub(crate) struct Doctor<'a> {
     pub radius: Option<f64>,
 }
 
-impl Doctor<'_> {
+impl Diagnostics<'_> {
     /// `start` is a point to try smaller scales from.
     pub fn diagnose(&self, solution: &Solution, scenarios: &Deviations, start: &Point) -> Diagnosis {
         let (network, limits) = (self.flow.network(), self.flow.limits());

@@ -7,15 +7,16 @@ mod training;
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::Interval;
 use ddsopf_opf::{Budget, Failure, Options, Solver};
-use ddsopf_study::{Error, MeasureName, Method, Participation, Reserve, Result, VoltageControl, text};
+use ddsopf_study::{Error, MeasureName, Method, Participation, Reserve, Result, Study, VoltageControl, text};
+use ddsopf_tables::Run;
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::grid::Grid;
+use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::records::{self, Plan, Solve, Training};
 use ddsopf_tables::scenarios::Scenarios;
-use ddsopf_tables::stage::{self, Flags, Job};
-use ddsopf_tables::{Provenance, Run};
-use diagnosis::Doctor;
+use ddsopf_tables::stage::{self, Flags};
+use diagnosis::Diagnostics;
 use std::path::{Path, PathBuf};
 use training::TrainingFiles;
 
@@ -59,38 +60,67 @@ struct Arguments {
     flags: Flags,
 }
 
+#[derive(serde::Serialize)]
+struct Settings {
+    method: Method,
+    reserve: Reserve,
+    free_shares: bool,
+    voltage_control: VoltageControl,
+    tolerance: Option<f64>,
+    /// How far the loop pushes its samples, if it does.
+    radius: Option<f64>,
+    budget: Option<f64>,
+    /// Whether the budget is for each limit apart.
+    is_for_each: bool,
+}
+
+impl Settings {
+    fn new(arguments: &Arguments, study: &Study) -> Self {
+        let secured = Self {
+            method: match arguments.method.as_deref() {
+                Some("extensive") => Method::Extensive,
+                Some(_) => Method::Condensed,
+                None => study.method,
+            },
+            reserve: study.reserve,
+            free_shares: study.participation == Participation::Optimal,
+            voltage_control: study.voltage_control,
+            tolerance: study.tolerance,
+            radius: (arguments.budget.is_none() && !study.samples_history()).then(|| study.radius()),
+            budget: arguments.budget,
+            is_for_each: arguments.budget.is_some() && study.measure == MeasureName::Each,
+        };
+        match arguments.plain {
+            false => secured,
+            true => Self {
+                method: Method::Condensed,
+                reserve: Reserve::Scenarios,
+                free_shares: false,
+                voltage_control: VoltageControl::Hold,
+                radius: None,
+                ..secured
+            },
+        }
+    }
+}
+
 pub fn main() -> std::process::ExitCode {
     stage::main(sopf)
 }
 
 fn sopf(arguments: Arguments) -> Result<()> {
-    let (mut run, out) = (arguments.flags.open(&arguments.run)?, &arguments.out);
+    let (run, out) = (arguments.flags.open(&arguments.run)?, &arguments.out);
     if [dispatch::SOLVE, dispatch::LOG].iter().any(|ending| companion(out, ending) == *out) {
         return Err(Error::in_file(out, "the dispatch is a Parquet file; give it a name that ends in .parquet"));
-    }
-    if let Some(method) = &arguments.method {
-        run.study.method = if method == "extensive" { Method::Extensive } else { Method::Condensed };
-    }
-    if arguments.plain {
-        (run.study.method, run.study.reserve) = (Method::Condensed, Reserve::Scenarios);
-        (run.study.participation, run.study.voltage_control) = (Participation::Range, VoltageControl::Hold);
-        run.study.radius = None;
     }
     if let Some(budget) = arguments.budget.filter(|budget| !(0.0..1.0).contains(budget)) {
         return Err(Error::input(format!("--budget is {budget}, but must be from 0 to below 1")));
     }
 
-    let mut job = Job::new("sopf", env!("CODE_VERSION"), &run, &arguments.flags)
-        .grid()?
-        .setting("method", run.study.method)
-        .setting("reserve", run.study.reserve)
-        .setting("optimal", run.study.participation == Participation::Optimal)
-        .setting("voltage_control", run.study.voltage_control)
-        .setting("radius", run.study.radius)
-        .setting("tolerance", run.study.tolerance);
+    let settings = Settings::new(&arguments, &run.study);
+    let mut job = Job::new("sopf", env!("CODE_VERSION"), &run, &arguments.flags, settings).grid()?;
     for (set, path) in arguments.train.iter().enumerate() {
-        job = job.input(&format!("train.{set}"), path)?.setting("budget", arguments.budget);
-        job = job.setting("each", run.study.measure == MeasureName::Each);
+        job = job.input(&format!("train.{set}"), path)?;
     }
     if let Some(scenarios) = &arguments.scenarios {
         job = job.input(Run::SCENARIOS, scenarios)?;
@@ -106,9 +136,7 @@ fn sopf(arguments: Arguments) -> Result<()> {
         Some(ending) => companion(out, ending),
         None => out.with_file_name(name),
     };
-    job.run(&destination, |folder, provenance| {
-        stage::with_spinner("sopf", || solve(&arguments, &run, folder, provenance))
-    })?;
+    job.run(&destination, |work| stage::with_spinner("sopf", || solve(work)))?;
 
     let solve: Solve = records::read(&companion(out, dispatch::SOLVE))?;
     match solve.diagnosis {
@@ -121,21 +149,22 @@ fn sopf(arguments: Arguments) -> Result<()> {
     }
 }
 
-fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenance) -> Result<Report> {
-    let grid = run.grid()?;
+fn solve(work: &Work<'_, Settings>) -> Result<Report> {
+    let (grid, &Work { settings, out: folder, provenance, .. }) = (work.grid()?, work);
     let (network, sources) = (&grid.network, grid.network.sources.len());
-    let mut scenarios = match &arguments.scenarios {
+    let mut scenarios = match work.optional_input(Run::SCENARIOS) {
         Some(path) => Scenarios::read(path, sources)?,
         None => Scenarios::nominal(sources),
     };
-    let samples = TrainingFiles::open(&arguments.train, sources)?;
-    let warm = arguments.warm.as_ref().map(|path| files::read_point(path, network, provenance)).transpose()?;
+    let sets: Vec<_> = (0..).map_while(|set| work.optional_input(&format!("train.{set}"))).collect();
+    let samples = TrainingFiles::open(&sets, sources)?;
+    let warm = work.optional_input("warm").map(|path| files::read_point(path, network, provenance)).transpose()?;
 
     let (flow, logs) = (PowerFlow::new(network), files::IpoptLogs::new(folder)?);
-    let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(run, &grid) })
-        .with_tolerance(grid.tolerance(&run.study));
+    let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(settings, &grid) })
+        .with_tolerance(grid.tolerance(settings.tolerance));
     let failed = |failure: Failure| {
-        let kept = companion(&arguments.out, dispatch::LOG);
+        let kept = companion(&(work.destination)(Path::new(Run::DISPATCH)), dispatch::LOG);
         let message = format!(
             "{}\nThe solver's last word: {failure}. Its log is {}.",
             diagnosis::no_power_flow(network),
@@ -143,17 +172,17 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
         );
         samples.fault.get().cloned().or_else(|| logs.write(&kept).err()).unwrap_or(Error::not_secured(message))
     };
-    let (solution, training) = match arguments.budget {
+    let (solution, training) = match settings.budget {
         None => (solver.solve(&scenarios.deviations, warm.as_ref()).map_err(failed)?, None),
         Some(budget) => {
-            let share = if run.study.measure == MeasureName::Each { Budget::Each } else { Budget::Joint };
+            let share = if settings.is_for_each { Budget::Each } else { Budget::Joint };
             let mut trained = solver.train(&samples, share(budget), warm.as_ref()).map_err(failed)?;
             samples.write(&trained, folder, provenance)?;
             scenarios = samples.scenarios(scenarios, &trained.scenarios);
             // The nominal scenario now stands first.
             let indices = trained.solution.margins.iter_mut().filter_map(|margin| margin.scenario.as_mut());
             indices.chain(&mut trained.solution.diverged).for_each(|index| *index += 1);
-            let plan = Plan { budget, sets: arguments.train.len() };
+            let plan = Plan { budget, sets: sets.len() };
             (
                 trained.solution,
                 Some(Training { plan, samples: samples.len(), discarded: trained.discarded.indices.len() }),
@@ -161,15 +190,15 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
         }
     };
 
-    let doctor = Doctor {
+    let diagnostics = Diagnostics {
         grid: &grid,
         flow: &flow,
         solver: &solver,
-        tolerance: grid.tolerance(&run.study),
-        radius: (training.is_none() && !run.study.samples_history()).then(|| run.study.radius()),
+        tolerance: grid.tolerance(settings.tolerance),
+        radius: settings.radius,
     };
     let diagnosis = (!solution.secure)
-        .then(|| doctor.diagnose(&solution, &scenarios.deviations, warm.as_ref().unwrap_or(&solution.point)));
+        .then(|| diagnostics.diagnose(&solution, &scenarios.deviations, warm.as_ref().unwrap_or(&solution.point)));
 
     let target = folder.join(Run::DISPATCH);
     logs.write(&companion(&target, dispatch::LOG))?;
@@ -186,27 +215,26 @@ fn solve(arguments: &Arguments, run: &Run, folder: &Path, provenance: &Provenanc
     records::write(&companion(&target, dispatch::SOLVE), provenance, &record)?;
 
     let held = warm.map_or_else(|| network.can_hold_voltage(), |warm| warm.dispatch.holds_voltage);
-    let is_released = |bus: &usize| held[*bus] && !solution.point.dispatch.holds_voltage[*bus];
-    let released: Vec<_> = (0..held.len()).filter(is_released).map(|bus| network.buses[bus].number).collect();
+    let is_switched = |bus: &usize| held[*bus] && !solution.point.dispatch.holds_voltage[*bus];
+    let switched: Vec<_> = (0..held.len()).filter(is_switched).map(|bus| network.buses[bus].number).collect();
     let mut notes = Vec::new();
-    if !released.is_empty() {
-        let buses = text::listed(released);
+    if !switched.is_empty() {
+        let buses = text::listed(switched);
         notes.push(format!("the reactive swing is too wide to hold a voltage, so these buses go on fixed Q: {buses}"));
     }
-    if record.secure && record.method != run.study.method {
-        let is_each = record.training.is_some() && run.study.measure == MeasureName::Each;
-        let cause = if is_each { "cannot train for measure=each" } else { "found no solution" };
+    if record.secure && record.method != settings.method {
+        let cause = if settings.is_for_each { "cannot train for measure=each" } else { "found no solution" };
         notes.push(format!("the extensive form {cause}, so this is the condensed method's"));
     }
     Ok(Report { lines: vec![format!("scenarios {}", record.scenarios), format!("cost {:.6}", solution.cost)], notes })
 }
 
-fn options(run: &Run, grid: &Grid) -> Options {
-    let method = match run.study.method {
+fn options(settings: &Settings, grid: &Grid) -> Options {
+    let method = match settings.method {
         Method::Condensed => ddsopf_opf::Method::Condensed,
         Method::Extensive => ddsopf_opf::Method::Extensive,
     };
-    let reserve = match run.study.reserve {
+    let reserve = match settings.reserve {
         Reserve::Scenarios => Interval::default(),
         Reserve::Box => {
             let total = grid.distribution.total_support();
@@ -216,8 +244,8 @@ fn options(run: &Run, grid: &Grid) -> Options {
     Options {
         method,
         reserve,
-        free_shares: run.study.participation == Participation::Optimal,
-        release_voltages: run.study.voltage_control == VoltageControl::Auto,
+        free_shares: settings.free_shares,
+        release_voltages: settings.voltage_control == VoltageControl::Auto,
         ..Options::default()
     }
 }

@@ -6,7 +6,7 @@ use ddsopf_study::{Error, Result};
 use ddsopf_tables::scenarios::{SampleFile, Scenarios};
 use ddsopf_tables::{Piece, Provenance, Run, TableWriter, stage};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::OnceLock;
 
 pub(crate) struct TrainingFiles {
@@ -21,7 +21,7 @@ pub(crate) struct TrainingFiles {
 }
 
 impl TrainingFiles {
-    pub fn open(paths: &[PathBuf], sources: usize) -> Result<Self> {
+    pub fn open(paths: &[&Path], sources: usize) -> Result<Self> {
         let (mut files, mut pieces, mut ranges, mut ids) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for path in paths {
             let samples = SampleFile::open(path, sources)?;

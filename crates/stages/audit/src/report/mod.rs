@@ -185,8 +185,7 @@ impl Report<'_> {
         let depth: Vec<_> =
             (0..catalog.limits.len()).map(|limit| if limits.contains(&limit) { samples.len() } else { 0 }).collect();
         let survey = |path: &PathBuf| {
-            let set_points = dispatch::read(path, network)?;
-            let nominal = flow.nominal(&set_points, dispatch::read_voltages(path, network)?.as_ref());
+            let (set_points, nominal) = dispatch::read_with_nominal(path, &flow)?;
             let floor = vec![f64::NEG_INFINITY; depth.len()];
             Ok::<_, ddsopf_study::Error>(
                 nominal

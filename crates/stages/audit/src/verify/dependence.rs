@@ -28,7 +28,7 @@ pub(super) enum Nearness {
 }
 
 pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, threshold: f64) -> Result<Dependence> {
-    let history = History::read(&catalog.run, catalog.grid.network.sources.len())?;
+    let history = History::read(&catalog.run.folder.join(Run::GRID), catalog.grid.network.sources.len())?;
     let of_nearness = of_span(catalog, &history.samples.deviations, source, delta)?;
 
     let mut in_time = BTreeMap::new();
@@ -39,7 +39,7 @@ pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, thresho
         let series: Vec<_> = in_time.values().map(|(converged, broken)| value(*converged, broken)).collect();
         factor(&series, &COUNTED_BLOCKS, delta)
     };
-    let measure = evidence::measure(&catalog.run.study, &catalog.limits);
+    let measure = evidence::Measuring::of(&catalog.run.study).measure(&catalog.limits);
     let mut of_violations = of_series(&|converged, broken| f64::from(!converged || !broken.is_empty()))
         .max(of_series(&|converged, broken| measure.loss(converged, broken, threshold)));
     if matches!(measure, Measure::Each) {
@@ -67,10 +67,8 @@ struct Operating<'a> {
 fn of_span(catalog: &Catalog, rows: &Deviations, source: Nearness, delta: f64) -> Result<f64> {
     let (run, network) = (&catalog.run, &catalog.grid.network);
     let (flow, path) = (PowerFlow::new(network), run.folder.join(Run::DISPATCH));
-    let (set_points, tolerance) = (dispatch::read(&path, network)?, catalog.grid.tolerance(&run.study));
-    let Some(nominal) = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref()) else {
-        return Ok(1.0);
-    };
+    let (set_points, Some(nominal)) = dispatch::read_with_nominal(&path, &flow)? else { return Ok(1.0) };
+    let tolerance = catalog.grid.tolerance(run.study.tolerance);
     let operating = Operating { flow: &flow, set_points, nominal, tolerance };
     let nearness = nearness(run, &operating, rows, source)?;
     let violated: Vec<_> = nearness.iter().map(|&used| f64::from(used > 1.0)).collect();

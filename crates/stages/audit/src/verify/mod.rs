@@ -127,7 +127,7 @@ fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Re
 /// Counts the tables again, and returns the bound. Newton's method solves about `most` rows of history.
 fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>, most: u64) -> Result<f64> {
     let (study, folder) = (&catalog.run.study, catalog.run.folder.join(Run::VALIDATION));
-    let evidence = evidence::gather(study, &catalog.grid.network, &folder, |_| ())?;
+    let evidence = evidence::Measuring::of(study).gather(&catalog.grid.network, &folder, |_| ())?;
     let attempts = catalog.tests.iter().filter(|test| test.next == Next::Validate).count();
     let (delta, threshold) = (study.delta(attempts), catalog.tests[summary.iterations].threshold);
     let path = folder.join(Certificate::FILE);

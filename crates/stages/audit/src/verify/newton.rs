@@ -5,7 +5,7 @@ use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Deviation, Dispatch, Tolerance, Voltages};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::outcomes::OutcomeFiles;
-use ddsopf_tables::sampler::Sampler;
+use ddsopf_tables::sampler::{Origin, Sampler};
 use ddsopf_tables::scenarios::SampleFile;
 use ddsopf_tables::{Run, dispatch, stage};
 use ddsopf_uncertainty::Stream;
@@ -30,8 +30,9 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
 
     let file = SampleFile::open(&samples_path, network.sources.len())?;
     let sampler = Sampler::new(
-        run,
+        &run.folder,
         &catalog.grid,
+        Origin::of(&run.study),
         Stream { seed: run.study.seed, number: Stream::FIRST_VALIDATION + iteration as u64 },
     )?;
     for (path, rows) in [(&samples_path, file.file.rows()), (&outcomes_path, ids.len())] {
@@ -41,8 +42,7 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
     }
 
     let (flow, path) = (PowerFlow::new(network), run.folder.join(Run::DISPATCH));
-    let set_points = dispatch::read(&path, network)?;
-    let nominal = flow.nominal(&set_points, dispatch::read_voltages(&path, network)?.as_ref());
+    let (set_points, nominal) = dispatch::read_with_nominal(&path, &flow)?;
     let (pieces, every, harmless) = (file.pieces(), count.div_ceil(most) as usize, (true, Vec::new()));
     let check = |piece: usize| {
         let (stored, first) = (file.read(pieces[piece])?, pieces[piece].first);
@@ -66,7 +66,7 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
                     nominal.as_ref(),
                     sample,
                     stated,
-                    catalog.grid.tolerance(&run.study),
+                    catalog.grid.tolerance(run.study.tolerance),
                 ),
                 true => None,
                 false => Some("its row is not in its place".into()),
@@ -122,9 +122,9 @@ pub(super) fn check_nominal(catalog: &Catalog) -> Result<()> {
     if !grid.is_plain() {
         return Err(Error::in_file(&catalog.run.folder, "its status is plain, but it has uncertain injections"));
     }
-    let (flow, set_points) = (PowerFlow::new(&grid.network), dispatch::read(&path, &grid.network)?);
-    let nominal = flow.nominal(&set_points, dispatch::read_voltages(&path, &grid.network)?.as_ref());
-    let (harmless, tolerance) = ((true, Vec::new()), grid.tolerance(&catalog.run.study));
+    let flow = PowerFlow::new(&grid.network);
+    let (set_points, nominal) = dispatch::read_with_nominal(&path, &flow)?;
+    let (harmless, tolerance) = ((true, Vec::new()), grid.tolerance(catalog.run.study.tolerance));
     let fault = disagreement(&flow, &set_points, nominal.as_ref(), Deviation::NOMINAL, &harmless, tolerance);
     fault.map_or(Ok(()), |fault| Err(Error::in_file(&path, format!("its status is plain, but {fault}"))))
 }

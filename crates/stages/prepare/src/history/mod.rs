@@ -25,7 +25,8 @@ const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// Writes the history's tables into `folder`, and returns its sources with a distribution fitted to the rows not held out.
 pub(crate) fn prepare(
-    (case, plants): (&Case, &[Placed]),
+    case: &Case,
+    plants: &[Placed],
     study: &Study,
     folder: &Path,
     provenance: &Provenance,
@@ -121,15 +122,9 @@ fn usable_rows(errors: &[Errors], count: usize, study: &Study, notes: &mut Vec<S
     (rows, dropped)
 }
 
-/// How many validation rows the study needs at the least.
-pub(crate) fn fewest_rows(study: &Study) -> usize {
-    let risk = study.risk.filter(|_| study.samples_history());
-    risk.map_or(0, |risk| evidence::measure(study, &[]).fewest_samples(risk, study.delta(1)) as usize)
-}
-
 /// Refuses a risk that the held-out rows could never certify. What dependence costs shows only at a dispatch.
 fn check_enough(counts: &Counts, study: &Study) -> Result<()> {
-    let fewest = fewest_rows(study);
+    let fewest = evidence::fewest_samples(study).filter(|_| study.samples_history()).unwrap_or(0) as usize;
     if counts.validation >= fewest {
         return Ok(());
     }
@@ -137,7 +132,7 @@ fn check_enough(counts: &Counts, study: &Study) -> Result<()> {
     Err(Error::input(format!(
         "the history has too few rows for risk={}: {} of its {} can validate, and it takes {fewest} even if none is violated. \
          That is about {} rows in all, and {} would leave room to use the risk; more if they are dependent. \
-         Or name a higher risk, or use fit=copula",
+         Or name a higher risk, or certify only a fit to them with fit=copula",
         study.risk.unwrap_or(0.0),
         counts.validation,
         counts.rows,

@@ -1,20 +1,13 @@
 //! The result of a run in plain words.
 
-use ddsopf_grid::{Limit, Tolerance};
+use super::worth;
+use crate::common::costs;
+use ddsopf_grid::{Limit, Quantity, Tolerance};
 use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
-use ddsopf_study::{Enhance, MeasureName, Study};
+use ddsopf_study::{Enhance, MeasureName, Participation, Study};
+use ddsopf_tables::dispatch::MarginRow;
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{self, Certificate, Reading, Status, Summary, Test};
-
-/// "costs 110 $/h, 10% above the plain AC-OPF (100 $/h)".
-pub(crate) fn costs(cost: f64, plain: Option<f64>) -> String {
-    let mut words = format!("costs {} $/h", grouped(cost, 2));
-    if let Some((rise, plain)) = records::rise(cost, plain).zip(plain) {
-        let direction = if rise > -1e-7 { "above" } else { "below" };
-        words += &format!(", {:.3}% {direction} the plain AC-OPF ({} $/h)", 100.0 * rise.abs(), grouped(plain, 2));
-    }
-    words
-}
+use ddsopf_tables::records::{Certificate, Reading, Status, Summary, Test};
 
 /// How the statement opens, for a run with uncertainty.
 pub(crate) fn verdict(
@@ -73,6 +66,24 @@ pub(crate) fn particulars(
     lines
 }
 
+/// Points to optimal factors where most of the cost of security is the room that fixed ones take of the generators.
+pub(crate) fn cheaper_factors(study: &Study, grid: &Grid, summary: &Summary, margins: &[MarginRow]) -> Option<String> {
+    /// A smaller rise above the plain AC-OPF is not worth a word.
+    const MATERIAL: f64 = 1e-4;
+    let limits = grid.network.limits();
+    let cost = |row: &MarginRow| row.margin * row.multiplier;
+    let is_reserve = |row: &&MarginRow| matches!(limits[row.limit].quantity, Quantity::Active(_));
+    let share = margins.iter().filter(is_reserve).map(cost).sum::<f64>() / margins.iter().map(cost).sum::<f64>();
+    let is_fixed = summary.status == Status::Certified && study.participation != Participation::Optimal;
+    (is_fixed && share > 0.5 && summary.rise()? > MATERIAL).then(|| {
+        format!(
+            "{:.0}% of the cost of its margins is the room that fixed participation factors take of the generators. \
+             participation=optimal chooses the factors too.",
+            100.0 * share
+        )
+    })
+}
+
 /// Where the grid that was studied is not quite the file's.
 fn departures(reading: &Reading) -> impl Iterator<Item = String> {
     let heading = (!reading.left_out.is_empty()).then(|| "That is for the case with these changes:".to_owned());
@@ -82,7 +93,7 @@ fn departures(reading: &Reading) -> impl Iterator<Item = String> {
 
 /// A given tolerance that forgives more than the default would, with the limit of which it is the largest share.
 fn loose_tolerance(study: &Study, grid: &Grid) -> Option<String> {
-    let (given, tolerance) = (study.tolerance?, grid.tolerance(study));
+    let (given, tolerance) = (study.tolerance?, grid.tolerance(study.tolerance));
     let share = |limit: &Limit| tolerance.of(limit) / limit.size();
     let loosened =
         grid.network.limits().into_iter().filter(|limit| tolerance.of(limit) > Tolerance::default().of(limit));
@@ -124,7 +135,7 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
         if study.samples_history() { "held-out rows" } else { "fresh samples" }
     ));
     if let Some(history) = &summary.history {
-        lines.extend(crate::worth::describe(study, history, certificate));
+        lines.extend(worth::describe(study, history, certificate));
     } else if study.has_history() {
         lines.push("The samples come from a copula fitted to the history: the certificate is about that fit.".into());
         lines.push(

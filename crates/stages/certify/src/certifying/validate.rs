@@ -1,10 +1,13 @@
 //! The certificate: a confidence bound from samples that steered nothing.
 
-use crate::dependence::Span;
+use crate::common::{self, read_test};
+use crate::dependence::{Rows, Span};
 use ddsopf_grid::{Dispatch, Network};
 use ddsopf_study::text::{grouped, percent_at_most};
-use ddsopf_study::{Error, Result};
+use ddsopf_study::{Error, Result, Study};
 use ddsopf_tables::cache::Report;
+use ddsopf_tables::evidence::Measuring;
+use ddsopf_tables::job::Work;
 use ddsopf_tables::outcomes::OutcomeRow;
 use ddsopf_tables::records::{self, Certificate, Next, Test};
 use ddsopf_tables::stage::Flags;
@@ -14,11 +17,35 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 
+/// What a certificate claims, and on how many samples.
+#[derive(serde::Serialize)]
+pub(super) struct Terms {
+    measuring: Measuring,
+    /// The chance that the bound is too low.
+    delta: f64,
+    /// The largest bound that passes.
+    allowed_risk: Option<f64>,
+    pub samples: u64,
+    history: Option<Rows>,
+}
+
+impl Terms {
+    pub fn new(study: &Study, test: &Test, samples: u64) -> Self {
+        let (measuring, delta) = (Measuring::of(study), study.delta(test.attempts.max(1)));
+        Self { measuring, delta, allowed_risk: study.allowed_risk(), samples, history: Rows::of(study) }
+    }
+}
+
+#[derive(serde::Serialize)]
+#[serde(tag = "step", rename = "validate")]
+struct Settings {
+    terms: Terms,
+}
+
 pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
     let (study, folder, tested) = (&run.study, run.folder.join(Run::VALIDATION), run.iteration(iteration));
-    let job = crate::measuring(crate::job(run, flags, "validate", iteration), study)
-        .grid()?
-        .setting("confidence", study.confidence)
+    let terms = Terms::new(study, &read_test(run, iteration)?, study.validation_samples());
+    let job = (common::job(run, flags, Settings { terms }).grid()?)
         .inputs_in(&tested, &[Run::DISPATCH, Test::FILE])?
         .inputs_in(&folder, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])?;
     let drawn = TableFile::open(&folder.join(Run::SAMPLES))?.provenance().unwrap_or_default();
@@ -28,12 +55,12 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
             "it is not the whole validation, so it certifies nothing",
         ));
     }
-    job.run_into(&folder, |out, provenance| {
-        let test = crate::test::read(run, iteration)?;
+    job.run_into(&folder, |work| {
+        let test: Test = records::read(work.input(Test::FILE)?)?;
         if test.next != Next::Validate {
-            return Err(Error::in_file(&tested, "its test did not call for a validation"));
+            return Err(Error::in_file(work.folder_of(Test::FILE)?, "its test did not call for a validation"));
         }
-        let certificate = issue(run, &test, &folder, study.validation_samples(), out, provenance)?;
+        let certificate = issue(work, &work.settings.terms, work.folder_of(Run::OUTCOMES)?)?;
         let retry = (!certificate.passed && test.plan.is_some()).then(|| {
             let (samples, bound) =
                 (grouped(certificate.tally.samples as f64, 0), percent_at_most(certificate.measure_bound));
@@ -43,21 +70,15 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
     })
 }
 
-/// Writes into `out` the certificate that the `count` power flows in `folder` give to the dispatch of this test.
-pub(crate) fn issue(
-    run: &Run,
-    test: &Test,
-    folder: &Path,
-    count: u64,
-    out: &Path,
-    provenance: &Provenance,
-) -> Result<Certificate> {
-    let grid = run.grid()?;
+/// Writes the certificate that the power flows in `folder` give to the dispatch and the test that are the work's inputs.
+pub(super) fn issue<S>(work: &Work<'_, S>, terms: &Terms, folder: &Path) -> Result<Certificate> {
+    let (&Terms { measuring, delta, allowed_risk, samples: count, history }, out, provenance) =
+        (terms, work.out, work.provenance);
+    let (grid, test) = (work.grid()?, records::read::<Test>(work.input(Test::FILE)?)?);
     let network = &grid.network;
-    let (study, set_points) =
-        (&run.study, dispatch::read(&run.iteration(test.iteration).join(Run::DISPATCH), network)?);
+    let set_points = dispatch::read(work.input(Run::DISPATCH)?, network)?;
     let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(network, &set_points));
-    let evidence = evidence::gather(study, network, folder, |outcome| {
+    let evidence = measuring.gather(network, folder, |outcome| {
         if let Some(cost) = cost_of(outcome) {
             (total_cost, solved) = (total_cost + cost, solved + 1);
         }
@@ -66,10 +87,9 @@ pub(crate) fn issue(
         return Err(Error::in_file(folder, format!("it has {} outcomes for {count} samples", evidence.samples)));
     }
 
-    let delta = study.delta(test.attempts.max(1));
     let mut dependence = None;
-    if let Some(span) = Span::open(run, &grid, test.iteration)? {
-        let (found, of_rows) = span.measure(folder, delta, test.threshold)?;
+    if let Some(rows) = history {
+        let (found, of_rows) = Span::open(work, &grid, rows)?.measure(folder, measuring, delta, test.threshold)?;
         nearness::write(out, provenance, of_rows)?;
         dependence = Some(found);
     }
@@ -81,7 +101,7 @@ pub(crate) fn issue(
         delta,
         bound: bounds::binomial_dependent(evidence.violated, evidence.samples, factor, delta),
         measure_bound,
-        passed: study.allowed_risk().is_none_or(|risk| measure_bound <= risk),
+        passed: allowed_risk.is_none_or(|risk| measure_bound <= risk),
         expected_cost: (solved > 0).then(|| total_cost / solved as f64),
         clustering: dependence.map(|dependence| dependence.of_violations),
         dependence,
@@ -113,7 +133,7 @@ fn sample_cost<'a>(network: &'a Network, dispatch: &'a Dispatch) -> impl Fn(&Out
 /// Refuses power flows that are not on samples of this iteration's validation stream, and returns those samples' places.
 ///
 /// `actual` has the hashes of the grid, the dispatch and the samples, and `drawn` is the samples' provenance.
-pub(crate) fn check_evidence(
+pub(super) fn check_evidence(
     run: &Run,
     folder: &Path,
     iteration: usize,
@@ -145,11 +165,4 @@ pub(crate) fn check_evidence(
         }
     }
     Ok(first..first.saturating_add(count))
-}
-
-/// The certificate of this iteration's dispatch, if it has one.
-pub(crate) fn certificate(run: &Run, iteration: usize) -> Result<Option<Certificate>> {
-    let path = run.folder.join(Run::VALIDATION).join(Certificate::FILE);
-    let found: Option<Certificate> = path.exists().then(|| records::read(&path)).transpose()?;
-    Ok(found.filter(|certificate| certificate.iteration == iteration))
 }

@@ -1,13 +1,15 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
-use crate::search::Search;
-use crate::{plain, statement, test, validate};
+use super::{plain, statement};
+use crate::common::{self, read_certificate, read_test};
+use crate::deciding::search::Search;
 use ddsopf_study::text::{grouped, percent, significant, table};
-use ddsopf_study::{Context, Error, MeasureName, Result};
+use ddsopf_study::{Context, Error, MeasureName, Result, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::hash_file;
 use ddsopf_tables::grid::Grid;
+use ddsopf_tables::job::{Hashed, Work};
 use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Reading, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
@@ -18,27 +20,25 @@ use std::path::Path;
 /// The rows of a table that the closing statement shows.
 const SHOWN: usize = 5;
 
+/// The result speaks of the whole run, so all of it is in the key.
+#[derive(serde::Serialize)]
+#[serde(tag = "step", rename = "finish")]
+struct Settings<'a> {
+    last: usize,
+    study: Hashed<&'a Study>,
+    /// The hash of each of the run's files.
+    files: Hashed<BTreeMap<String, String>>,
+}
+
 pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
     let mut files = BTreeMap::new();
     for name in Run::recorded_files(&run.folder)?.into_iter().filter(|name| Run::is_input(name)) {
         files.insert(name.clone(), hash_file(&run.folder.join(name))?);
     }
 
-    crate::job(run, flags, "finish", last).hashed_input("run", Run::hash_of_inputs(&files)).run_into(
-        &run.folder,
-        |out, provenance| {
-            let grid = run.grid()?;
-            let summary = summarise(run, &grid, last, &files)?;
-            write_dispatch(run, &grid, &summary, &files, out, provenance)?;
-            records::write(&out.join(Run::SUMMARY), provenance, &summary)?;
-            let mut files = files.clone();
-            for name in Run::recorded_files(out)? {
-                files.insert(name.clone(), hash_file(&out.join(name))?);
-            }
-            records::write(&out.join(Run::MANIFEST), provenance, &Manifest { files })?;
-            Ok(Report::default())
-        },
-    )?;
+    let hash = Run::hash_of_inputs(&files);
+    let settings = Settings { last, study: Hashed(&run.study), files: Hashed(files) };
+    common::job(run, flags, settings).hashed_input("run", hash).run_into(&run.folder, write_result)?;
 
     let summary: Summary = records::read(&run.folder.join(Run::SUMMARY))?;
     match run.study.dispatch {
@@ -56,6 +56,22 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
         Run::SOLVED
     ));
     if summary.status.is_success() { Ok(()) } else { Err(Error::not_secured("")) }
+}
+
+fn write_result(work: &Work<'_, Settings<'_>>) -> Result<Report> {
+    let &Work { settings: &Settings { last, study: Hashed(study), files: Hashed(ref files) }, out, provenance, .. } =
+        work;
+    let run = Run { folder: work.run_folder.to_owned(), study: study.clone() };
+    let grid = run.grid()?;
+    let summary = summarise(&run, &grid, last, files)?;
+    write_dispatch(&run, &grid, &summary, files, out, provenance)?;
+    records::write(&out.join(Run::SUMMARY), provenance, &summary)?;
+    let mut files = files.clone();
+    for name in Run::recorded_files(out)? {
+        files.insert(name.clone(), hash_file(&out.join(name))?);
+    }
+    records::write(&out.join(Run::MANIFEST), provenance, &Manifest { files })?;
+    Ok(Report::default())
 }
 
 fn show(title: &str, header: &[&str], rows: impl Iterator<Item = Vec<String>>) {
@@ -87,8 +103,10 @@ fn show_prices(run: &Run) -> Result<()> {
 
 fn show_worst_limits(run: &Run) -> Result<()> {
     let network = run.grid()?.network;
-    let (limits, evidence) =
-        (network.limits(), evidence::gather(&run.study, &network, &run.folder.join(Run::VALIDATION), |_| ())?);
+    let (limits, evidence) = (
+        network.limits(),
+        evidence::Measuring::of(&run.study).gather(&network, &run.folder.join(Run::VALIDATION), |_| ())?,
+    );
     let mut broken: Vec<_> = limits.iter().zip(evidence.counts).filter(|(_, count)| *count > 0).collect();
     broken.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
     let title = format!("The limits that are broken most often, of {} that are:", broken.len());
@@ -101,8 +119,8 @@ fn show_worst_limits(run: &Run) -> Result<()> {
 
 fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, String>) -> Result<Summary> {
     let (study, network) = (&run.study, &grid.network);
-    let tests = (0..=last).map(|iteration| test::read(run, iteration)).collect::<Result<Vec<_>>>()?;
-    let certificate = validate::certificate(run, last)?;
+    let tests = (0..=last).map(|iteration| read_test(run, iteration)).collect::<Result<Vec<_>>>()?;
+    let certificate = read_certificate(run, last)?;
     let (status, chosen) = match &certificate {
         Some(certificate) => (if certificate.passed { Status::Certified } else { Status::NotReached }, &tests[last]),
         None if !tests[last].secure => (Status::Infeasible, &tests[last]),
@@ -188,6 +206,8 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     let remedies = search.map_or(Vec::new(), |search| search.describe(summary.deterministic_cost));
     verdict.extend(summary.diagnosis.as_ref().map_or(Vec::new(), |diagnosis| diagnosis.describe(remedies)));
     summary.statement = [verdict, statement::particulars(study, grid, &summary, found)].concat();
+    let margins = dispatch::read_margins(&companion(&path, dispatch::MARGINS), network)?;
+    summary.statement.extend(statement::cheaper_factors(study, grid, &summary, &margins));
     Ok(summary)
 }
 

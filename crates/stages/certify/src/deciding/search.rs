@@ -1,6 +1,7 @@
 //! After a solve that is not secure: the trial runs that find what would certify. The recipe runs each.
 
-use crate::ladder::{Ladder, headroom};
+use super::ladder::{Ladder, headroom};
+use crate::common;
 use ddsopf_study::text::{grouped, percent_at_most};
 use ddsopf_study::{Error, Exit, Participation, Result, Study};
 use ddsopf_tables::cache::Report;
@@ -64,7 +65,7 @@ impl<'a> Search<'a> {
         if self.secure_level().is_none() {
             return vec![format!("No smaller {key} was tried. `iterate` with search=true finds one that certifies.")];
         }
-        let costs = |trial: &Trial| crate::statement::costs(trial.cost.unwrap_or(f64::NAN), plain_cost);
+        let costs = |trial: &Trial| common::costs(trial.cost.unwrap_or(f64::NAN), plain_cost);
         let mut lines = Vec::new();
         match largest_certified(&self.trials) {
             Some((level, trial)) => {
@@ -114,6 +115,13 @@ pub(crate) fn print_next(run: &Run, iteration: usize) -> Result<()> {
     Ok(())
 }
 
+#[derive(serde::Serialize)]
+#[serde(tag = "step", rename = "trial")]
+struct Outcome<'a> {
+    number: usize,
+    trial: &'a Trial,
+}
+
 /// Keeps the outcome of the trial that has just ended with this exit status, and removes its folder.
 pub(crate) fn record(run: &Run, flags: &Flags, iteration: usize, exit: u8) -> Result<()> {
     let (beside, search) = (run.iteration(iteration), Search::open(run, iteration)?);
@@ -137,12 +145,10 @@ pub(crate) fn record(run: &Run, flags: &Flags, iteration: usize, exit: u8) -> Re
     }
     files::remove(&folder)?;
 
-    crate::job(run, flags, "trial", iteration).setting("trial", (number, &trial)).run_into(
-        &beside,
-        |out, provenance| {
-            records::write(&out.join(Trial::file_name(number)), provenance, &trial).map(|()| Report::default())
-        },
-    )?;
+    common::job(run, flags, Outcome { number, trial: &trial }).run_into(&beside, |work| {
+        let Outcome { number, trial } = *work.settings;
+        records::write(&work.out.join(Trial::file_name(number)), work.provenance, trial).map(|()| Report::default())
+    })?;
     say(match (trial.status, trial.cost) {
         (Some(Status::Certified), Some(cost)) => format!("certified at {} $/h", grouped(cost, 2)),
         (status, _) => status.map_or("refused", Status::name).into(),

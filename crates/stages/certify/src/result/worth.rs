@@ -47,7 +47,7 @@ fn rows_needed(study: &Study, history: &Counts, certificate: &Certificate, facto
     if !is_safe_enough && study.dispatch.is_some() {
         return None;
     }
-    let (measure, delta) = (evidence::measure(study, &[]), certificate.delta);
+    let (measure, delta) = (evidence::Measuring::of(study).measure(&[]), certificate.delta);
     let estimate = if is_safe_enough { certificate.tally.estimate } else { 0.5 * risk };
     let sizes = std::iter::successors(Some(measure.fewest_samples(risk, delta) as f64), |size| Some(size * 1.02));
     let is_enough = |size: &f64| measure.ceiling(risk, *size as u64, delta).is_some_and(|most| most >= estimate);

@@ -1,18 +1,26 @@
 //! Many runs in one table: a frontier, or a campaign.
 
+use crate::common;
 use ddsopf_study::text::{grouped, percent, percent_at_most, table};
-use ddsopf_study::{Context, Error, Result};
+use ddsopf_study::{Context, Error, Result, Study};
 use ddsopf_tables::cache::Report;
+use ddsopf_tables::job::{Hashed, Work};
 use ddsopf_tables::records::{self, Certificate, Status, Summary};
-use ddsopf_tables::stage::{Flags, Job, say};
+use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{Frame, Run, write_table};
-use serde_json::json;
 use std::path::{Path, PathBuf};
 
+#[derive(serde::Serialize)]
 struct Row {
     name: String,
-    run: Run,
+    study: Study,
     summary: Summary,
+}
+
+#[derive(serde::Serialize)]
+#[serde(tag = "step", rename = "tabulate")]
+struct Settings<'a> {
+    rows: Hashed<&'a [Row]>,
 }
 
 fn name_of(path: &Path) -> String {
@@ -26,14 +34,14 @@ pub(crate) fn frontier(run: &Run, flags: &Flags) -> Result<()> {
         entries.collect::<Result<Vec<_>>>()?.into_iter().filter(|path| path.join(Run::SUMMARY).is_file()).collect();
     let mut rows = read(&finished, None)?;
     rows.sort_by(|a, b| b.summary.risk.unwrap_or(0.0).total_cmp(&a.summary.risk.unwrap_or(0.0)));
-    write(crate::job(run, flags, "frontier", 0), &rows, &file)?;
+    tabulate(run, flags, &rows, &file)?;
     if rows.iter().any(|row| row.summary.status.is_success()) { Ok(()) } else { Err(Error::not_secured("")) }
 }
 
 pub(crate) fn campaign(folders: &[PathBuf], validations: Option<&Path>, flags: &Flags, out: &Path) -> Result<()> {
     let rows = read(folders, validations)?;
-    let first = rows.first().ok_or_else(|| Error::input("there are no runs"))?;
-    write(crate::job(&first.run, flags, "campaign", 0), &rows, out)
+    let first = folders.first().ok_or_else(|| Error::input("there are no runs"))?;
+    tabulate(&Run::open(first)?, flags, &rows, out)
 }
 
 /// A merged validation in `validations`, under a run's name, takes the place of the run's own.
@@ -56,39 +64,37 @@ fn read(folders: &[PathBuf], validations: Option<&Path>) -> Result<Vec<Row>> {
                 summary.status = Status::NotReached;
             }
         }
-        Ok(Row { name, run: Run::open(folder)?, summary })
+        Ok(Row { name, study: Run::open(folder)?.study, summary })
     };
     folders.iter().map(row).collect()
 }
 
-fn write(job: Job<'_>, rows: &[Row], out: &Path) -> Result<()> {
-    let (each, studies) = (|| rows.iter().map(|row| &row.summary), || rows.iter().map(|row| &row.run.study));
-    let job = rows.iter().fold(job, |job, row| {
-        job.hashed_input(
-            &row.name,
-            ddsopf_tables::files::hash_bytes(json!((&row.summary, &row.run.study)).to_string().as_bytes()),
-        )
-    });
-    job.run(&|_| out.to_owned(), |folder, provenance| {
-        let frame = Frame::new()
-            .texts("run", rows.iter().map(|row| &row.name))
-            .texts("case", studies().map(|study| name_of(Path::new(&study.case))))
-            .ints("seed", studies().map(|study| study.seed as i64))
-            .texts("policy", studies().map(|study| json!(study.policy).as_str().unwrap_or("").to_owned()))
-            .optional_floats("risk", each().map(|run| run.risk))
-            .texts("status", each().map(|run| run.status.name()))
-            .indices("iterations", each().map(|run| run.iterations))
-            .floats("cost", each().map(|run| run.cost))
-            .optional_floats("rise", each().map(Summary::rise))
-            .optional_floats("expected_cost", each().map(|run| run.expected_cost))
-            .ints("validation_samples", each().map(|run| run.validation_samples as i64))
-            .optional_ints("validation_violated", each().map(|run| run.validation_violated.map(|count| count as i64)))
-            .optional_floats("violation_rate", each().map(|run| run.violation_rate))
-            .optional_floats("risk_bound", each().map(|run| run.risk_bound))
-            .optional_floats("measure_bound", each().map(|run| run.measure_bound));
-        write_table(&folder.join("runs.parquet"), provenance, frame)?;
-        Ok(Report::default())
-    })?;
+fn write_rows(work: &Work<'_, Settings<'_>>) -> Result<Report> {
+    let Hashed(rows) = work.settings.rows;
+    let (each, studies) = (|| rows.iter().map(|row| &row.summary), || rows.iter().map(|row| &row.study));
+    let frame = Frame::new()
+        .texts("run", rows.iter().map(|row| &row.name))
+        .texts("case", studies().map(|study| name_of(Path::new(&study.case))))
+        .ints("seed", studies().map(|study| study.seed as i64))
+        .texts("policy", studies().map(|study| study.policy.to_string()))
+        .optional_floats("risk", each().map(|run| run.risk))
+        .texts("status", each().map(|run| run.status.name()))
+        .indices("iterations", each().map(|run| run.iterations))
+        .floats("cost", each().map(|run| run.cost))
+        .optional_floats("rise", each().map(Summary::rise))
+        .optional_floats("expected_cost", each().map(|run| run.expected_cost))
+        .ints("validation_samples", each().map(|run| run.validation_samples as i64))
+        .optional_ints("validation_violated", each().map(|run| run.validation_violated.map(|count| count as i64)))
+        .optional_floats("violation_rate", each().map(|run| run.violation_rate))
+        .optional_floats("risk_bound", each().map(|run| run.risk_bound))
+        .optional_floats("measure_bound", each().map(|run| run.measure_bound));
+    write_table(&work.out.join("runs.parquet"), work.provenance, frame)?;
+    Ok(Report::default())
+}
+
+/// Writes the table and shows it. The cache is that of `run`.
+fn tabulate(run: &Run, flags: &Flags, rows: &[Row], out: &Path) -> Result<()> {
+    common::job(run, flags, Settings { rows: Hashed(rows) }).run(&|_| out.to_owned(), write_rows)?;
 
     let cell = |value: Option<f64>, show: fn(f64) -> String| value.map(show).unwrap_or_default();
     let line = |Row { name, summary, .. }: &Row| {
@@ -107,7 +113,7 @@ fn write(job: Job<'_>, rows: &[Row], out: &Path) -> Result<()> {
     say("");
     let header = ["run", "status", "risk", "bound", "measured", "cost $/h", "above the plain AC-OPF"];
     table(&header, &rows.iter().map(line).collect::<Vec<_>>()).iter().for_each(say);
-    let bounds = match each().all(|run| run.status == Status::Plain) {
+    let bounds = match rows.iter().all(|row| row.summary.status == Status::Plain) {
         true => "Nothing is uncertain, so each run is the plain AC-OPF, and none has a bound",
         false => "Each bound holds on its own, with its run's confidence",
     };

@@ -1,6 +1,7 @@
 //! One validation from many shards.
 
-use crate::validate::{check_evidence, issue};
+use super::validate::{Terms, check_evidence, issue};
+use crate::common::{self, read_test};
 use ddsopf_study::text::{grouped, percent_at_most, percent_in_full};
 use ddsopf_study::{Error, Problems, Result};
 use ddsopf_tables::cache::Report;
@@ -12,11 +13,17 @@ use std::path::{Path, PathBuf};
 
 const TABLES: [&str; 3] = [Run::OUTCOMES, Run::VIOLATIONS, Run::VIOLATED];
 
+#[derive(serde::Serialize)]
+#[serde(tag = "step", rename = "merge")]
+struct Settings {
+    terms: Terms,
+    confidence: f64,
+}
+
 pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], out: &Path) -> Result<()> {
     let iteration = records::read::<Summary>(&run.folder.join(Run::SUMMARY))?.dispatch_iteration;
-    let mut job = crate::measuring(crate::job(run, flags, "merge", iteration), &run.study)
-        .grid()?
-        .setting("confidence", run.study.confidence)
+    let terms = Terms::new(&run.study, &read_test(run, iteration)?, count);
+    let mut job = (common::job(run, flags, Settings { terms, confidence: run.study.confidence }).grid()?)
         .inputs_in(&run.folder, &[Run::DISPATCH])?
         .inputs_in(&run.iteration(iteration), &[Test::FILE])?;
 
@@ -31,14 +38,14 @@ pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], ou
     placed.sort_by_key(|(places, ..)| (places.start, places.end));
 
     let (mut problems, mut next) = (Problems::default(), 0);
-    for (places, folder, kept) in &placed {
+    for (shard, (places, folder, kept)) in placed.iter().enumerate() {
         problems.require(places.start <= next, || format!("samples {next} to {} are missing", places.start - 1));
         problems.require(places.start >= next, || {
             format!("{} has samples from {} that another shard has too", folder.display(), places.start)
         });
         next = next.max(places.end);
         for name in TABLES {
-            let role = format!("{}/{name}", places.start);
+            let role = format!("{shard}/{name}");
             job = job.input(&role, &folder.join(name))?;
             let is_whole = kept.inputs.get(name).is_none_or(|hash| job.provenance().inputs.get(&role) == Some(hash));
             problems.require(is_whole, || format!("{} has been changed", folder.join(name).display()));
@@ -48,29 +55,31 @@ pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], ou
     problems.require(next <= count, || format!("they go on to sample {}", next - 1));
     problems.check(format!("the shards do not make up {count} samples"))?;
 
-    job.run_into(out, |merged, provenance| {
+    job.run_into(out, |work| {
+        let Settings { terms, confidence } = work.settings;
         for name in TABLES {
-            concatenate(placed.iter().map(|(_, folder, _)| folder.join(name)), &merged.join(name), provenance)?;
+            let parts = (0..).map_while(|shard| work.optional_input(&format!("{shard}/{name}")));
+            concatenate(parts, &work.out.join(name), work.provenance)?;
         }
-        let certificate = issue(run, &crate::test::read(run, iteration)?, merged, count, merged, provenance)?;
+        let certificate = issue(work, terms, work.out)?;
         let worth = certificate
             .effective_samples()
             .map(|worth| format!(" They are worth about {} independent rows.", grouped(worth, 0)));
         Ok(Report::line(format!(
             "With {} confidence, the probability of breaking any limit is at most {}: {} of {} samples did.{}",
-            percent_in_full(run.study.confidence),
+            percent_in_full(*confidence),
             percent_at_most(certificate.bound),
             grouped(certificate.tally.violated as f64, 0),
-            grouped(count as f64, 0),
+            grouped(terms.samples as f64, 0),
             worth.unwrap_or_default()
         )))
     })
 }
 
-fn concatenate(parts: impl Iterator<Item = PathBuf>, target: &Path, provenance: &Provenance) -> Result<()> {
+fn concatenate<'a>(parts: impl Iterator<Item = &'a Path>, target: &Path, provenance: &Provenance) -> Result<()> {
     let mut writer = None;
     for part in parts {
-        let file = TableFile::open(&part)?;
+        let file = TableFile::open(part)?;
         let writer = match &mut writer {
             Some(writer) => writer,
             none => none.insert(TableWriter::create(target, provenance, &file.read_no_rows()?.into_frame())?),

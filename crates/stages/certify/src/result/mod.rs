@@ -1,0 +1,7 @@
+//! What finished runs leave: the dispatch, the summary, the statement and the tables of many runs.
+
+pub(crate) mod finish;
+mod plain;
+mod statement;
+pub(crate) mod tabulate;
+mod worth;
