@@ -22,14 +22,14 @@ lint: _python
     .tools/venv/bin/ruff format --check scripts tests
     .tools/venv/bin/ruff check scripts tests
     .tools/venv/bin/mypy scripts
-    .tools/venv/bin/shellcheck run .ci/run
+    .tools/venv/bin/shellcheck run .ci/run pipelines/steps.sh tests/src/released/commands.sh
     for recipe in $(sed -n 's/^\([a-z]*\) \*.*/\1/p' pipelines/*.just) package; do \
-        just --no-deps --dry-run "$recipe" 2>&1 | .tools/venv/bin/shellcheck --shell bash - || exit; \
+        just --no-deps --dry-run "$recipe" 2>&1 | .tools/venv/bin/shellcheck --external-sources --shell bash - || exit; \
     done
 
 # Build a release archive in target/
+[script("bash")]
 package:
-    #!/usr/bin/env bash
     set -euo pipefail
     cargo build --release --locked --target-dir target/audit --package ddsopf
     name=ddsopf-$(target/audit/release/ddsopf --version | cut -d ' ' -f 2)-$(uname -m)-$(uname -s | tr '[:upper:]' '[:lower:]')

@@ -1,10 +1,10 @@
 # Campaigns, by Snakemake. The importing justfile sets `bin`, `_stages` and DDSOPF_TOOLS.
 
 # Run many studies, and shard their validations: campaign config=FILE.yaml [profile=slurm] [Snakemake's flags]
-[no-cd, no-exit-message, positional-arguments]
+[no-cd, no-exit-message, positional-arguments, script("bash")]
 campaign *options: _stages
-    #!/usr/bin/env bash
-    set -euo pipefail
+    source {{ steps }}
+    help_if_asked campaign "$@"
     workflow={{ quote(source_directory() / "cluster") }}
     flags=()
     for option; do

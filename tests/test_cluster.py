@@ -1,6 +1,7 @@
 """Campaigns and sharded validations, through a Snakemake cluster executor."""
 
 import json
+import tomllib
 
 import polars as pl
 import pytest
@@ -76,3 +77,11 @@ def test_a_campaign_has_a_row_for_each_run(tmp_path):
 
     (tmp_path / "plan.yaml").write_text("case: 24\n")
     assert "The keys are: cases" in just(tmp_path, "campaign", "config=plan.yaml", status=1)
+
+
+def test_settings_as_yaml_writes_them(tmp_path):
+    settings = "{dc_lines: off, measure: weighted, weights: {flow: 3, voltage: 2}}"
+    (tmp_path / "plan.yaml").write_text(f"cases: [24]\nsettings: {settings}\nout: out\n")
+    just(tmp_path, "campaign", "config=plan.yaml")
+    study = tomllib.loads((tmp_path / "out/runs/24-seed0/study.toml").read_text())
+    assert (study["dc_lines"], study["weights"]["flow"], study["weights"]["voltage"]) == ("off", 3, 2)

@@ -40,3 +40,89 @@ fn the_cache_goes_by_content_and_force_ignores_it() {
     assert!(!is_cached(""));
     assert_eq!(sandbox.table("s.parquet").lists("dp_mw").unwrap().1[0], 2.0);
 }
+
+/// Runs a study, then the same with each change in turn: once on the cache that all of them fill, and once on none.
+fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
+    let run = |settings: &str, out: &str, cache: &str| {
+        let ran = sandbox.just(&format!("{study} {settings} search=false out={out} overwrite=true cache={cache}"));
+        assert!(matches!(ran.code, Some(0 | 3)), "{settings}: {}", ran.stderr);
+        sandbox.hashes(out)
+    };
+    run("", "warm", "shared");
+    for (at, change) in changes.split(' ').enumerate() {
+        assert_eq!(run(change, "warm", "shared"), run(change, "cold", &format!("empty{at}")), "{change}");
+    }
+}
+
+const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=end \
+    except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
+    method=extensive policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
+    samples=150 tau=0.5 max_iterations=0 seed=1 tolerance=0.01 confidence=0.5 validation=700 risk=0.1 measure=each";
+const OF_A_GAUSSIAN: &str = "distribution=student truncate=2 correlation=0.5 radius=2 tolerance=0.01 policy=random \
+    config=group.toml config=plants.toml";
+const OF_SHAPES: &str = "dof=3 shape=3,1 plant_correlation=0.9";
+const OF_A_RISK: &str =
+    "risk=0.2 confidence=0.5 validation=1500 samples=700 max_iterations=1 tail=0.5 cap=0.01 tolerance=0.01";
+const OF_WEIGHTS: &str = "weights.active=0.2 dispatch=lower.csv risk=0.01 seed=1";
+const OF_HISTORY: &str = "history=other.csv config=series.toml time=later timezone=+01:00 dates=month_first decimal=comma \
+    wild=2 drop_wild=false holdout=0.5 block=100 thin=2 fit=copula risk=0.2 tolerance=0.01 confidence=0.5 seed=1";
+
+fn valley() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.copy_in("data/example/valley.m", "case.m");
+    sandbox.write("costs.csv", "generator,c1\n1,12\n");
+    sandbox.write("group.toml", "[[group]]\nbuses = [5]\nshare = 0.02\n");
+    let plant =
+        |name: &str| format!("[[plant]]\nname = '{name}'\nbus = 5\ncapacity_mw = 9\nforecast_mw = 4\nshare = 0.1\n");
+    sandbox.write("plants.toml", plant("a") + &plant("b"));
+    sandbox.write("shapes.toml", plant("a") + "distribution = 'beta'\n" + &plant("b"));
+    sandbox
+}
+
+#[test]
+fn a_warm_cache_never_hides_a_changed_setting_of_the_loop() {
+    let (sandbox, study) = (valley(), "iterate case=case.m samples=200 validation=500");
+    check_changes(&sandbox, study, OF_THE_BOX);
+    check_changes(&sandbox, &format!("{study} level=0.01 distribution=gaussian"), OF_A_GAUSSIAN);
+    check_changes(&sandbox, &format!("{study} level=0.005 distribution=student config=shapes.toml"), OF_SHAPES);
+    check_changes(&sandbox, "iterate case=case.m samples=500 validation=2000 risk=0.1 measure=cvar", OF_A_RISK);
+}
+
+#[test]
+fn a_warm_cache_never_hides_a_changed_setting_of_a_check_or_of_history() {
+    let sandbox = Sandbox::new();
+    sandbox.copy_in("tests/data/history/two-buses.m", "case.m");
+    sandbox.write("lower.csv", "generator,p_mw,v_pu\n1,100,0.98\n");
+    check_changes(
+        &sandbox,
+        "check case=case.m dispatch=case.m level=0.12 measure=weighted validation=20000",
+        OF_WEIGHTS,
+    );
+
+    let history = |step: usize| {
+        let row = |at: usize| {
+            let [time, later] = [2020, 2021]
+                .map(|year| format!("{:02}/{:02}/{year} {:02}:00", 1 + at / 24 % 12, 1 + at / 288, at % 24));
+            format!("{time};{later};{}.{:03}\n", 1 + (at * step) % 11, at % 1000)
+        };
+        String::from("time;later;p_2\n") + &(0..864).map(row).collect::<String>()
+    };
+    sandbox.write("past.csv", history(7));
+    sandbox.write("other.csv", history(5));
+    sandbox.write("series.toml", "[[series]]\nerror = 'p_2'\nbus = 2\nscale = 0.5\n");
+    let study =
+        "check case=case.m dispatch=case.m history=past.csv time=time dates=day_first decimal=point drop_wild=true";
+    check_changes(&sandbox, study, OF_HISTORY);
+}
+
+#[test]
+fn those_changes_cover_every_setting_that_a_result_depends_on() {
+    let changes = [OF_THE_BOX, OF_A_GAUSSIAN, OF_SHAPES, OF_A_RISK, OF_WEIGHTS, OF_HISTORY].join(" ");
+    let changed: Vec<_> = changes.split(' ').filter_map(|change| change.split(['=', '.']).next()).collect();
+    let by_study_file = ["group", "plant", "series"];
+    let of_no_result = ["format", "out", "overwrite", "cache", "threads", "risks", "search"];
+    let refusal = Sandbox::new().just("prepare no_such_key=1").exits(2).stderr;
+    for key in refusal.split_once("The keys are: ").unwrap().1.split(", ").map(str::trim) {
+        assert!([&changed[..], &by_study_file, &of_no_result].concat().contains(&key), "no test changes `{key}`");
+    }
+}

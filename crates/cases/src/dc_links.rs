@@ -2,30 +2,11 @@
 
 use crate::draft::Draft;
 use crate::notes::{Effect, Topic, power_in_words};
-use ddsopf_grid::BusNumber;
-use num_complex::Complex64;
 
 const FIXED: Topic = Topic(Effect::PowerMoved, "these DC lines are fixed transfers (dc_lines=off leaves them out)");
 const OFF: Topic = Topic(Effect::PowerLost, "these DC lines are off");
 const DEAD: Topic =
     Topic(Effect::PowerLost, "these DC lines are off, since one end is isolated or has no generator to feed it");
-
-/// A DC line in service.
-pub(crate) struct DcLink {
-    pub name: String,
-    /// Each bus, with the power in MVA that the line draws there.
-    pub terminals: Vec<(BusNumber, Complex64)>,
-    /// The generators, by index, that stand for its converters' voltage control.
-    pub compensators: Vec<usize>,
-    /// Whether a terminal cannot work.
-    pub is_dead: bool,
-}
-
-impl DcLink {
-    pub fn new(name: impl ToString, terminals: Vec<(BusNumber, Complex64)>) -> Self {
-        Self { name: name.to_string(), terminals, compensators: Vec::new(), is_dead: false }
-    }
-}
 
 pub(crate) fn check(draft: &mut Draft) {
     for link in 0..draft.dc_links.len() {

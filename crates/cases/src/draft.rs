@@ -1,7 +1,5 @@
 //! What every reader fills in.
 
-use crate::RemoteControl;
-use crate::dc_links::DcLink;
 use crate::notes::Notes;
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow};
 use ddsopf_study::Problems;
@@ -121,5 +119,31 @@ pub(crate) fn cost_of(is_piecewise: bool, numbers: &[f64]) -> Cost {
     match is_piecewise {
         true => Cost::Piecewise(numbers.chunks_exact(2).map(|point| (point[0], point[1])).collect()),
         false => Cost::Polynomial(numbers.iter().rev().copied().collect()),
+    }
+}
+
+/// A generator that is to hold the voltage of another bus than its own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RemoteControl {
+    pub generator_bus: BusNumber,
+    pub held_bus: BusNumber,
+    pub v_pu: f64,
+}
+
+/// A DC line in service.
+pub(crate) struct DcLink {
+    pub name: String,
+    /// Each bus, with the power in MVA that the line draws there.
+    pub terminals: Vec<(BusNumber, Complex64)>,
+    /// The generators, by index, that stand for its converters' voltage control.
+    pub compensators: Vec<usize>,
+    /// Whether a terminal cannot work.
+    pub is_dead: bool,
+}
+
+impl DcLink {
+    pub fn new(name: impl ToString, terminals: Vec<(BusNumber, Complex64)>) -> Self {
+        Self { name: name.to_string(), terminals, compensators: Vec::new(), is_dead: false }
     }
 }

@@ -24,6 +24,7 @@ mod checks;
 mod costs;
 mod dc_links;
 mod draft;
+mod foreign;
 mod formats;
 mod matpower;
 mod notes;
@@ -32,6 +33,7 @@ mod raw;
 mod stored_state;
 mod topology;
 
+pub use draft::RemoteControl;
 pub use matpower::write::to_matpower;
 pub use stored_state::StoredState;
 
@@ -69,15 +71,6 @@ pub struct Loaded {
     pub left_out: Vec<String>,
     /// `None` if the file stores no solved state for this grid.
     pub stored_state: Option<StoredState>,
-}
-
-/// A generator that is to hold the voltage of another bus than its own.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct RemoteControl {
-    pub generator_bus: BusNumber,
-    pub held_bus: BusNumber,
-    pub v_pu: f64,
 }
 
 /// Names the file, the element and the cause.

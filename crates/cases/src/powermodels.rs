@@ -1,8 +1,7 @@
 //! PowerModels' JSON, and pandapower's dialect of it. `docs/formats.md` lists every field.
 
-use crate::dc_links::DcLink;
-use crate::draft::{Draft, MAX_ROWS, Parsed, bus_number, cost_of};
-use crate::formats::{PANDAPOWER, RAWX, READ, XIIDM};
+use crate::draft::{DcLink, Draft, MAX_ROWS, Parsed, bus_number, cost_of};
+use crate::foreign::{PANDAPOWER, RAWX, READ, XIIDM};
 use crate::notes::{CURRENT_RATINGS, CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, GeneratorRow};
 use num_complex::Complex64;

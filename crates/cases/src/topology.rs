@@ -1,7 +1,6 @@
 //! One connected grid, with one slack bus and no branch too stiff to compute with.
 
-use crate::dc_links::DcLink;
-use crate::draft::Draft;
+use crate::draft::{DcLink, Draft};
 use crate::notes::{Effect, Topic};
 use ddsopf_grid::{BusKind, BusNumber, BusRow};
 use ddsopf_study::text::{listed, significant};

@@ -12,6 +12,7 @@ macro_rules! carried {
 pub const FILES: &[(&str, &str)] = &carried![
     "pipelines/all.just",
     "pipelines/loop.just",
+    "pipelines/steps.sh",
     "pipelines/audit.just",
     "pipelines/cluster.just",
     "pipelines/cluster/Snakefile",

@@ -4,6 +4,7 @@ mod home;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
 use clap_complete::Shell;
+use ddsopf_study::help;
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
@@ -33,12 +34,13 @@ fn interface() -> Command {
         let (about, usage) = comment
             .split_once(": ")
             .map_or((comment, format!("{name} [key=value ...]")), |(about, usage)| (about, usage.into()));
-        let more = "docs/settings.md has every key, and `ddsopf init` writes the common ones, with comments.";
-        Command::new(name)
-            .about(about)
-            .override_usage(format!("ddsopf {usage}"))
-            .after_help(more)
-            .arg(words("KEY=VALUE").value_hint(ValueHint::AnyPath))
+        let command = Command::new(name).about(about).override_usage(format!("ddsopf {usage}"));
+        let command = match help::of_recipe(name) {
+            Some(_) => command.after_help(help::keys(name)),
+            // Its stage knows its keys, and is asked.
+            None => command.disable_help_flag(true),
+        };
+        command.arg(words("KEY=VALUE").value_hint(ValueHint::AnyPath))
     };
     Command::new("ddsopf")
         .version(env!("CARGO_PKG_VERSION"))
@@ -68,7 +70,7 @@ fn interface() -> Command {
         .subcommand(
             Command::new("completions")
                 .about("Print a script that completes commands in a shell")
-                .after_help("Example:\n  source <(ddsopf completions bash)")
+                .after_help("Example:\n  eval \"$(ddsopf completions bash)\"")
                 .arg(Arg::new("shell").required(true).value_parser(value_parser!(Shell))),
         )
 }

@@ -1,88 +1,20 @@
 //! One file of history or a stack of them, and the rows and columns that a series takes from it.
 
-use crate::table::{self, Table};
-use crate::time::columns::{self, Timing};
+use crate::table::{Table, open};
+use crate::time::columns;
+use crate::time::spelling;
+use crate::time::timing::{Timing, is_usual_name};
 use crate::time::zones::Zone;
-use crate::time::{Stamp, spelling};
+use crate::{Reading, Selection, Source};
 use ddsopf_study::text::listed;
-use ddsopf_study::{Dates, Decimal, Error, Result, Sheet};
+use ddsopf_study::{Error, Result, Sheet};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-/// How the files of an export are opened.
-pub struct Reading<'a> {
-    /// Whether a column's [key](ddsopf_study::header_key) is that of one with numbers to read. These find the header.
-    pub is_wanted: &'a (dyn Fn(&str) -> bool + Sync),
-    /// Such columns in words, for the message when there are none.
-    pub expected: &'a str,
-    /// The one sheet of a workbook, or member of an archive, to read.
-    pub sheet: Option<&'a str>,
-    pub decimal: Option<Decimal>,
-}
-
-/// What a series takes from an export.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Selection {
-    /// Only the rows that have each of these values in its column.
-    pub filter: Vec<(String, String)>,
-    /// The columns of the time. If there are none, they are found by their values.
-    pub time: Vec<String>,
-    /// The zone of times that state none.
-    pub timezone: Option<String>,
-    pub dates: Option<Dates>,
-    pub shift_seconds: i64,
-}
-
 /// Tables that stand one below the other: files, sheets, or the members of an archive.
 pub struct Export {
     tables: Vec<Table>,
-}
-
-/// Some columns of an export, in the order of its rows, with NaN for a gap.
-pub struct Source {
-    /// The file, for messages.
-    pub(crate) name: String,
-    pub(crate) values: Vec<Vec<f64>>,
-    /// `None` if the rows have no times.
-    pub(crate) stamps: Option<Vec<Stamp>>,
-    /// The zone of the stamps that have no offset, if it is known.
-    pub(crate) zone: Option<Zone>,
-    /// The name of the zone, if the file gives one in words.
-    pub(crate) zone_name: Option<String>,
-    /// The columns that the times were read from.
-    pub(crate) time_columns: String,
-    pub(crate) shift_seconds: i64,
-    /// For each row, the index of its table's name, and its line there.
-    pub(crate) places: Vec<(u32, u32)>,
-    pub(crate) table_names: Vec<String>,
-    /// What to do about rows that share a time.
-    pub(crate) advice_on_repeats: String,
-}
-
-impl Source {
-    pub(crate) fn place(&self, row: usize) -> String {
-        let (table, line) = self.places[row];
-        match &self.table_names[..] {
-            [_] => format!("line {line}"),
-            names => format!("line {line} of {}", names[table as usize]),
-        }
-    }
-
-    pub(crate) fn error(&self, cause: impl std::fmt::Display) -> Error {
-        Error::input(format!("{}: {cause}", self.name))
-    }
-
-    pub(crate) fn is_gap(&self, row: usize) -> bool {
-        self.values.iter().any(|column| column[row].is_nan())
-    }
-
-    /// Whether two rows hold the same numbers and the same gaps.
-    pub(crate) fn are_alike(&self, one: usize, other: usize) -> bool {
-        self.values
-            .iter()
-            .all(|column| column[one] == column[other] || (column[one].is_nan() && column[other].is_nan()))
-    }
 }
 
 /// The files that a pattern such as `load-*.csv` stands for, in the order of their names. Any other path is itself.
@@ -104,7 +36,7 @@ impl Export {
     pub fn open(files: &[PathBuf], reading: &Reading<'_>, notes: &mut Vec<String>) -> Result<Self> {
         let mut tables = Vec::new();
         for path in files {
-            tables.extend(table::read(path, reading, notes)?);
+            tables.extend(open::read(path, reading, notes)?);
         }
         if tables.is_empty() { Err(Error::input("a series' list of files is empty")) } else { Ok(Self { tables }) }
     }
@@ -129,10 +61,7 @@ impl Export {
             let dating = columns::dating(table, &rows, selection)?;
             let is_label = |&at: &usize| {
                 let key = table.keys[at].as_str();
-                dating.contains(&at)
-                    || Sheet::LABELS.contains(&key)
-                    || columns::is_usual_name(key)
-                    || !table.has_numbers(at)
+                dating.contains(&at) || Sheet::LABELS.contains(&key) || is_usual_name(key) || !table.has_numbers(at)
             };
             labels.extend((0..table.keys.len()).filter(is_label).map(|at| table.keys[at].as_str()));
         }
@@ -263,7 +192,7 @@ fn add_times(
         if found.iter().any(Option::is_some) {
             return Err(table.error("it has no column of times, and the files that it is stacked with do"));
         }
-        let unread = table.keys.iter().position(|key| columns::is_usual_name(key)).filter(|_| table.len() > 0);
+        let unread = table.keys.iter().position(|key| is_usual_name(key)).filter(|_| table.len() > 0);
         notes.extend(unread.map(|at| {
             let (name, cell) = (&table.names[at], table.cell(at, 0));
             format!("{}: column `{name}` begins with `{cell}`, but does not give each row a date and time. So the rows are taken in the file's order", table.name)

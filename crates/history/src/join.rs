@@ -1,6 +1,7 @@
 //! Brings the columns of one source or several onto the same rows, in the order of time.
 
-use crate::time::{DAY, HOUR, in_words, steps, zones};
+use crate::time::zones::Zone;
+use crate::time::{DAY, HOUR, in_words, moments, steps};
 use crate::{Source, order};
 use ddsopf_study::text::grouped;
 use ddsopf_study::{Error, Result};
@@ -93,7 +94,7 @@ impl Timed {
             Some(zone) => format!("in {}", zone.in_words()),
             None => "in a zone that is not stated".into(),
         };
-        let is_utc = has_offsets || self.source.zone.is_some_and(|zone| !matches!(zone, zones::Zone::Like { .. }));
+        let is_utc = has_offsets || self.source.zone.is_some_and(|zone| !matches!(zone, Zone::Like { .. }));
         let mut steps = ends.map_or(Vec::new(), |ends| self.lengths(ends));
         steps.truncate(4);
         Span { ends, steps, zone: format!("by {} {zone}", self.source.time_columns), is_utc }
@@ -140,7 +141,7 @@ pub fn join(mut sources: Vec<Source>, notes: &mut Vec<String>) -> Result<Joined>
             spans: vec![span],
         });
     }
-    zones::settle(&mut sources, notes)?;
+    moments::settle(&mut sources, notes)?;
     let mut timed = sources.into_iter().map(|source| Timed::new(source, notes)).collect::<Result<Vec<_>>>()?;
     let spans = timed.iter().map(Timed::span).collect();
     if timed.len() == 1 {

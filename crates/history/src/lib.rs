@@ -6,8 +6,12 @@
 mod export;
 mod join;
 mod order;
+mod request;
+mod source;
 mod table;
 mod time;
 
-pub use export::{Export, Reading, Selection, Source, matching_files};
+pub use export::{Export, matching_files};
 pub use join::{Joined, Span, join};
+pub use request::{Reading, Selection};
+pub use source::Source;

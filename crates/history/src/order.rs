@@ -1,7 +1,7 @@
 //! Puts a source's rows in the order of time, each once. A row that stood twice could both steer and certify.
 
 use crate::Source;
-use crate::time::zones;
+use crate::time::moments;
 use ddsopf_study::Result;
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -11,7 +11,7 @@ const STRETCH: usize = 20;
 
 /// Each time once and in order, with its row. A time whose rows disagree becomes a gap, where there are only a few.
 pub(crate) fn by_time(source: &mut Source, notes: &mut Vec<String>) -> Result<Vec<(i64, usize)>> {
-    let moments = zones::moments(source)?.into_iter().zip(0..);
+    let moments = moments::moments(source)?.into_iter().zip(0..);
     let mut timed: Vec<(i64, usize)> = moments.filter_map(|(moment, row)| Some((moment?, row))).collect();
     timed.sort_unstable();
 

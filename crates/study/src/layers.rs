@@ -1,7 +1,7 @@
 //! Resolves settings: defaults, then the case's own study file, then `config=`, then the command line.
 
 use crate::settings::read_table;
-use crate::{Error, FORMAT, Preset, Problems, Result, Study, nearest};
+use crate::{Context, Error, FORMAT, Preset, Problems, Result, Study, nearest};
 use std::path::Path;
 use toml::{Table, Value};
 
@@ -75,6 +75,40 @@ impl Layers {
         study.check("settings")?;
         // The settings may be an earlier release's, but the run is this one's.
         Ok(Study { format: FORMAT, ..study })
+    }
+}
+
+impl Study {
+    /// Reads the resolved settings of a run.
+    pub fn read(path: &Path) -> Result<Self> {
+        let study: Self = read_table(path)?.try_into().reading(path)?;
+        study.check(path.display())?;
+        Ok(study)
+    }
+
+    /// The settings that differ from the defaults, as they would be typed. A list of tables is only counted.
+    pub fn in_brief(&self) -> Result<String> {
+        // These defaults follow from other settings.
+        let unset = Self { samples: None, validation: None, radius: None, ..self.clone() };
+        let (samples, validation) = (Some(unset.test_samples()), Some(unset.validation_samples()));
+        let radius = Some(unset.radius());
+        let usual =
+            if self.samples_history() { Self::default() } else { Self { samples, validation, ..Self::default() } };
+        let (table, usual) = (toml::Table::try_from(self), toml::Table::try_from(Self { radius, ..usual }));
+        let (table, usual) = (table.map_err(Error::input)?, usual.map_err(Error::input)?);
+        let setting = |(key, value): (String, toml::Value)| match value {
+            _ if usual.get(&key) == Some(&value)
+                || (self.has_history() && ["level", "buses"].contains(&key.as_str())) =>
+            {
+                None
+            }
+            toml::Value::String(text) => Some(format!("{key}={text}")),
+            toml::Value::Array(items) if items.first().is_some_and(toml::Value::is_table) => {
+                Some(format!("[[{key}]]x{}", items.len()))
+            }
+            value => Some(format!("{key}={}", value.to_string().replace(' ', ""))),
+        };
+        Ok(table.into_iter().filter_map(setting).collect::<Vec<_>>().join(" "))
     }
 }
 

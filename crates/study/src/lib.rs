@@ -1,8 +1,10 @@
 //! What users write: settings, and text and CSV files as they save them. Also the error type of all stages.
 
+mod checks;
 mod choices;
 mod error;
 pub mod help;
+mod laws;
 mod layers;
 pub mod numbers;
 mod settings;

@@ -2,7 +2,7 @@
 
 use crate::choices::*;
 use crate::uncertain::{Correlation, Group, OneOrMore, Plant, Series};
-use crate::{Context, Error, FORMAT, Problems, Result, check_format, text};
+use crate::{Error, FORMAT, Result, check_format, text};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -170,40 +170,8 @@ impl Default for Study {
 }
 
 impl Study {
-    /// Reads the resolved settings of a run.
-    pub fn read(path: &Path) -> Result<Self> {
-        let study: Self = read_table(path)?.try_into().reading(path)?;
-        study.check(path.display())?;
-        Ok(study)
-    }
-
     pub fn to_toml(&self) -> Result<String> {
         toml::to_string(self).map_err(|error| Error::input(format!("the settings cannot be saved: {error}")))
-    }
-
-    /// The settings that differ from the defaults, as they would be typed. A list of tables is only counted.
-    pub fn in_brief(&self) -> Result<String> {
-        // These defaults follow from other settings.
-        let unset = Self { samples: None, validation: None, radius: None, ..self.clone() };
-        let (samples, validation) = (Some(unset.test_samples()), Some(unset.validation_samples()));
-        let radius = Some(unset.radius());
-        let usual =
-            if self.samples_history() { Self::default() } else { Self { samples, validation, ..Self::default() } };
-        let (table, usual) = (toml::Table::try_from(self), toml::Table::try_from(Self { radius, ..usual }));
-        let (table, usual) = (table.map_err(Error::input)?, usual.map_err(Error::input)?);
-        let setting = |(key, value): (String, toml::Value)| match value {
-            _ if usual.get(&key) == Some(&value)
-                || (self.has_history() && ["level", "buses"].contains(&key.as_str())) =>
-            {
-                None
-            }
-            toml::Value::String(text) => Some(format!("{key}={text}")),
-            toml::Value::Array(items) if items.first().is_some_and(toml::Value::is_table) => {
-                Some(format!("[[{key}]]x{}", items.len()))
-            }
-            value => Some(format!("{key}={}", value.to_string().replace(' ', ""))),
-        };
-        Ok(table.into_iter().filter_map(setting).collect::<Vec<_>>().join(" "))
     }
 
     /// The risk that the loop trains for. A dispatch that is only checked is not trained.
@@ -272,58 +240,6 @@ impl Study {
             files.push(("reserve_price".into(), path));
         }
         files
-    }
-
-    pub(crate) fn check(&self, source: impl std::fmt::Display) -> Result<()> {
-        let mut problems = Problems::default();
-        let mut require = |key: &str, value: f64, holds: bool, range: &str| {
-            problems.require(holds, || format!("{key} is {value}, but must be {range}"));
-        };
-        require("level", self.level, (0.0..=1.0).contains(&self.level), "from 0 to 1 (0.03 is 3%)");
-        require("lambda", self.lambda, self.lambda > 0.0 && self.lambda.is_finite(), "above 0");
-        for (key, value) in [("confidence", self.confidence), ("tail", self.tail())] {
-            require(key, value, value > 0.0 && value < 1.0, "above 0 and below 1");
-        }
-        for (key, &risk) in
-            self.risk.iter().map(|risk| ("risk", risk)).chain(self.risks.iter().map(|risk| ("risks", risk)))
-        {
-            require(key, risk, (1e-9..1.0).contains(&risk), "from 1e-9 to below 1 (0.01 is 1%)");
-        }
-        require("cap", self.cap(), self.cap() > 0.0 && self.cap().is_finite(), "above 0");
-        let Weights { voltage, reactive, active, flow, angle } = self.weights.unwrap_or_default();
-        let price = if let Some(ReservePrice::ForAll(price)) = self.reserve_price { price } else { 0.0 };
-        for (key, value) in [voltage, reactive, active, flow, angle]
-            .map(|weight| ("a weight", weight))
-            .into_iter()
-            .chain([("reserve_price", price)])
-        {
-            require(key, value, value >= 0.0 && value.is_finite(), "0 or more");
-        }
-        for (key, value) in
-            [("threshold", self.threshold), ("tau", self.tau), ("tolerance", self.tolerance.unwrap_or(0.0))]
-        {
-            require(key, value, (0.0..=1.0).contains(&value), "from 0 to 1");
-        }
-        let counts = [
-            ("k", self.k as u64, 1, 1_000_000),
-            ("samples", self.test_samples(), 1, MAX_SAMPLES),
-            ("validation", self.validation_samples(), 1, MAX_SAMPLES),
-            ("max_iterations", self.max_iterations as u64, 0, 999),
-            ("threads", self.threads.unwrap_or(1) as u64, 1, 4096),
-        ];
-        for (key, value, least, most) in counts {
-            require(key, value as f64, (least..=most).contains(&value), &format!("from {least} to {most}"));
-        }
-        let is_plain_count = matches!(self.measure, MeasureName::Joint | MeasureName::Each);
-        for (key, is_idle, measures) in [
-            ("weights", self.weights.is_some() && self.measure != MeasureName::Weighted, "weighted"),
-            ("tail", self.tail.is_some() && self.measure != MeasureName::Cvar, "cvar"),
-            ("cap", self.cap.is_some() && is_plain_count, "weighted, expected_max or cvar"),
-        ] {
-            problems.require(!is_idle, || format!("{key} needs measure={measures}"));
-        }
-        self.check_uncertainty(&mut problems);
-        problems.check(source)
     }
 }
 

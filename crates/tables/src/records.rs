@@ -1,7 +1,6 @@
 //! The JSON files: what a solve, a test and a whole run came to.
 
 use crate::Provenance;
-use crate::trials::Trial;
 use ddsopf_grid::{Limit, Network};
 use ddsopf_study::text::{grouped, listed, one_line, significant};
 use ddsopf_study::{Context, MeasureName, Method, Result, check_format};
@@ -376,6 +375,19 @@ pub struct Dependence {
     pub of_violations: f64,
     /// Of the rows that were counted, by both. The bounds divide their counts by it.
     pub factor: f64,
+}
+
+/// `iter=NNN/trial-KK.json`, beside the solve that was not secure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trial {
+    /// The words that make the trial when they are typed after the run's own.
+    pub settings: String,
+    /// Its `level` or `scale`, if that is what it changes.
+    pub level: Option<f64>,
+    /// None if its settings were refused.
+    pub status: Option<Status>,
+    pub cost: Option<f64>,
+    pub risk_bound: Option<f64>,
 }
 
 /// `manifest.json`.

@@ -1,23 +1,9 @@
 //! The trial runs behind a diagnosis: the same loop, with a setting or two changed.
 
 use crate::Run;
-use crate::records::{self, Status};
+use crate::records::{self, Status, Trial};
 use ddsopf_study::Result;
-use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
-
-/// `iter=NNN/trial-KK.json`, beside the solve that was not secure.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Trial {
-    /// The words that make the trial when they are typed after the run's own.
-    pub settings: String,
-    /// Its `level` or `scale`, if that is what it changes.
-    pub level: Option<f64>,
-    /// None if its settings were refused.
-    pub status: Option<Status>,
-    pub cost: Option<f64>,
-    pub risk_bound: Option<f64>,
-}
 
 impl Trial {
     /// Where a trial runs, inside the iteration's folder. Only its record is kept, since the cache has the rest.

@@ -5,9 +5,8 @@ mod matlab;
 mod scanner;
 pub(crate) mod write;
 
-use crate::dc_links::DcLink;
-use crate::draft::{Draft, Parsed, bus_number, cost_of};
-use crate::formats::READ;
+use crate::draft::{DcLink, Draft, Parsed, bus_number, cost_of};
+use crate::foreign::READ;
 use crate::notes::{CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, GeneratorRow};
 use matlab::{Script, Value};

@@ -1,7 +1,7 @@
 //! Lines and switching devices.
 
-use super::Reader;
 use super::buses::SAME_ID;
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::Sections;
 use crate::draft::{Draft, Parsed};

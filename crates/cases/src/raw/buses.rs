@@ -1,6 +1,6 @@
 //! Buses, with their loads and shunts.
 
-use super::Reader;
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::Sections;
 use crate::checks::USUAL_BAND;

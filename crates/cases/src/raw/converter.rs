@@ -1,6 +1,6 @@
 //! The power that a line-commutated converter draws from its AC bus.
 
-use super::Reader;
+use super::reader::Reader;
 use super::record::Record;
 use crate::draft::Parsed;
 use crate::notes::{Effect, Topic};

@@ -1,12 +1,11 @@
 //! Two-terminal DC lines, with line-commutated or voltage source converters, at their schedules.
 
-use super::Reader;
 use super::converter::{Converter, DcPoint};
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::{Group, Sections};
 use crate::checks::lowest_voltage;
-use crate::dc_links::DcLink;
-use crate::draft::Parsed;
+use crate::draft::{DcLink, Parsed};
 use crate::notes::{Effect, Topic};
 use num_complex::Complex64;
 

@@ -1,6 +1,6 @@
 //! FACTS devices, and the user-written devices that we cannot model.
 
-use super::Reader;
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::{Group, Sections};
 use crate::checks::lowest_voltage;

@@ -1,7 +1,7 @@
 //! Generators: their limits, wind modes and voltage set points.
 
-use super::Reader;
 use super::buses::SAME_ID;
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::Sections;
 use crate::RemoteControl;

@@ -10,6 +10,7 @@ mod generators;
 mod layouts;
 mod motors;
 mod multi_terminal;
+mod reader;
 mod record;
 pub(crate) mod rop;
 mod sections;
@@ -17,9 +18,7 @@ mod substations;
 mod transformers;
 
 use crate::draft::{Draft, Parsed};
-use ddsopf_grid::{BusNumber, BusRow};
-use num_complex::Complex64;
-use record::Record;
+use reader::Reader;
 use sections::Sections;
 
 type Step = fn(&Sections<'_>, &mut Reader) -> Parsed<()>;
@@ -40,28 +39,6 @@ const STEPS: [Step; 13] = [
     motors::add,
     substations::note_split_buses,
 ];
-
-struct Reader {
-    draft: Draft,
-    /// Whether the buses hold the voltages of a solution.
-    is_solved: bool,
-}
-
-impl Reader {
-    /// The bus in a record's field. A device cannot be worked out without it.
-    fn bus(&self, record: &Record<'_>, field: &str) -> Parsed<&BusRow> {
-        let number = record.bus(field)?;
-        self.draft
-            .bus(number)
-            .map_or_else(|| record.fail(format!("{field} is bus {number}, which the case does not have")), Ok)
-    }
-
-    /// The voltage at which a device's power is fixed: the stored one, or else 1 p.u.
-    fn voltage(&self, bus: BusNumber) -> Complex64 {
-        let stored = self.draft.bus(bus).filter(|bus| self.is_solved && bus.v_pu > 0.0);
-        stored.map_or(Complex64::ONE, |bus| Complex64::from_polar(bus.v_pu, bus.angle_deg.to_radians()))
-    }
-}
 
 pub(crate) fn read(text: &str) -> Parsed<Draft> {
     let (sections, mut draft) = (Sections::read(text)?, Draft::default());

@@ -1,6 +1,6 @@
 //! Induction machines, as loads at the operating point of their equivalent circuit.
 
-use super::Reader;
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::Sections;
 use crate::draft::Parsed;

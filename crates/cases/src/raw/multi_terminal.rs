@@ -1,10 +1,9 @@
 //! Multi-terminal DC lines of one pole: their DC network is solved at its schedule.
 
-use super::Reader;
 use super::converter::{Converter, DcPoint};
+use super::reader::Reader;
 use super::sections::{MultiTerminal, Sections};
-use crate::dc_links::DcLink;
-use crate::draft::Parsed;
+use crate::draft::{DcLink, Parsed};
 use crate::notes::{Effect, Topic};
 use ddsopf_study::text::listed;
 

@@ -1,6 +1,6 @@
 //! Node-breaker data. They matter only where open switches part a bus that the file lists as one.
 
-use super::Reader;
+use super::reader::Reader;
 use super::sections::Sections;
 use crate::draft::Parsed;
 use crate::notes::{Effect, Topic};

@@ -1,9 +1,9 @@
 //! Transformers. The format's circuit is bus I, a ratio, the impedance, a ratio, bus J, with the magnetising
 //! admittance at bus I. One with three windings is a star of three such branches.
 
-use super::Reader;
 use super::branches::{push, rated};
 use super::correction::Corrections;
+use super::reader::Reader;
 use super::record::Record;
 use super::sections::{Group, Sections};
 use crate::draft::Parsed;

@@ -1,6 +1,6 @@
 //! Chooses among the columns that could each be a table's time.
 
-use super::columns::{Timing, distinct, is_usual_name};
+use super::timing::{Timing, distinct, is_usual_name};
 use super::zones::HeaderZone;
 use super::{HOUR, Stamp, steps};
 use crate::table::Table;

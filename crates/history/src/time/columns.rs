@@ -1,6 +1,7 @@
 //! Finds the columns that date a table's rows by their values, and reads them.
 
 use super::counts::{Counts, names_ends, names_hours};
+use super::timing::{Timing, distinct, is_usual_name};
 use super::zones::HeaderZone;
 use super::{Clock, DAY, HOUR, Stamp, choice, spelling, steps};
 use crate::Selection;
@@ -12,34 +13,8 @@ use std::borrow::Cow;
 pub(crate) const ENOUGH_ROWS: usize = 20_000;
 /// So many cells show what kind a column is of.
 const SAMPLE: usize = 40;
-/// Where several columns could give the time, one of these names wins.
-const USUAL_TIMES: [&str; 8] = ["date_time", "datetime", "timestamp", "time_stamp", "time_utc", "utc", "time", "date"];
-const USUAL_PARTS: [&str; 8] = ["year", "month", "day", "hour", "minute", "period", "hour_ending", "he"];
-
-pub(crate) fn is_usual_name(key: &str) -> bool {
-    USUAL_TIMES.contains(&key) || USUAL_PARTS.contains(&key)
-}
-
 /// A row of one of the stacked tables.
 pub(crate) type Row<'a> = (&'a Table, usize);
-
-/// The times of some rows.
-pub(crate) struct Timing {
-    pub stamps: Vec<Stamp>,
-    /// Where only one order of day and month fits the dates.
-    pub order: Option<Dates>,
-    pub header_zone: Option<HeaderZone>,
-    /// The zone in the file's own words.
-    pub zone_name: Option<String>,
-    pub columns: Vec<usize>,
-}
-
-impl Timing {
-    /// Its columns' names, as in "`Date` with `Hour`".
-    pub fn in_words(&self, table: &Table) -> String {
-        self.columns.iter().map(|&at| format!("`{}`", table.names[at])).collect::<Vec<_>>().join(" with ")
-    }
-}
 
 /// `None` if no column holds times. The tables of `rows` have the same columns.
 pub(crate) fn find(table: &Table, rows: &[Row<'_>], selection: &Selection) -> Result<Option<Timing>> {
@@ -73,12 +48,6 @@ struct Dater<'a> {
     table: &'a Table,
     rows: &'a [Row<'a>],
     dates: Option<Dates>,
-}
-
-pub(super) fn distinct<T: Ord>(mut values: Vec<T>) -> usize {
-    values.sort_unstable();
-    values.dedup();
-    values.len()
 }
 
 impl<'a> Dater<'a> {

@@ -1,10 +1,13 @@
 //! From the cells of a table to moments. All times are in seconds since 1970.
 
+mod abbreviations;
 mod choice;
 pub(crate) mod columns;
 mod counts;
+pub(crate) mod moments;
 pub(crate) mod spelling;
 pub(crate) mod steps;
+pub(crate) mod timing;
 pub(crate) mod zones;
 
 pub(crate) const HOUR: i64 = 3600;

@@ -1,6 +1,6 @@
 //! Dates, times and intervals as people write them. A cell is read whole, or not at all.
 
-use super::zones::{abbreviation, changes_clocks};
+use super::abbreviations::{abbreviation, changes_clocks};
 use super::{Clock, DAY, HOUR, Stamp};
 use chrono::{Datelike, NaiveDate};
 use ddsopf_study::Dates;

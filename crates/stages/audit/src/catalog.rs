@@ -1,6 +1,6 @@
 //! A run's tables as lazy frames, joined to names.
 
-use crate::Queried;
+use crate::queried::Queried;
 use ddsopf_grid::{Limit, Quantity};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::dispatch::{self, companion};

@@ -1,8 +1,8 @@
 //! Two runs side by side.
 
-use crate::Queried;
 use crate::catalog::{Catalog, collect, scan};
 use crate::output::Section;
+use crate::queried::Queried;
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::records::Summary;
 use ddsopf_tables::{Run, TableFile};

@@ -1,8 +1,8 @@
 //! What drives a limit and what closed it; where a scenario came from and what was pushed.
 
-use crate::Queried;
 use crate::catalog::{Catalog, collect, join, scan};
 use crate::output::Section;
+use crate::queried::Queried;
 use ddsopf_acflow::{Adjoint, PowerFlow};
 use ddsopf_study::{Error, Result, nearest};
 use ddsopf_tables::scenarios::{SampleFile, Scenarios};

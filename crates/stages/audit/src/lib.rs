@@ -6,11 +6,12 @@ mod diff;
 mod explain;
 mod limits;
 mod output;
+mod queried;
 mod report;
 mod verify;
 
 use catalog::Catalog;
-use ddsopf_study::{Error, Result};
+use ddsopf_study::Result;
 use ddsopf_tables::stage::{self, Flags};
 use output::{Output, Section};
 use std::path::PathBuf;
@@ -132,15 +133,4 @@ pub fn main() -> std::process::ExitCode {
             output::write_beside(&catalog.run, &out, report::html(&catalog)?.as_bytes())
         }
     })
-}
-
-/// Polars fails on a faulty query or a damaged file, and either is the input's fault.
-trait Queried<T> {
-    fn queried(self) -> Result<T>;
-}
-
-impl<T> Queried<T> for polars::prelude::PolarsResult<T> {
-    fn queried(self) -> Result<T> {
-        self.map_err(|error| Error::input(error.to_string().split("\n\nResolved plan").next().unwrap_or("")))
-    }
 }

@@ -38,12 +38,13 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
         frames.push(scan(&folder.join(Run::VIOLATIONS))?);
         samples += TableFile::open(&folder.join(Run::OUTCOMES))?.rows();
     }
-    let totals = crate::Queried::queried(concat(frames, UnionArgs::default()))?.group_by([col("limit")]).agg([
-        len().cast(DataType::Int64).alias("broken"),
-        col("excess").max().alias("max_excess"),
-        col("excess").mean().alias("mean_excess"),
-        col("relative").max().alias("max_relative"),
-    ]);
+    let totals =
+        crate::queried::Queried::queried(concat(frames, UnionArgs::default()))?.group_by([col("limit")]).agg([
+            len().cast(DataType::Int64).alias("broken"),
+            col("excess").max().alias("max_excess"),
+            col("excess").mean().alias("mean_excess"),
+            col("relative").max().alias("max_relative"),
+        ]);
 
     let bounds = scan(&catalog.run.folder.join(Run::GRID).join("limits.parquet"))?.select([
         col("limit"),

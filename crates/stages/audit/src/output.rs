@@ -1,6 +1,6 @@
 //! Tables on screen, or as CSV, JSON or Parquet.
 
-use crate::Queried;
+use crate::queried::Queried;
 use clap::ValueEnum;
 use ddsopf_study::text::{grouped, one_line, table};
 use ddsopf_study::{Error, Result};

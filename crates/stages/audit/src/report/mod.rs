@@ -5,9 +5,9 @@ mod layout;
 mod map;
 mod page;
 
-use crate::Queried;
 use crate::catalog::{Catalog, collect};
 use crate::output::rounded;
+use crate::queried::Queried;
 use charts::Scale;
 use ddsopf_acflow::{Batch, PowerFlow};
 use ddsopf_grid::Deviations;

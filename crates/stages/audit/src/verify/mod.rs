@@ -20,9 +20,9 @@ use std::path::Path;
 const USUAL_WORK: u64 = 50_000_000;
 
 /// Checks the figures that one file states.
-struct Claims<'a>(&'a Path);
+struct Stated<'a>(&'a Path);
 
-impl Claims<'_> {
+impl Stated<'_> {
     fn agree(&self, name: &str, stated: Option<f64>, found: Option<f64>) -> Result<()> {
         let is_same = stated.zip(found).map_or(stated == found, |(a, b)| (a - b).abs() <= 1e-9 * b.abs());
         let show = |figure: Option<f64>| figure.map_or("none".into(), |figure| figure.to_string());
@@ -42,14 +42,14 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
 
     let (catalog, path) = (Catalog::open(folder, flags)?, folder.join(Run::SUMMARY));
     let summary: Summary = records::read(&path)?;
-    check_result(&catalog, &summary, &Claims(&path))?;
-    check_trials(&catalog, &summary, &Claims(&path))?;
+    check_result(&catalog, &summary, &Stated(&path))?;
+    check_trials(&catalog, &summary, &Stated(&path))?;
     if summary.status == Status::Plain {
         newton::check_nominal(&catalog)?;
         say("Plain Newton finds every limit kept at the nominal point.");
     }
     if !folder.join(Run::VALIDATION).join(Certificate::FILE).exists() {
-        Claims(&path).agree("risk_bound", summary.risk_bound, None)?;
+        Stated(&path).agree("risk_bound", summary.risk_bound, None)?;
         if summary.status == Status::Certified {
             return Err(Error::in_file(&path, "its status is certified, but the run has no certificate"));
         }
@@ -70,7 +70,7 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
             "Plain Newton finds the same violations in an evenly spaced subset of {solved_text} (samples=all solves all)."
         ),
     });
-    let bound = check_certificate(&catalog, &summary, &Claims(&path), most)?;
+    let bound = check_certificate(&catalog, &summary, &Stated(&path), most)?;
     say(format!(
         "Verified: with {} confidence, the probability of a violation is at most {}. The status is {}.",
         percent_in_full(summary.confidence),
@@ -81,7 +81,7 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
 }
 
 /// The result's dispatch is its iteration's, and costs what the summary says.
-fn check_result(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Result<()> {
+fn check_result(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>) -> Result<()> {
     let (run, network) = (&catalog.run, &catalog.grid.network);
     claims.agree("iterations", Some(summary.iterations as f64), Some(catalog.tests.len() as f64 - 1.0))?;
     let (path, iteration) = (run.folder.join(Run::DISPATCH), catalog.choose(None)?);
@@ -111,7 +111,7 @@ fn check_result(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Re
 }
 
 /// The summary's trials are those on record, and its level is the largest that they certified.
-fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Result<()> {
+fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>) -> Result<()> {
     let trials = Trial::read_all(&catalog.run, summary.iterations)?;
     if trials != summary.trials {
         return Err(Error::in_file(claims.0, "its trials are not those that the run recorded"));
@@ -125,7 +125,7 @@ fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>) -> Re
 }
 
 /// Counts the tables again, and returns the bound. Newton's method solves about `most` rows of history.
-fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>, most: u64) -> Result<f64> {
+fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>, most: u64) -> Result<f64> {
     let (study, folder) = (&catalog.run.study, catalog.run.folder.join(Run::VALIDATION));
     let evidence = evidence::Measuring::of(study).gather(&catalog.grid.network, &folder, |_| ())?;
     let attempts = catalog.tests.iter().filter(|test| test.next == Next::Validate).count();
@@ -142,7 +142,7 @@ fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>, 
     for ((name, stated), found) in
         ["of_nearness", "of_violations", "factor"].iter().zip(figures(certificate.dependence)).zip(figures(paid))
     {
-        Claims(&path).agree(&format!("dependence.{name}"), stated, found)?;
+        Stated(&path).agree(&format!("dependence.{name}"), stated, found)?;
     }
     let worth = paid.map(|paid| evidence.samples as f64 / paid.factor);
     claims.agree("effective_samples", summary.effective_samples, worth)?;
@@ -159,7 +159,7 @@ fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Claims<'_>, 
         ("measure_bound", certificate.measure_bound, measure_bound),
         ("delta", certificate.delta, delta),
     ] {
-        Claims(&path).agree(name, Some(stated), Some(found))?;
+        Stated(&path).agree(name, Some(stated), Some(found))?;
     }
     for (name, stated, found) in [
         ("dispatch_iteration", Some(summary.dispatch_iteration as f64), summary.iterations as f64),

@@ -6,9 +6,9 @@ use ddsopf_study::text::{grouped, percent_at_most};
 use ddsopf_study::{Error, Exit, Participation, Result, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
-use ddsopf_tables::records::{self, Diagnosis, Solve, Status, Summary};
+use ddsopf_tables::records::{self, Diagnosis, Solve, Status, Summary, Trial};
 use ddsopf_tables::stage::{Flags, say};
-use ddsopf_tables::trials::{Trial, largest_certified};
+use ddsopf_tables::trials::largest_certified;
 use ddsopf_tables::{Run, TableFile, files};
 use std::path::Path;
 

@@ -1,0 +1,51 @@
+//! What a series has taken from an export.
+
+use crate::time::Stamp;
+use crate::time::zones::Zone;
+use ddsopf_study::Error;
+
+/// Some columns of an export, in the order of its rows, with NaN for a gap.
+pub struct Source {
+    /// The file, for messages.
+    pub(crate) name: String,
+    pub(crate) values: Vec<Vec<f64>>,
+    /// `None` if the rows have no times.
+    pub(crate) stamps: Option<Vec<Stamp>>,
+    /// The zone of the stamps that have no offset, if it is known.
+    pub(crate) zone: Option<Zone>,
+    /// The name of the zone, if the file gives one in words.
+    pub(crate) zone_name: Option<String>,
+    /// The columns that the times were read from.
+    pub(crate) time_columns: String,
+    pub(crate) shift_seconds: i64,
+    /// For each row, the index of its table's name, and its line there.
+    pub(crate) places: Vec<(u32, u32)>,
+    pub(crate) table_names: Vec<String>,
+    /// What to do about rows that share a time.
+    pub(crate) advice_on_repeats: String,
+}
+
+impl Source {
+    pub(crate) fn place(&self, row: usize) -> String {
+        let (table, line) = self.places[row];
+        match &self.table_names[..] {
+            [_] => format!("line {line}"),
+            names => format!("line {line} of {}", names[table as usize]),
+        }
+    }
+
+    pub(crate) fn error(&self, cause: impl std::fmt::Display) -> Error {
+        Error::input(format!("{}: {cause}", self.name))
+    }
+
+    pub(crate) fn is_gap(&self, row: usize) -> bool {
+        self.values.iter().any(|column| column[row].is_nan())
+    }
+
+    /// Whether two rows hold the same numbers and the same gaps.
+    pub(crate) fn are_alike(&self, one: usize, other: usize) -> bool {
+        self.values
+            .iter()
+            .all(|column| column[one] == column[other] || (column[one].is_nan() && column[other].is_nan()))
+    }
+}

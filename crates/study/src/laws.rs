@@ -1,0 +1,83 @@
+//! What the settings say of the uncertainty, with every default filled in.
+
+use crate::choices::{Buses, DistributionName, Fit};
+use crate::settings::Study;
+use crate::uncertain::{BusChoice, Group, Law, Plant};
+use std::ops::RangeInclusive;
+
+macro_rules! has_law {
+    ($($name:ident),*) => {$(
+        impl $name {
+            /// What it does not say comes from the study's own keys.
+            pub fn law(&self, study: &Study) -> Law {
+                Law {
+                    distribution: self.distribution.or(study.distribution).unwrap_or_default(),
+                    share: self.share.unwrap_or(study.level),
+                    mw: self.mw,
+                    truncate: self.truncate.or(study.truncate),
+                    dof: self.dof.or(study.dof).unwrap_or(5.0),
+                    shape: self.shape.or(study.shape).unwrap_or([2.0, 2.0]),
+                }
+            }
+        }
+    )*};
+}
+
+has_law!(Group, Plant);
+
+impl Study {
+    /// The values that `scale` may take.
+    pub const SCALES: RangeInclusive<f64> = 1e-6..=1e6;
+
+    pub fn has_history(&self) -> bool {
+        self.history.is_some() || !self.series.is_empty()
+    }
+
+    /// Whether the samples are rows of history, and so finite.
+    pub fn samples_history(&self) -> bool {
+        self.has_history() && self.fit.unwrap_or_default() == Fit::None
+    }
+
+    /// The groups of loads: those of the study file, or else the one that `buses` chooses.
+    pub fn groups(&self) -> Vec<Group> {
+        if self.group.is_empty() {
+            vec![Group { buses: Some(BusChoice::Rule(self.buses)), ..Group::default() }]
+        } else {
+            self.group.clone()
+        }
+    }
+
+    /// Whether `level` alone sizes the uncertainty.
+    pub fn is_sized_by_level(&self) -> bool {
+        self.group.is_empty() && self.plant.is_empty() && !self.has_history()
+    }
+
+    /// Whether the settings leave nothing uncertain on any grid, as `level=0` and `buses=none` do.
+    pub fn has_no_uncertainty(&self) -> bool {
+        let groups = self.groups();
+        let of_loads = groups.iter().filter(|group| group.buses != Some(BusChoice::Rule(Buses::None)));
+        let mut laws = of_loads.map(|group| group.law(self)).chain(self.plant.iter().map(|plant| plant.law(self)));
+        !self.has_history() && laws.all(|law| law.mw.unwrap_or(law.share) == 0.0)
+    }
+
+    /// Whether every deviation is uniform and independent.
+    pub fn is_box(&self) -> bool {
+        let groups = self.groups();
+        let mut laws = groups.iter().map(|group| group.law(self)).chain(self.plant.iter().map(|plant| plant.law(self)));
+        let is_independent = self.correlation.is_none() && self.plant_correlation.is_none();
+        !self.has_history() && is_independent && laws.all(|law| law.distribution == DistributionName::Uniform)
+    }
+
+    /// At the default, one limit's chance to lie beyond is 1 in 100,000: a test of 1,000 samples bears a hundred such.
+    pub fn radius(&self) -> f64 {
+        self.radius.unwrap_or(4.25)
+    }
+
+    pub fn scale(&self) -> f64 {
+        self.scale.unwrap_or(1.0)
+    }
+
+    pub fn holdout(&self) -> f64 {
+        self.holdout.unwrap_or(0.4)
+    }
+}

@@ -1,0 +1,111 @@
+# shellcheck shell=bash
+# The steps that the recipes are written in. A recipe sources this with the prefix of the stages' paths, just, and its
+# justfile. It must run on bash 3.2, where `set -e` does not stop at a failing [[ ]].
+set -euo pipefail
+bin=$1 just=$2 justfile=$3
+
+# help_if_asked RECIPE WORD...
+help_if_asked() {
+    local word
+    for word in "${@:2}"; do
+        case $word in --help | -h) exec "${bin}prepare" --help-for "$1" ;; esac
+    done
+}
+
+# Reads the case and the settings into the folder $run. Its lock lasts while this shell keeps the lock file open.
+open_run() {
+    run=$("${bin}prepare" --folder "$@")
+    exec 9>>"$run/.ddsopf-lock"
+    "${bin}prepare" --start "$@" <&9
+}
+
+# Goes to iteration $i, whose folder is $dir. The one before is $previous.
+enter_iteration() {
+    i=$1 previous=${dir:-$run/plain}
+    printf -v dir '%s/iter=%03d' "$run" "$i"
+}
+
+stage() { "$bin$1" "${@:2}" --run "$run" --quiet; }
+
+# A solve that cannot secure its scenarios still leaves a dispatch to test. `certify` then ends the loop.
+solve_into() {
+    local status=0
+    stage sopf --out "$1/dispatch.parquet" "${@:2}" || status=$?
+    if [[ $status != 0 ]] && ! [[ $status == 3 && -f $1/dispatch.parquet ]]; then exit "$status"; fi
+}
+
+solve_plain_opf() { solve_into "$run/plain" --plain; }
+
+take_nominal_scenario() { stage sample --nominal --out "$dir/scenarios.parquet"; }
+
+solve_scenario_opf() { solve_into "$dir" --scenarios "$dir/scenarios.parquet" --warm "$previous/dispatch.parquet"; }
+
+run_power_flows() { stage powerflow --dispatch "$dir/dispatch.parquet" --scenarios "$1/samples.parquet" --out "$1"; }
+
+# Sets $next to select, train, validate or stop. Training comes with its budget, and its number of sets of samples.
+decide() {
+    local plan
+    plan=$(stage certify next --iteration "$i")
+    # shellcheck disable=SC2034 # The recipes read $next.
+    read -r next budget sets <<<"$plan"
+}
+
+test_by_monte_carlo() {
+    stage sample --stream "$i" --out "$dir/samples.parquet"
+    run_power_flows "$dir"
+    stage certify test --iteration "$i"
+    decide
+}
+
+validate_on_fresh_samples() {
+    stage sample --validation --stream "$i" --out "$run/validation/samples.parquet"
+    run_power_flows "$run/validation"
+    stage certify validate --iteration "$i"
+    decide
+}
+
+select_worst_samples() { stage select --from "$previous"; }
+
+push_along_critical_directions() { stage enhance --from "$previous" --out "$dir/scenarios.parquet"; }
+
+train_on_earlier_samples() {
+    # A validation that failed stays with its iteration.
+    if [[ -d $run/validation ]]; then mv "$run/validation" "$previous/"; fi
+    local set path tables=()
+    for ((set = 0; set < sets && set < i; set++)); do
+        printf -v path '%s/iter=%03d/samples.parquet' "$run" "$set"
+        tables+=("$path")
+    done
+    solve_into "$dir" --budget "$budget" --train "${tables[@]}" --warm "$previous/dispatch.parquet"
+}
+
+# iterate_allowing STATUSES SETTING...: another whole run. It stops this one unless its exit status is among those.
+iterate_allowing() {
+    local status=0
+    "$just" --justfile "$justfile" --no-deps iterate "${@:2}" || status=$?
+    [[ " $1 " == *" $status "* ]] || exit "$status"
+}
+
+# After a solve that was not secure, `certify` names other settings, one trial at a time.
+try_other_settings() {
+    local trial changes said status
+    while :; do
+        trial=$(stage certify search --iteration "$i")
+        [[ $trial ]] || break
+        read -ra changes <<<"$trial"
+        printf 'Trying %s: ' "$trial"
+        status=0
+        said=$(iterate_allowing 0 "$@" "${changes[@]}" search=false "out=$dir/.trial" 2>&1 >/dev/null) || status=$?
+        [[ $status == [023] ]] || { printf '\n%s\n' "$said" >&2; exit "$status"; }
+        stage certify trial --iteration "$i" --exit "$status"
+    done
+}
+
+write_result() { stage certify finish --iteration "$i"; }
+
+# Sets $risks to those of a frontier, $first to that of its own run, and $run to that run's folder.
+plan_frontier() {
+    risks=$("${bin}prepare" --risks "$@")
+    first=${risks%% *}
+    run=$("${bin}prepare" --folder "$@" "risk=$first")
+}
