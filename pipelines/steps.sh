@@ -2,13 +2,16 @@
 # The steps that the recipes are written in. A recipe sources this with the prefix of the stages' paths, just, and its
 # justfile. It must run on bash 3.2, where `set -e` does not stop at a failing [[ ]].
 set -euo pipefail
-bin=$1 just=$2 justfile=$3
+bin=$1 just=$2 justfile=$3 dir=
 
 # help_if_asked RECIPE WORD...
 help_if_asked() {
     local word
     for word in "${@:2}"; do
-        case $word in --help | -h) exec "${bin}prepare" --help-for "$1" ;; esac
+        case $word in
+            --help | -h) exec "${bin}prepare" --help-for "$1" ;;
+            --version | -V) exec "${bin}prepare" --version ;;
+        esac
     done
 }
 

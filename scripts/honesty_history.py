@@ -22,6 +22,8 @@ CASE = ROOT / "tests/data/history/two-buses.m"
 ROOM = 10
 TRUE_RATE = 0.02
 RISK = 0.1
+# The share of bounds that may be too low.
+ALLOWED = 0.05
 MOST_ABOVE_PLAIN = 1.15
 MOST_MEDIAN = 0.09
 TIMES = pl.Series([f"{datetime(2023, 1, 1) + timedelta(hours=hour):%Y-%m-%d %H:%M}" for hour in range(HOURS)])
@@ -59,7 +61,7 @@ def check_table(sets: int) -> bool:
         pairs = [pair for variant in found for pair in variant]
         wrong = [sum(bound < TRUE_RATE for bound, _ in variant) for variant in found]
         typical, ratio = median(bound for bound, _ in pairs), median(bound / plain for bound, plain in pairs)
-        holds &= is_plausible(sum(wrong), len(pairs), series.allowed)
+        holds &= is_plausible(sum(wrong), len(pairs), ALLOWED)
         holds &= ratio <= MOST_ABOVE_PLAIN if series is INDEPENDENT else typical < MOST_MEDIAN
         shares = [sum(wrong) / len(pairs), sum(plain < TRUE_RATE for _, plain in pairs) / len(pairs), typical]
         rows.append([series.name, *wrong, *(f"{share:.1%}" for share in shares), f"{ratio:.2f}"])
@@ -93,7 +95,7 @@ def risk_table(sets: int) -> bool:
             runs = list(pool.map(partial(trained, series, truth), range(sets)))
         wrong = sum(rate > (summary["risk_bound"] or 1) for summary, rate in runs)
         certified = sum(summary["status"] == "certified" for summary, _ in runs)
-        holds &= is_plausible(wrong, sets, series.allowed)
+        holds &= is_plausible(wrong, sets, ALLOWED)
         rows.append([series.name, certified, wrong, f"{median(rate for _, rate in runs):.1%}"])
     print_table(f"Runs for risk={RISK}, of {sets} each", ["series", "certified", "too low", "median true rate"], rows)
     return holds

@@ -44,8 +44,6 @@ class Series:
     year: Callable[[Generator], Values]
     # So many independent hours, which give the truth.
     hours: Callable[[Generator, int], Values] = normal
-    # The share of bounds that may be too low.
-    allowed: float = 0.05
 
     def quantiles(self, shares: Values) -> Values:
         return np.asarray(np.quantile(self.hours(np.random.default_rng(0), 4_000_000), shares), dtype=np.float64)
@@ -66,5 +64,5 @@ SERIES = [
         lambda random, count: normal(random, count) * np.exp(0.35 * normal(random, count)),
     ),
     Series("same hour yesterday", lambda random: ar(random, 0.9, lag=24)),
-    Series("rare storms", storms, storm_hours, allowed=0.1),
+    Series("rare storms", storms, storm_hours),
 ]

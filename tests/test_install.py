@@ -67,6 +67,13 @@ def test_it_explains_itself(ddsopf, prefix, tmp_path):
     assert re.fullmatch(r"ddsopf \d+\.\d+\.\d+\n", ddsopf("--version"))
     assert "118_ieee" in ddsopf("cases") and "frontier" in ddsopf("completions", "bash")
     assert "iterate case=118" in ddsopf("iterate", "--help") and "--scenarios" in ddsopf("stage", "sopf", "--help")
+    assert "the size of each load's error" in ddsopf("iterate", "--help")
+    assert "Usage" in ddsopf("verify", "--help") and "--samples" in ddsopf("verify", "--help")
+    # bash 3.2 reads nothing from `source <(...)`.
+    [line] = re.findall(r".*ddsopf completions bash.*", (ROOT / "docs/install.md").read_text())
+    assert "<(" not in line and line in ddsopf("completions", "--help")
+    script = f"PATH={prefix / 'bin'}:$PATH; {line}; complete -p ddsopf"
+    assert "-F _ddsopf" in call(tmp_path, "bash", "-c", script)
     assert "install rust-just" in ddsopf("iterate", "case=118", status=1, path=str(tmp_path))
 
     # A stage whose libraries are missing fails before its first line.

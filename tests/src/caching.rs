@@ -41,6 +41,14 @@ fn the_cache_goes_by_content_and_force_ignores_it() {
     assert_eq!(sandbox.table("s.parquet").lists("dp_mw").unwrap().1[0], 2.0);
 }
 
+#[test]
+fn the_ending_of_a_case_counts_like_its_content() {
+    let sandbox = valley();
+    sandbox.just("prepare case=case.m").ok();
+    sandbox.write("case.raw", sandbox.text("case.m"));
+    sandbox.just("prepare case=case.raw").says(2, &["case.raw"]);
+}
+
 /// Runs a study, then the same with each change in turn: once on the cache that all of them fill, and once on none.
 fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
     let run = |settings: &str, out: &str, cache: &str| {
@@ -48,13 +56,21 @@ fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
         assert!(matches!(ran.code, Some(0 | 3)), "{settings}: {}", ran.stderr);
         sandbox.hashes(out)
     };
-    run("", "warm", "shared");
+    let unchanged = run("", "warm", "shared");
     for (at, change) in changes.split(' ').enumerate() {
-        assert_eq!(run(change, "warm", "shared"), run(change, "cold", &format!("empty{at}")), "{change}");
+        let warm = run(change, "warm", "shared");
+        assert_eq!(warm, run(change, "cold", &format!("empty{at}")), "{change}");
+        // A setting that `prepare` wrongly left out would be missing from both.
+        let is_for_prepare = READ_BY_PREPARE.split(' ').any(|key| change.starts_with(&format!("{key}=")));
+        let grid = std::path::Path::new("grid/buses.parquet");
+        assert!(!is_for_prepare || warm[grid] != unchanged[grid], "{change} does not reach `prepare`");
     }
 }
 
-const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=end \
+const READ_BY_PREPARE: &str = "case costs dc_lines island level buses except q scale participation reserve_price dispatch \
+    distribution truncate dof shape correlation plant_correlation config history time timezone dates decimal wild \
+    drop_wild holdout block thin fit";
+const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
     except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
     method=extensive policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
     samples=150 tau=0.5 max_iterations=0 seed=1 tolerance=0.01 confidence=0.5 validation=700 risk=0.1 measure=each";

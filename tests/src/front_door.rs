@@ -18,6 +18,7 @@ fn each_recipe_of_the_loop_lists_its_own_keys() {
         assert!(text.contains(level) && text.contains(has) && !text.contains(lacks), "{line}: {text}");
     }
     assert!(help("campaign --help").contains("validation, shards the samples of the large validation"));
+    help("clean --older-than 3 --dry-run");
     assert!(help("clean --help").contains("older_than"));
     assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 0);
 }
@@ -53,6 +54,8 @@ fn a_run_prints_only_what_differs_from_the_defaults() {
     sandbox
         .just("prepare case=14 risk=0.01 samples=1000")
         .says(0, &["Settings: case=14_ieee risk=0.01 samples=1000\n"]);
+    let typed = "case=14_ieee except=4,5 measure=weighted weights.flow=3.0";
+    sandbox.just(&format!("prepare {typed}")).says(0, &[&format!("Settings: {typed}\n")]);
 }
 
 #[test]
@@ -70,6 +73,13 @@ fn recipes_need_no_runtime_folder() {
     sandbox.write("a-file", "");
     let mut command = sandbox.just_command("frontier case=24 risks=0.1");
     finish(command.env("XDG_RUNTIME_DIR", sandbox.path("a-file/run"))).says(0, &["certified"]);
+}
+
+#[test]
+fn exported_variables_do_not_reach_the_steps() {
+    let sandbox = Sandbox::new();
+    let names = ["dir", "previous", "run", "i", "next", "budget", "sets", "status", "first"];
+    finish(sandbox.just_command("iterate case=24").envs(names.map(|name| (name, "/nowhere")))).says(0, &["Certified"]);
 }
 
 /// Under bash 3.2 only an `exit` stops a script after a failing [[ ]]. With `set -e` off, newer ones do the same.

@@ -1,7 +1,7 @@
 //! Resolves settings: defaults, then the case's own study file, then `config=`, then the command line.
 
 use crate::settings::read_table;
-use crate::{Context, Error, FORMAT, Preset, Problems, Result, Study, nearest};
+use crate::{Context, Error, FORMAT, Preset, Problems, Result, Study, Weights, nearest};
 use std::path::Path;
 use toml::{Table, Value};
 
@@ -94,21 +94,25 @@ impl Study {
         let radius = Some(unset.radius());
         let usual =
             if self.samples_history() { Self::default() } else { Self { samples, validation, ..Self::default() } };
-        let (table, usual) = (toml::Table::try_from(self), toml::Table::try_from(Self { radius, ..usual }));
-        let (table, usual) = (table.map_err(Error::input)?, usual.map_err(Error::input)?);
-        let setting = |(key, value): (String, toml::Value)| match value {
-            _ if usual.get(&key) == Some(&value)
-                || (self.has_history() && ["level", "buses"].contains(&key.as_str())) =>
-            {
-                None
-            }
-            toml::Value::String(text) => Some(format!("{key}={text}")),
-            toml::Value::Array(items) if items.first().is_some_and(toml::Value::is_table) => {
-                Some(format!("[[{key}]]x{}", items.len()))
-            }
-            value => Some(format!("{key}={}", value.to_string().replace(' ', ""))),
-        };
-        Ok(table.into_iter().filter_map(setting).collect::<Vec<_>>().join(" "))
+        let usual = Self { radius, weights: Some(Weights::default()), format: self.format, ..usual };
+        let usual = as_typed("", Value::try_from(usual).map_err(Error::input)?);
+        let is_idle = |word: &str| self.has_history() && ["level=", "buses="].iter().any(|key| word.starts_with(key));
+        let mut words = as_typed("", Value::try_from(self).map_err(Error::input)?);
+        words.retain(|word| !usual.contains(word) && !is_idle(word));
+        Ok(words.join(" "))
+    }
+}
+
+fn as_typed(key: &str, value: Value) -> Vec<String> {
+    let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+    match value {
+        Value::Table(table) => {
+            let dotted = |inner: &str| if key.is_empty() { inner.into() } else { format!("{key}.{inner}") };
+            table.into_iter().flat_map(|(inner, value)| as_typed(&dotted(&inner), value)).collect()
+        }
+        Value::Array(items) if items.iter().any(Value::is_table) => vec![format!("[[{key}]]x{}", items.len())],
+        Value::Array(items) => vec![format!("{key}={}", items.iter().map(plain).collect::<Vec<_>>().join(","))],
+        value => vec![format!("{key}={}", plain(&value))],
     }
 }
 

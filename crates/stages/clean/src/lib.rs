@@ -19,10 +19,10 @@ struct Arguments {
     #[arg(long, value_name = "DIR", default_value = DEFAULT_CACHE)]
     cache: PathBuf,
     /// Keep what was made in the last so many days
-    #[arg(long = "older_than", value_name = "DAYS", default_value_t = 0)]
+    #[arg(long = "older_than", alias = "older-than", value_name = "DAYS", default_value_t = 0)]
     older_than: u32,
     /// Only show what would go
-    #[arg(long = "dry_run", value_name = "BOOL", default_value_t = false, action = clap::ArgAction::Set)]
+    #[arg(long = "dry_run", alias = "dry-run", value_name = "BOOL", default_value_t = false, action = clap::ArgAction::Set)]
     dry_run: bool,
 }
 

@@ -28,7 +28,8 @@ impl Settings {
             tail: of_risk.tail,
             confidence: of_risk.confidence,
             reserve: if study.is_box() { unset.reserve } else { study.reserve },
-            case: unset.case,
+            // The file is an input, and its ending may choose the reader.
+            case: Path::new(&study.case).extension().unwrap_or_default().to_string_lossy().into_owned(),
             preset: unset.preset,
             paper_policy: unset.paper_policy,
             voltage_control: unset.voltage_control,
