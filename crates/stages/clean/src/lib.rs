@@ -22,7 +22,7 @@ struct Arguments {
     #[arg(long = "older_than", alias = "older-than", value_name = "DAYS", default_value_t = 0)]
     older_than: u32,
     /// Only show what would go
-    #[arg(long = "dry_run", alias = "dry-run", value_name = "BOOL", default_value_t = false, action = clap::ArgAction::Set)]
+    #[arg(long = "dry_run", alias = "dry-run", value_name = "BOOL", default_value_t = false, action = clap::ArgAction::Set, num_args = 0..=1, default_missing_value = "true")]
     dry_run: bool,
 }
 
