@@ -72,8 +72,8 @@ def test_it_explains_itself(ddsopf, prefix, tmp_path):
     # bash 3.2 reads nothing from `source <(...)`.
     [line] = re.findall(r".*ddsopf completions bash.*", (ROOT / "docs/install.md").read_text())
     assert "<(" not in line and line in ddsopf("completions", "--help")
-    script = f"PATH={prefix / 'bin'}:$PATH; {line}; complete -p ddsopf"
-    assert "-F _ddsopf" in call(tmp_path, "bash", "-c", script)
+    script = f'PATH="$0:$PATH"; {line}; complete -p ddsopf'
+    assert "-F _ddsopf" in call(tmp_path, "bash", "-c", script, prefix / "bin")
     assert "install rust-just" in ddsopf("iterate", "case=118", status=1, path=str(tmp_path))
 
     # A stage whose libraries are missing fails before its first line.
