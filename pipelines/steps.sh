@@ -54,14 +54,14 @@ decide() {
 }
 
 test_by_monte_carlo() {
-    stage sample --stream "$i" --out "$dir/samples.parquet"
+    stage sample --as-kept --stream "$i" --out "$dir/samples.parquet"
     run_power_flows "$dir"
     stage certify test --iteration "$i"
     decide
 }
 
 validate_on_fresh_samples() {
-    stage sample --validation --stream "$i" --out "$run/validation/samples.parquet"
+    stage sample --as-kept --validation --stream "$i" --out "$run/validation/samples.parquet"
     run_power_flows "$run/validation"
     stage certify validate --iteration "$i"
     decide

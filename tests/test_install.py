@@ -76,7 +76,6 @@ def test_it_explains_itself(ddsopf, prefix, tmp_path):
     assert "-F _ddsopf" in call(tmp_path, "bash", "-c", script, prefix / "bin")
     assert "install rust-just" in ddsopf("iterate", "case=118", status=1, path=str(tmp_path))
 
-    # A stage whose libraries are missing fails before its first line.
     broken = shutil.copytree(prefix / "bin", tmp_path / "bin", ignore=shutil.ignore_patterns("*audit"))
-    shutil.copy(prefix / "impostors/sample", broken / "ddsopf-sopf")
-    assert "apt-get install coinor-libipopt" in call(tmp_path, broken / "ddsopf", "iterate", "case=118", status=1)
+    (broken / "ddsopf-sopf").unlink()
+    assert "ddsopf-sopf is missing" in call(tmp_path, broken / "ddsopf", "iterate", "case=118", status=1)

@@ -72,7 +72,7 @@ const READ_BY_PREPARE: &str = "case costs dc_lines island level buses except q s
     drop_wild holdout block thin fit";
 const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
     except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
-    method=extensive policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
+    method=extensive solver=ipopt keep=violated policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
     samples=150 tau=0.5 max_iterations=0 seed=1 tolerance=0.01 confidence=0.5 validation=700 risk=0.1 measure=each";
 const OF_A_GAUSSIAN: &str = "distribution=student truncate=2 correlation=0.5 radius=2 tolerance=0.01 policy=random \
     config=group.toml config=plants.toml";

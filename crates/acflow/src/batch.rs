@@ -59,7 +59,12 @@ impl Survey {
     /// Adds a survey of other samples, keeping `depth[limit]` of the worst.
     pub fn merge(&mut self, other: Self, depth: &[usize]) {
         for ((worst, more), &depth) in self.worst.iter_mut().zip(other.worst).zip(depth) {
-            more.into_iter().for_each(|entry| rank(worst, entry, depth));
+            if !more.is_empty() {
+                // The sort merges two runs in linear time.
+                worst.extend(more);
+                worst.sort_by(|a, b| b.excess.total_cmp(&a.excess).then(a.sample.cmp(&b.sample)));
+                worst.truncate(depth);
+            }
         }
         self.diverged.extend(other.diverged);
         self.diverged.sort_unstable();

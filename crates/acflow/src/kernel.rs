@@ -160,8 +160,8 @@ impl Kernel {
         let mut previous = [f64::INFINITY; LANES];
         for _ in 0..MAX_SWEEPS {
             self.forward(&mut work.step);
-            self.backward(Wide::new(simd, Lanes(moving)), simd, work);
-            let Lanes(worst) = self.mismatch(simd, work);
+            self.backward(Wide::new(simd, ddsopf_lanes::Lanes(moving)), simd, work);
+            let worst = self.mismatch(simd, work).0;
             for lane in 0..LANES {
                 if moving[lane] == 1.0 {
                     converged[lane] = worst[lane] <= MISMATCH_TOLERANCE;
@@ -196,7 +196,7 @@ impl Kernel {
             let [p, q] = Wide::pair(simd, work.demand[node.demand_row as usize]);
             work.step[row] =
                 [((total * node.participation - p) * node.solved[0]).narrow(), (q * -node.solved[1]).narrow()];
-            work.voltage[row] = [Lanes([self.nominal[row][0]; LANES]), Lanes([self.nominal[row][1]; LANES])];
+            work.voltage[row] = [ddsopf_lanes::Lanes([self.nominal[row][0]; LANES]), ddsopf_lanes::Lanes([self.nominal[row][1]; LANES])];
         }
     }
 

@@ -125,8 +125,38 @@ impl<'a> PowerFlow<'a> {
         for (row, &bus) in pattern.bus_at.iter().enumerate().filter(|(_, bus)| dispatch.holds_voltage[**bus]) {
             right_side[row][1] = dispatch.v[bus];
         }
-        let solution = Factors::new(pattern, matrix).solve(&right_side, false);
-        let (angle, magnitude) = pattern.position_of.iter().map(|&row| (solution[row][0], solution[row][1])).unzip();
+        self.solve_for_voltages(matrix, &right_side)
+    }
+
+    /// Voltages at which no branch carries much: least squares on each branch's angle less its shift, and on its
+    /// magnitudes across its tap, with a pull towards the `wanted` magnitudes.
+    #[doc(hidden)]
+    pub fn quiet_start(&self, wanted: &[f64]) -> Voltages {
+        const PULL: f64 = 10.0;
+        let (network, pattern) = (self.network, &self.pattern);
+        let mut matrix = vec![Block::default(); pattern.columns.len()];
+        pattern.diagonal.iter().for_each(|&entry| matrix[entry] = [0.0, 0.0, 0.0, PULL]);
+        matrix[pattern.entry(network.slack, network.slack)][0] = 1.0;
+        let mut right_side: Vec<Pair> = pattern.bus_at.iter().map(|&bus| [0.0, PULL * wanted[bus]]).collect();
+        for (line, couplings) in network.branches.iter().zip(&self.couplings) {
+            let mutual = line.ends[0].g_mutual.hypot(line.ends[0].b_mutual);
+            // For each end, what its angle and its magnitude count for in the branch's two differences.
+            let terms = [[1.0, mutual * line.impedance], [-1.0, -1.0]];
+            for (end, (near, far)) in [(terms[0], terms[1]), (terms[1], terms[0])].into_iter().enumerate() {
+                let row = pattern.position_of[line.ends[end].near];
+                for k in 0..2 {
+                    matrix[pattern.diagonal[row]][3 * k] += mutual * near[k] * near[k];
+                    matrix[couplings[end]][3 * k] += mutual * near[k] * far[k];
+                }
+                right_side[row][0] += mutual * near[0] * line.shift;
+            }
+        }
+        self.solve_for_voltages(matrix, &right_side)
+    }
+
+    fn solve_for_voltages(&self, matrix: Vec<Block>, right_side: &[Pair]) -> Voltages {
+        let solution = Factors::new(&self.pattern, matrix).solve(right_side, false);
+        let (angle, magnitude) = self.pattern.position_of.iter().map(|&row| (solution[row][0], solution[row][1])).unzip();
         Voltages { magnitude, angle }
     }
 

@@ -148,19 +148,6 @@ fn stage(name: &str) -> Result<PathBuf, Fault> {
             format!("{} is missing. Install ddsopf again, with its default features", path.display()),
         ));
     }
-    if name == "sopf"
-        && !process::Command::new(&path).arg("--version").output().is_ok_and(|output| output.status.success())
-    {
-        let commands = "`sudo apt-get install coinor-libipopt-dev libopenblas0-serial` (Debian, Ubuntu), \
-                        `sudo dnf install coin-or-Ipopt-devel` (Fedora) or `brew install ipopt` (macOS)";
-        return Err(Fault(
-            1,
-            format!(
-                "{} cannot start. It needs the version of Ipopt that it was built with: {commands}",
-                path.display()
-            ),
-        ));
-    }
     Ok(path)
 }
 

@@ -40,7 +40,16 @@ impl BranchEnd {
         ]
     }
 
+    /// [`Branch::flows`](crate::Branch::flows), from the branch's ends alone.
+    #[doc(hidden)]
+    #[inline]
+    pub fn flows([from, to]: &[Self; 2], v_from: f64, v_to: f64, angle: f64) -> [EndFlow; 2] {
+        let (sin, cos) = angle.sin_cos();
+        [from.flow(v_from, v_to, (sin, cos)), to.flow(v_to, v_from, (-sin, cos))]
+    }
+
     /// The flow (B2) at these magnitudes, given the sine and cosine of the near angle less the far one.
+    #[inline]
     pub fn flow(&self, v_near: f64, v_far: f64, (sin, cos): (f64, f64)) -> EndFlow {
         let in_phase = self.g_mutual * cos + self.b_mutual * sin;
         let quadrature = self.g_mutual * sin - self.b_mutual * cos;
@@ -72,11 +81,13 @@ pub struct EndFlow {
 
 impl EndFlow {
     /// The apparent power.
+    #[inline]
     pub fn apparent(&self) -> f64 {
         (self.p * self.p + self.q * self.q).sqrt()
     }
 
     /// The gradient of `p_weight * p + q_weight * q`.
+    #[inline]
     pub fn gradient(&self, p_weight: f64, q_weight: f64) -> [f64; 4] {
         let (own, mutual, turned) = self.weighted(p_weight, q_weight);
         let by_angle = self.v_near * self.v_far * turned;
@@ -84,6 +95,7 @@ impl EndFlow {
     }
 
     /// The Hessian of `p_weight * p + q_weight * q`.
+    #[inline]
     pub fn hessian(&self, p_weight: f64, q_weight: f64) -> [[f64; 4]; 4] {
         let (own, mutual, turned) = self.weighted(p_weight, q_weight);
         let angles = self.v_near * self.v_far * mutual;
@@ -97,6 +109,7 @@ impl EndFlow {
     }
 
     /// The weighted flow is `own * v_near^2 + mutual * v_near * v_far`; `turned` is `mutual` by angle.
+    #[inline]
     fn weighted(&self, p_weight: f64, q_weight: f64) -> (f64, f64, f64) {
         (
             p_weight * self.g_own - q_weight * self.b_own,

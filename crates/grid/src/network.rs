@@ -70,26 +70,30 @@ pub struct Branch {
 }
 
 impl Branch {
+    #[inline]
     pub fn from(&self) -> usize {
         self.ends[0].near
     }
 
+    #[inline]
     pub fn to(&self) -> usize {
         self.ends[1].near
     }
 
     /// The flows into both ends, at these magnitudes and the from angle less the to angle.
+    #[inline]
     pub fn flows(&self, v_from: f64, v_to: f64, angle: f64) -> [EndFlow; 2] {
-        let (sin, cos) = angle.sin_cos();
-        [self.ends[0].flow(v_from, v_to, (sin, cos)), self.ends[1].flow(v_to, v_from, (-sin, cos))]
+        BranchEnd::flows(&self.ends, v_from, v_to, angle)
     }
 
     /// The from angle less the to angle.
+    #[inline]
     pub fn angle_at(&self, voltages: &Voltages) -> f64 {
         voltages.angle[self.from()] - voltages.angle[self.to()]
     }
 
     /// The flows into both ends at these bus voltages.
+    #[inline]
     pub fn flows_at(&self, voltages: &Voltages) -> [EndFlow; 2] {
         self.flows(voltages.magnitude[self.from()], voltages.magnitude[self.to()], self.angle_at(voltages))
     }

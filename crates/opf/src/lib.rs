@@ -1,4 +1,4 @@
-//! The scenario AC optimal power flow (S1 in `docs/model.md`), solved with Ipopt.
+//! The scenario AC optimal power flow (S1 in `docs/model.md`).
 //!
 //! ```
 //! use ddsopf_acflow::PowerFlow;
@@ -26,7 +26,9 @@ mod risk;
 
 mod solver;
 
+pub use program::backend::{Attempt, Engine};
 pub use program::point::{Failure, Point};
+pub use program::progress::Progress;
 pub use program::state::{Key, Kind, State};
 pub use risk::pool::{Subset, Training};
 pub use risk::training::{Budget, Trained};

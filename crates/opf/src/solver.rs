@@ -1,6 +1,8 @@
 //! The public face of the scenario OPF.
 
+use crate::program::backend::{Attempt, Engine};
 use crate::program::point::{Failure, Point};
+use crate::program::progress::{Progress, Reporter};
 use crate::risk::pool::Training;
 use crate::risk::training::{Budget, Trained, Trainer};
 use crate::scenario::methods;
@@ -8,6 +10,7 @@ use crate::scenario::opf::{Opf, Options, Problem};
 use crate::scenario::solution::Solution;
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Deviations, Tolerance};
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Solver<'a> {
@@ -22,6 +25,22 @@ impl<'a> Solver<'a> {
     /// Gives each limit a tolerance of its own, in place of the options' one for all.
     pub fn with_tolerance(self, tolerance: Tolerance) -> Self {
         Self { opf: Opf { tolerance, ..self.opf } }
+    }
+
+    /// Chooses what solves the programs.
+    pub fn with_engine(self, engine: Engine) -> Self {
+        Self { opf: Opf { backend: self.opf.backend.on(engine), ..self.opf } }
+    }
+
+    /// Has `listener` told of each pass, and of each iteration of the barrier method.
+    pub fn with_progress(mut self, listener: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        self.opf.backend.reporter = Reporter::to(Arc::new(listener));
+        self
+    }
+
+    /// Each go at a program so far, by this solver and its clones.
+    pub fn attempts(&self) -> Vec<Attempt> {
+        self.opf.backend.attempts()
     }
 
     /// The cheapest set points that secure the nominal scenario and all of `scenarios`.

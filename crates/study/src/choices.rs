@@ -37,6 +37,8 @@ choices! {
     VoltageControl { Auto, Hold }
     DcLines { Fixed, Off }
     Method { Condensed, Extensive }
+    Solver { Auto, Barrier, Ipopt }
+    Keep { All, Violated }
     MeasureName { Joint, Each, Weighted, ExpectedMax, Cvar }
 }
 

@@ -60,6 +60,8 @@ pub struct Study {
     pub dispatch: Option<PathBuf>,
     pub voltage_control: VoltageControl,
     pub method: Method,
+    pub solver: Solver,
+    pub keep: Keep,
 
     pub policy: Policy,
     pub enhance: Enhance,
@@ -140,6 +142,8 @@ impl Default for Study {
             dispatch: None,
             voltage_control: VoltageControl::default(),
             method: Method::default(),
+            solver: Solver::default(),
+            keep: Keep::default(),
             policy: Policy::default(),
             enhance: Enhance::default(),
             lasso_iterations: 20,

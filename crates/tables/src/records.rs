@@ -3,7 +3,7 @@
 use crate::Provenance;
 use ddsopf_grid::{Limit, Network};
 use ddsopf_study::text::{grouped, listed, one_line, significant};
-use ddsopf_study::{Context, MeasureName, Method, Result, check_format};
+use ddsopf_study::{Context, MeasureName, Method, Result, Solver, check_format};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -70,6 +70,25 @@ pub struct Solve {
     pub training: Option<Training>,
     /// Where it is not secure.
     pub diagnosis: Option<Diagnosis>,
+    /// Each solver's go at each nonlinear program, in turn. Format 1 has none.
+    #[serde(default)]
+    pub programs: Vec<Attempt>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Attempt {
+    /// From 0. One that comes twice fell back to Ipopt.
+    pub program: usize,
+    pub solver: Solver,
+    /// Why it found no optimum, if it did not.
+    pub failure: Option<String>,
+}
+
+/// How many programs each solver was given.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Programs {
+    pub barrier: usize,
+    pub ipopt: usize,
 }
 
 /// Why no dispatch was found that secures the scenarios.
@@ -294,6 +313,9 @@ pub struct Summary {
     pub validation_attempts: usize,
     pub training_samples: Option<usize>,
     pub discarded: Option<usize>,
+    /// Over all solves.
+    #[serde(default)]
+    pub programs: Programs,
     pub expected_cost: Option<f64>,
     pub reserve_cost: f64,
     pub reserves: Vec<UnitReserve>,

@@ -24,7 +24,7 @@ struct Local {
     search: Option<bool>,
 }
 
-/// One call of a stage. The log is the only file that differs between equal runs, besides Ipopt's.
+/// One call of a stage. The log is the only file that differs between equal runs, besides the solvers'.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LogEntry {
     pub stage: String,

@@ -5,13 +5,13 @@ use crate::grid::Grid;
 use crate::history::{History, Part};
 use crate::scenarios::Samples;
 use ddsopf_grid::Deviations;
-use ddsopf_study::{Result, Study};
+use ddsopf_study::{Error, Result, Study};
 use ddsopf_uncertainty::Stream;
 use std::ops::Range;
 use std::path::Path;
 
 /// Where a run's samples come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Origin {
     Distribution,
@@ -27,6 +27,38 @@ impl Origin {
             (true, None) => Self::History,
             (true, Some(_)) => Self::HistoryForRisk,
         }
+    }
+}
+
+/// Which samples to draw. A table of them has this as its settings.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Draw {
+    pub seed: u64,
+    pub stream: u64,
+    pub first: u64,
+    pub count: u64,
+    pub is_validation: bool,
+    /// A count that was not asked for may shrink to the samples that there are.
+    pub is_count_asked: bool,
+    pub origin: Origin,
+    /// Otherwise the table has no rows, and whoever reads it draws them.
+    pub is_stored: bool,
+}
+
+impl Draw {
+    /// Its sampler, and the places of its samples.
+    pub fn open<'a>(&self, run_folder: &Path, grid: &'a Grid) -> Result<(Sampler<'a>, Range<u64>)> {
+        let &Self { seed, stream, first, count, is_count_asked, origin, .. } = self;
+        // With nothing uncertain, every sample is the nominal point.
+        let end = first.saturating_add(if grid.is_plain() && !is_count_asked { 1 } else { count });
+        let sampler = Sampler::new(run_folder, grid, origin, Stream { seed, number: stream })?;
+        let length = sampler.length().unwrap_or(end);
+        if length < end && (is_count_asked || first > length) {
+            return Err(Error::input(format!(
+                "the history has only {length} rows for this stream. fit=copula draws any number"
+            )));
+        }
+        Ok((sampler, first..end.min(length)))
     }
 }
 
@@ -57,6 +89,11 @@ impl<'a> Sampler<'a> {
     /// How many samples the stream has, if it ends.
     pub fn length(&self) -> Option<u64> {
         self.history.as_ref().map(|(_, rows)| rows.len() as u64)
+    }
+
+    /// The number of the sample at a place.
+    pub fn id_at(&self, place: u64) -> i64 {
+        self.history.as_ref().map_or(place as i64, |(history, rows)| history.samples.ids[rows[place as usize]])
     }
 
     /// The samples at these places, which the stream must have. A row of history keeps its own number.

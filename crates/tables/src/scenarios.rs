@@ -1,13 +1,17 @@
 //! Tables of deviations: samples, scenarios, and the selected samples.
 
-use crate::{Frame, Piece, Provenance, Table, TableFile, write_table};
+use crate::{Frame, Provenance, Table, TableFile, write_table};
 use ddsopf_grid::{Deviation, Deviations};
-use ddsopf_study::Result;
-use std::collections::HashMap;
+use ddsopf_study::{Error, Result};
 use std::path::Path;
 
 /// The setting under which a table of violated samples has the provenance of all the samples.
 pub const SAMPLES_MADE_FROM: &str = "samples_made_from";
+
+/// Whether a table of samples has no rows, and only says how to draw them.
+pub(crate) fn is_unstored(made: &Provenance) -> bool {
+    made.stage == "sample" && made.settings.get("is_stored").is_some_and(|stored| stored == false)
+}
 
 /// Deviations with their numbers.
 pub struct Samples {
@@ -47,50 +51,6 @@ pub fn rows_per_group(sources: usize) -> usize {
     ((1 << 16) / sources.max(1) / 8 * 8).clamp(64, 1024)
 }
 
-/// A table of deviations that may be too large for memory.
-pub struct SampleFile {
-    pub file: TableFile,
-    sources: usize,
-}
-
-impl SampleFile {
-    pub fn open(path: &Path, sources: usize) -> Result<Self> {
-        Ok(Self { file: TableFile::open(path)?, sources })
-    }
-
-    pub fn pieces(&self) -> Vec<Piece> {
-        self.file.pieces(16 * rows_per_group(self.sources))
-    }
-
-    pub fn read(&self, piece: Piece) -> Result<Samples> {
-        Samples::from_table(&self.file.read_piece(piece, &["scenario", "dp_mw", "dq_mvar"])?, self.sources)
-    }
-
-    /// The samples with these numbers, in this order.
-    pub fn fetch(&self, ids: &[i64]) -> Result<Deviations> {
-        let mut places: HashMap<i64, Option<usize>> = ids.iter().map(|&id| (id, None)).collect();
-        let mut found = Deviations::new(self.sources);
-        for piece in self.pieces() {
-            if found.len() == places.len() {
-                break;
-            }
-            if self.file.read_piece(piece, &["scenario"])?.ints("scenario")?.iter().any(|id| places.contains_key(id)) {
-                let samples = self.read(piece)?;
-                for (id, deviation) in samples.ids.iter().zip(samples.deviations.iter()) {
-                    if let Some(place @ None) = places.get_mut(id) {
-                        *place = Some(found.len());
-                        found.push(deviation);
-                    }
-                }
-            }
-        }
-        let place = |id: &i64| {
-            places[id].ok_or_else(|| ddsopf_study::Error::in_file(self.file.path(), format!("it has no sample {id}")))
-        };
-        Ok(found.pick(ids.iter().map(place).collect::<Result<Vec<_>>>()?))
-    }
-}
-
 /// The iteration and the sample that a scenario came from. The nominal one has neither.
 pub type Origin = (Option<i64>, Option<i64>);
 
@@ -127,7 +87,11 @@ impl Scenarios {
 
     /// Reads scenarios, or plain samples, and puts the nominal scenario first, once.
     pub fn read(path: &Path, sources: usize) -> Result<Self> {
-        let table = TableFile::load(path)?;
+        let file = TableFile::open(path)?;
+        if file.provenance().is_some_and(|made| is_unstored(&made)) {
+            return Err(Error::in_file(path, "its run has keep=violated, so it holds no rows. `sample` draws them again"));
+        }
+        let table = file.read_all()?;
         let samples = Samples::from_table(&table, sources)?;
         let origins: Vec<Origin> = if table.has("origin_sample") {
             table.optional_ints("origin_iteration")?.into_iter().zip(table.optional_ints("origin_sample")?).collect()

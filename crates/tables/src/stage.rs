@@ -1,18 +1,17 @@
 //! What all stage binaries share: common flags, exit statuses and progress.
 
 use crate::Run;
+use crate::progress::{PATIENCE, styled};
 use ddsopf_study::{Error, Exit, Result};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use rayon::prelude::*;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::{LazyLock, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-/// Work that ends sooner shows no progress bar.
-const PATIENCE: Duration = Duration::from_millis(400);
 pub const DEFAULT_CACHE: &str = "runs/cache";
 
 pub(crate) static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
@@ -119,27 +118,4 @@ pub fn stream<T: Send>(
         }
     }
     sink(ready)
-}
-
-/// Runs work of unknown length. On a terminal, a long wait shows a spinner and the time so far.
-pub fn with_spinner<T>(label: &'static str, work: impl FnOnce() -> T) -> T {
-    let (finished, waiting) = std::sync::mpsc::channel::<()>();
-    std::thread::scope(|scope| {
-        scope.spawn(move || {
-            let (mut pause, mut spinner) = (PATIENCE, None);
-            while waiting.recv_timeout(pause) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
-                spinner
-                    .get_or_insert_with(|| styled(ProgressBar::new_spinner(), "{spinner} {msg} {elapsed}", label))
-                    .tick();
-                pause = PATIENCE / 4;
-            }
-        });
-        let _dropped_at_the_end = finished;
-        work()
-    })
-}
-
-fn styled(bar: ProgressBar, template: &str, label: &'static str) -> ProgressBar {
-    bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_message(label)
 }

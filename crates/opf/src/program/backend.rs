@@ -1,42 +1,89 @@
-//! Solves a model. This is the only file that knows which solver does it.
+//! Solves a model. This is the only file that chooses which solver does it.
 
 use super::derivatives::Program;
-use super::ipopt::{self, Setting};
 use super::model::Model;
 use super::point::{Failure, Point};
+use super::progress::Reporter;
+use super::start::Start;
 use super::state::State;
-use std::ffi::CStr;
+use super::{groups, ipopt};
+use ddsopf_barrier::{Iterate, Shape, Verdict};
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-/// How much the solver may trust its starting point.
-#[derive(Clone, Copy)]
-pub(crate) enum Start<'a> {
-    Cold,
-    /// Cold, and only near enough to the optimum for a warm start.
-    Rough,
-    /// Cold, with the adaptive barrier rule, which gets some stalled cases going.
-    Adaptive,
-    /// From the multipliers in `state`, with this first barrier parameter.
-    Warm {
-        state: &'a State,
-        barrier: f64,
-    },
+/// What solves the nonlinear programs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Our interior point method, then Ipopt where that stalls. The extensive form goes to Ipopt.
+    #[default]
+    Auto,
+    /// Our interior point method alone.
+    Barrier,
+    /// Ipopt alone.
+    Ipopt,
+}
+
+impl Engine {
+    /// Whether this machine can run it. Only Ipopt can be missing.
+    ///
+    /// # Errors
+    /// With what is missing, and how to get it.
+    pub fn check(self) -> Result<(), Failure> {
+        if self == Self::Ipopt { ipopt::load().map_err(Failure) } else { Ok(()) }
+    }
+}
+
+/// One solver's go at one program.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// Which program it was, from 0.
+    pub program: usize,
+    /// Never `Auto`.
+    pub engine: Engine,
+    /// Why it found no optimum, if it did not.
+    pub failure: Option<String>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Backend {
+    pub engine: Engine,
+    pub reporter: Reporter,
     objective_scale: f64,
     log_folder: Option<PathBuf>,
-    /// How many programs were solved, which numbers their logs.
-    solved: Arc<AtomicUsize>,
+    journal: Arc<Mutex<Journal>>,
+}
+
+#[derive(Default)]
+struct Journal {
+    programs: usize,
+    attempts: Vec<Attempt>,
+}
+
+/// A model as the solvers take it.
+struct Posed<'a> {
+    number: usize,
+    program: Program<'a>,
+    shape: Shape,
+    first: Iterate,
+    start: Start<'a>,
 }
 
 impl Backend {
     /// `marginal_cost` is the steepest one, in $/h for each p.u.
     pub fn new(marginal_cost: f64, log_folder: Option<PathBuf>) -> Self {
-        Self { objective_scale: 100.0 / marginal_cost, log_folder, solved: Arc::default() }
+        let (engine, reporter, journal) = Default::default();
+        Self { engine, reporter, objective_scale: 100.0 / marginal_cost, log_folder, journal }
+    }
+
+    /// The same, with one journal, on another engine.
+    pub fn on(&self, engine: Engine) -> Self {
+        Self { engine, ..self.clone() }
+    }
+
+    pub fn attempts(&self) -> Vec<Attempt> {
+        self.journal().attempts.clone()
     }
 
     pub fn solve(&self, model: &Model<'_>, start: Start<'_>) -> Result<Point, Failure> {
@@ -44,51 +91,66 @@ impl Backend {
             return Err(Failure("the margins leave a quantity no room between its limits".into()));
         }
         let program = Program::new(model, self.objective_scale);
-        let mut iterate = match start {
+        let first = match start {
             Start::Warm { state, .. } => program.iterate(state),
             _ => program.iterate(&State::new()),
         };
-        let number = self.solved.fetch_add(1, Ordering::Relaxed);
-        let log = self.log_folder.as_ref().map(|folder| folder.join(format!("{number:06}.log")));
-        ipopt::solve(&program, &program.bounds(), &mut iterate, &ipopt_settings(start), log.as_deref())
-            .map_err(Failure)?;
-        let state = program.state(&iterate);
-        let (dispatch, voltages) = model.read(&state);
-        Ok(Point { dispatch, voltages, multipliers: model.multipliers(&state), state })
+        let mut posed = Posed { number: self.next_number(), program, shape: groups::shape(model), first, start };
+        let iterate = match self.engine {
+            Engine::Ipopt => self.by_ipopt(&mut posed)?,
+            engine => match self.by_barrier(&mut posed) {
+                Ok(iterate) => iterate,
+                Err((Verdict::Stalled, _)) if engine == Engine::Auto => self.by_ipopt(&mut posed)?,
+                Err((_, failure)) => return Err(failure),
+            },
+        };
+        Ok(posed.program.point(&iterate))
     }
-}
 
-fn ipopt_settings(start: Start<'_>) -> Vec<(&'static CStr, Setting)> {
-    use Setting::{Integer, Number, Text};
-    let mut settings = vec![
-        (c"tol", Number(1e-6)),
-        (c"constr_viol_tol", Number(1e-7)),
-        (c"acceptable_tol", Number(1e-5)),
-        (c"acceptable_constr_viol_tol", Number(1e-6)),
-        // Moving a voltage back inside its bound would upset the balance of a stiff bus.
-        (c"bound_relax_factor", Number(1e-9)),
-        (c"honor_original_bounds", Text(c"no")),
-        (c"mumps_pivot_order", Integer(0)),
-    ];
-    match start {
-        Start::Cold => settings.push((c"max_iter", Integer(400))),
-        Start::Rough => {
-            settings[..2].iter_mut().for_each(|(_, tolerance)| *tolerance = Number(1e-2));
-            // A rough solve that struggles tends to end at a poor local optimum, so it soon gives way.
-            settings.extend([(c"max_iter", Integer(50)), (c"compl_inf_tol", Number(1e-2))]);
+    fn by_barrier(&self, posed: &mut Posed<'_>) -> Result<Iterate, (Verdict, Failure)> {
+        let start = match posed.start {
+            // It lowers its barrier much faster than Ipopt, and so gains from starting further inside.
+            Start::Warm { barrier, .. } => ddsopf_barrier::Start::Warm { barrier: 100.0 * barrier },
+            _ => ddsopf_barrier::Start::Cold,
+        };
+        let (mut iterate, watch) = (posed.first.clone(), |iteration, objective, violation| self.reporter.iteration(iteration, objective / self.objective_scale, violation));
+        let report = ddsopf_barrier::solve(&mut posed.program, &posed.shape, &mut iterate, start, &watch);
+        if std::env::var("V").is_ok() { println!("{start:?} {} vars\n{}", iterate.x.len(), report.log); }
+        if std::env::var("B").is_ok() { print!(" {}{}", match report.verdict { Verdict::Optimal => "", Verdict::Infeasible => "I", _ => "STALL" }, report.iterations); }
+        if let Some(path) = self.log_path(posed, "barrier") {
+            // No result depends on the log.
+            drop(std::fs::write(path, &report.log));
         }
-        Start::Adaptive => settings.extend([(c"max_iter", Integer(400)), (c"mu_strategy", Text(c"adaptive"))]),
-        Start::Warm { barrier, .. } => {
-            let push = Number(0.1 * barrier);
-            settings.extend([
-                (c"max_iter", Integer(120)),
-                (c"warm_start_init_point", Text(c"yes")),
-                (c"mu_init", Number(barrier)),
-                (c"warm_start_bound_push", push),
-                (c"warm_start_slack_bound_push", push),
-                (c"warm_start_mult_bound_push", push),
-            ]);
-        }
+        let failure = match report.verdict {
+            Verdict::Optimal => None,
+            Verdict::Infeasible => Some("the barrier method found the program locally infeasible".to_owned()),
+            Verdict::Stalled => Some(format!("the barrier method stalled after {} iterations", report.iterations)),
+        };
+        self.record(posed, Engine::Barrier, failure).map(|()| iterate).map_err(|failure| (report.verdict, failure))
     }
-    settings
+
+    fn by_ipopt(&self, posed: &mut Posed<'_>) -> Result<Iterate, Failure> {
+        let (mut iterate, log) = (posed.first.clone(), self.log_path(posed, "ipopt"));
+        let outcome = ipopt::solve(&mut posed.program, &posed.shape, &mut iterate, posed.start, log.as_deref());
+        self.record(posed, Engine::Ipopt, outcome.err()).map(|()| iterate)
+    }
+
+    fn record(&self, posed: &Posed<'_>, engine: Engine, failure: Option<String>) -> Result<(), Failure> {
+        self.journal().attempts.push(Attempt { program: posed.number, engine, failure: failure.clone() });
+        failure.map_or(Ok(()), |cause| Err(Failure(cause)))
+    }
+
+    fn log_path(&self, posed: &Posed<'_>, solver: &str) -> Option<PathBuf> {
+        self.log_folder.as_ref().map(|folder| folder.join(format!("{:06}-{solver}.log", posed.number)))
+    }
+
+    fn next_number(&self) -> usize {
+        let mut journal = self.journal();
+        journal.programs += 1;
+        journal.programs - 1
+    }
+
+    fn journal(&self) -> MutexGuard<'_, Journal> {
+        self.journal.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    }
 }

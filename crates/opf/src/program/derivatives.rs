@@ -1,227 +1,271 @@
-//! A model's functions and their exact sparse derivatives, as Ipopt wants them.
+//! A model's functions and their exact sparse derivatives.
 
-use super::ipopt::{Bounds, Iterate, Nlp};
-use super::model::{Model, NetworkCopy};
+use super::model::{FlowTerm, Model, NetworkCopy};
+use super::point::Point;
 use super::state::{Key, State};
-use ddsopf_grid::{Branch, BranchEnd, Cost, EndFlow, Interval};
+use ddsopf_barrier::{Iterate, Problem};
+use ddsopf_grid::{Branch, BranchEnd, Cost, EndFlow};
 
-/// The distinct entries of a matrix, and the one that each contribution adds to, in the order made.
-#[derive(Default)]
-struct Sparsity {
-    entries: Vec<(u32, u32)>,
-    targets: Vec<u32>,
+/// A branch in one copy of the network.
+struct Link {
+    /// From angle, to angle, from magnitude, to magnitude.
+    variables: [u32; 4],
+    /// The balances of P and Q at each end.
+    rows: [[u32; 2]; 2],
+    ends: [BranchEnd; 2],
+    /// Its place among all copies' branches.
+    number: u32,
 }
 
-impl Sparsity {
-    fn new(rows: usize, contributions: &[(u32, u32)]) -> Self {
-        let mut by_row = vec![Vec::new(); rows];
-        contributions.iter().zip(0u32..).for_each(|(&(row, column), at)| by_row[row as usize].push((column, at)));
-        let (mut entries, mut targets) = (Vec::new(), vec![0; contributions.len()]);
-        for (mut columns, row) in by_row.into_iter().zip(0..) {
-            columns.sort_unstable();
-            for (column, at) in columns {
-                if entries.last() != Some(&(row, column)) {
-                    entries.push((row, column));
-                }
-                targets[at as usize] = entries.len() as u32 - 1;
-            }
-        }
-        Self { entries, targets }
-    }
-
-    fn accumulator<'a>(&'a self, values: &'a mut [f64]) -> impl FnMut(usize, usize, f64) + 'a {
-        let mut next = 0;
-        move |_, _, value| {
-            values[self.targets[next] as usize] += value;
-            next += 1;
-        }
-    }
-}
+/// Where the to end has the derivatives that the from end has in each place.
+const MIRRORED: [usize; 4] = [1, 0, 3, 2];
 
 pub(crate) struct Program<'a> {
     model: &'a Model<'a>,
-    /// Ipopt sees the objective times this.
+    /// The solver sees the objective times this.
     cost_scale: f64,
-    jacobian: Sparsity,
-    hessian: Sparsity,
+    links: Vec<Link>,
+    /// Each shunt's balance rows, its voltage variable, and what it draws at 1 p.u.
+    shunts: Vec<([usize; 2], usize, [f64; 2])>,
+    /// The variables with a price or a stiffness.
+    priced: Vec<usize>,
+    /// The key of each variable and row with its place among all of them, in the order of a state.
+    keys: Vec<(Key, u32)>,
+    terms: Vec<Term>,
+    x: Vec<f64>,
+    /// Those of each link at `x`.
+    flows: Vec<[EndFlow; 2]>,
+}
+
+#[derive(Clone, Copy)]
+struct Term {
+    link: u32,
+    end: u32,
+    row: u32,
+    scale: f64,
+}
+
+/// The model's flow terms, in the order of their links' places.
+fn terms(model: &Model<'_>, place_of: impl Fn(usize) -> u32) -> Vec<Term> {
+    let term = |term: &FlowTerm| Term {
+        link: place_of(term.copy * model.network.branches.len() + term.line),
+        end: term.end as u32,
+        row: term.row as u32,
+        scale: term.scale,
+    };
+    let mut terms: Vec<_> = model.flows.iter().map(term).collect();
+    terms.sort_by_key(|term| term.link);
+    terms
+}
+
+impl Link {
+    fn new(number: usize, copy: &NetworkCopy, line: &Branch) -> Self {
+        let (from, to) = (line.from(), line.to());
+        Self {
+            ends: line.ends,
+            number: number as u32,
+            variables: [copy.angle[from], copy.angle[to], copy.magnitude[from], copy.magnitude[to]].map(|at| at as u32),
+            rows: [from, to].map(|bus| copy.balance[bus].map(|row| row as u32)),
+        }
+    }
+
+    /// In the order of that end's derivatives.
+    #[inline(always)]
+    fn variables_of(&self, end: usize) -> [usize; 4] {
+        let [a, b, c, d] = self.variables;
+        if end == 0 { [a as usize, b as usize, c as usize, d as usize] } else { [b as usize, a as usize, d as usize, c as usize] }
+    }
 }
 
 impl<'a> Program<'a> {
     pub fn new(model: &'a Model<'a>, cost_scale: f64) -> Self {
-        let mut program = Self { model, cost_scale, jacobian: Sparsity::default(), hessian: Sparsity::default() };
-        let x = vec![1.0; model.variables.len()];
-        let (mut jacobian, mut hessian) = (Vec::new(), Vec::new());
-        program.visit_jacobian(&x, |row, column, _| jacobian.push((row as u32, column as u32)));
-        let multipliers = vec![1.0; model.rows.len()];
-        program.visit_hessian(&x, 1.0, &multipliers, |a, b, _| hessian.push((a.max(b) as u32, a.min(b) as u32)));
-        program.jacobian = Sparsity::new(model.rows.len(), &jacobian);
-        program.hessian = Sparsity::new(model.variables.len(), &hessian);
+        let (network, mut links, mut shunts) = (model.network, Vec::new(), Vec::new());
+        for copy in &model.copies {
+            links.extend((links.len()..).zip(&network.branches).map(|(number, line)| Link::new(number, copy, line)));
+            let buses = network.buses.iter().enumerate().filter(|(_, bus)| bus.g_shunt != 0.0 || bus.b_shunt != 0.0);
+            shunts.extend(buses.map(|(at, bus)| (copy.balance[at], copy.magnitude[at], [bus.g_shunt, -bus.b_shunt])));
+        }
+        let terms = terms(model, |number| number as u32);
+        let is_priced = |&at: &usize| model.variables[at].price != 0.0 || model.variables[at].stiffness != 0.0;
+        let priced = (0..model.variables.len()).filter(is_priced).collect();
+        let keys = model.variables.iter().map(|variable| variable.key).chain(model.rows.iter().map(|row| row.key));
+        let mut keys: Vec<_> = keys.zip(0..).collect();
+        // Keys of one kind mostly rise already.
+        keys.sort_by_key(|(key, _)| key.kind);
+        keys.sort_by_key(|&(key, _)| key);
+        let mut program = Self { model, cost_scale, links, shunts, priced, keys, terms, x: Vec::new(), flows: Vec::new() };
+        program.move_to(&model.variables.iter().map(|variable| variable.start).collect::<Vec<_>>());
         program
     }
 
-    pub fn bounds(&self) -> Bounds {
-        let ends = |range: Interval| (range.lower, range.upper);
-        Bounds {
-            variables: self.model.variables.iter().map(|variable| ends(variable.range)).unzip(),
-            rows: self.model.rows.iter().map(|row| ends(row.range)).unzip(),
-        }
+    fn find_flows(&mut self) {
+        let x = &self.x;
+        self.flows.clear();
+        self.flows.extend(self.links.iter().map(|link| {
+            let [from_angle, to_angle, from_v, to_v] = link.variables_of(0);
+            BranchEnd::flows(&link.ends, x[from_v], x[to_v], x[from_angle] - x[to_angle])
+        }));
     }
 
     /// The model's starting point, with the multipliers that `known` has for it.
     pub fn iterate(&self, known: &State) -> Iterate {
-        let multipliers =
-            |key: &Key| known.get(key).map_or([0.0; 2], |entry| [1, 2].map(|k| entry[k] * self.cost_scale));
-        let variables = || self.model.variables.iter();
-        let (lower_multipliers, upper_multipliers) =
-            variables().map(|variable| <(f64, f64)>::from(multipliers(&variable.key))).unzip();
-        let rows = self.model.rows.iter().map(|row| multipliers(&row.key));
+        let (variables, mut known) = (self.model.variables.len(), known.iter().peekable());
+        let mut multipliers = vec![[0.0; 2]; self.keys.len()];
+        for (key, item) in &self.keys {
+            while known.next_if(|(other, _)| *other < key).is_some() {}
+            if let Some((_, [_, lower, upper])) = known.peek().filter(|(other, _)| *other == key) {
+                multipliers[*item as usize] = [lower * self.cost_scale, upper * self.cost_scale];
+            }
+        }
+        let (lower_multipliers, upper_multipliers) = multipliers[..variables].iter().map(|both| (both[0], both[1])).unzip();
         Iterate {
-            x: variables().map(|variable| variable.start).collect(),
+            x: self.model.variables.iter().map(|variable| variable.start).collect(),
             lower_multipliers,
             upper_multipliers,
-            row_multipliers: rows.map(|[lower, upper]| upper - lower).collect(),
+            row_multipliers: multipliers[variables..].iter().map(|[lower, upper]| upper - lower).collect(),
         }
     }
 
-    pub fn state(&self, iterate: &Iterate) -> State {
+    /// The set points, prices and state at a solution.
+    pub fn point(&self, iterate: &Iterate) -> Point {
         let entry = |value: f64, lower: f64, upper: f64| [value, lower / self.cost_scale, upper / self.cost_scale];
-        let variables = self.model.variables.iter().enumerate().map(|(at, variable)| {
-            (variable.key, entry(iterate.x[at], iterate.lower_multipliers[at], iterate.upper_multipliers[at]))
-        });
-        let rows = self.model.rows.iter().zip(&iterate.row_multipliers);
-        variables.chain(rows.map(|(row, net)| (row.key, entry(0.0, (-net).max(0.0), net.max(0.0))))).collect()
+        let of_item = |item: usize| match item.checked_sub(iterate.x.len()) {
+            None => entry(iterate.x[item], iterate.lower_multipliers[item], iterate.upper_multipliers[item]),
+            Some(row) => entry(0.0, (-iterate.row_multipliers[row]).max(0.0), iterate.row_multipliers[row].max(0.0)),
+        };
+        let (dispatch, voltages) = self.model.read(&iterate.x);
+        let state = self.keys.iter().map(|&(key, item)| (key, of_item(item as usize))).collect();
+        Point { dispatch, voltages, multipliers: self.model.multipliers(of_item), state }
     }
 
     /// Each polynomial cost's variable, and its value and derivatives there.
-    fn costs(&self, x: &[f64]) -> impl Iterator<Item = (usize, [f64; 3])> {
+    fn costs(&self) -> impl Iterator<Item = (usize, [f64; 3])> {
         let units = self.model.network.generators.iter().zip(&self.model.active);
         units
             .filter(|(unit, _)| matches!(unit.cost, Cost::Polynomial(_)))
-            .map(|(unit, &p)| (p, unit.cost.derivatives(x[p])))
+            .map(|(unit, &p)| (p, unit.cost.derivatives(self.x[p])))
     }
 
-    /// Visits each branch end of each copy with its balance rows, its four variables and its flow.
-    fn for_each_end(&self, x: &[f64], mut visit: impl FnMut([usize; 2], [usize; 4], EndFlow)) {
-        for copy in &self.model.copies {
-            for line in &self.model.network.branches {
-                for (end, flow) in line.ends.iter().zip(flows(copy, line, x)) {
-                    visit(copy.balance[end.near], variables_of(copy, end), flow);
-                }
-            }
-        }
-    }
-
-    /// Visits each shunt with its balance rows, its voltage variable, and what it draws at 1 p.u.
-    fn for_each_shunt(&self, mut visit: impl FnMut([usize; 2], usize, [f64; 2])) {
-        for copy in &self.model.copies {
-            for (at, bus) in self.model.network.buses.iter().enumerate() {
-                if bus.g_shunt != 0.0 || bus.b_shunt != 0.0 {
-                    visit(copy.balance[at], copy.magnitude[at], [bus.g_shunt, -bus.b_shunt]);
-                }
-            }
-        }
-    }
-
-    /// Visits each flow limit with its row, its scale, its four variables and its flow.
-    fn for_each_flow_limit(&self, x: &[f64], mut visit: impl FnMut(usize, f64, [usize; 4], EndFlow)) {
-        for term in &self.model.flows {
-            let (copy, line) = (&self.model.copies[term.copy], &self.model.network.branches[term.line]);
-            let end = term.end as usize;
-            visit(term.row, term.scale, variables_of(copy, &line.ends[end]), flows(copy, line, x)[end]);
-        }
-    }
-
-    fn visit_jacobian(&self, x: &[f64], mut add: impl FnMut(usize, usize, f64)) {
-        self.model.linear.iter().for_each(|&(row, variable, coefficient)| add(row, variable, coefficient));
-        self.for_each_shunt(|rows, v, draws| (0..2).for_each(|k| add(rows[k], v, 2.0 * draws[k] * x[v])));
-        self.for_each_end(x, |rows, variables, flow| {
-            for (row, gradient) in rows.into_iter().zip([flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0)]) {
-                (0..4).for_each(|k| add(row, variables[k], gradient[k]));
-            }
-        });
-        self.for_each_flow_limit(x, |row, scale, variables, flow| {
-            let gradient = flow.gradient(scale * flow.p, scale * flow.q);
-            (0..4).for_each(|k| add(row, variables[k], gradient[k]));
-        });
-    }
-
-    /// Visits each pair of variables in one order only.
-    fn visit_hessian(&self, x: &[f64], factor: f64, multipliers: &[f64], mut add: impl FnMut(usize, usize, f64)) {
-        let factor = factor * self.cost_scale;
-        self.costs(x).for_each(|(p, [_, _, curvature])| add(p, p, factor * curvature));
-        for (at, variable) in self.model.variables.iter().enumerate().filter(|(_, variable)| variable.stiffness != 0.0)
-        {
-            add(at, at, factor * variable.stiffness);
-        }
-        self.for_each_shunt(|[p, q], v, draws| {
-            add(v, v, 2.0 * (multipliers[p] * draws[0] + multipliers[q] * draws[1]))
-        });
-        let triangle = [(0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (3, 1), (3, 2), (3, 3)];
-        self.for_each_end(x, |[p, q], variables, flow| {
-            let hessian = flow.hessian(multipliers[p], multipliers[q]);
-            triangle.iter().for_each(|&(i, j)| add(variables[i], variables[j], hessian[i][j]));
-        });
-        self.for_each_flow_limit(x, |row, scale, variables, flow| {
-            let (p, q, hessian) = (flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0), flow.hessian(flow.p, flow.q));
-            for (i, j) in triangle {
-                add(variables[i], variables[j], multipliers[row] * scale * (p[i] * p[j] + q[i] * q[j] + hessian[i][j]));
-            }
-        });
+    /// The same for each price and stiffness.
+    fn prices(&self) -> impl Iterator<Item = (usize, [f64; 3])> {
+        self.priced.iter().map(|&at| {
+            let variable = &self.model.variables[at];
+            let (price, stiffness, moved) = (variable.price, variable.stiffness, self.x[at] - variable.start);
+            (at, [moved * (price + 0.5 * stiffness * moved), price + stiffness * moved, stiffness])
+        })
     }
 }
 
-fn flows(copy: &NetworkCopy, line: &Branch, x: &[f64]) -> [EndFlow; 2] {
-    let [from_angle, to_angle, from_v, to_v] = variables_of(copy, &line.ends[0]).map(|variable| x[variable]);
-    line.flows(from_v, to_v, from_angle - to_angle)
-}
-
-fn variables_of(copy: &NetworkCopy, end: &BranchEnd) -> [usize; 4] {
-    [copy.angle[end.near], copy.angle[end.far], copy.magnitude[end.near], copy.magnitude[end.far]]
-}
-
-impl Nlp for Program<'_> {
-    fn objective(&self, x: &[f64]) -> f64 {
-        let extra = self.model.variables.iter().zip(x).map(|(variable, x)| {
-            let moved = x - variable.start;
-            moved * (variable.price + 0.5 * variable.stiffness * moved)
-        });
-        self.cost_scale * (self.costs(x).map(|(_, [cost, ..])| cost).sum::<f64>() + extra.sum::<f64>())
+impl Problem for Program<'_> {
+    fn arrange(&mut self, ranks: &[u32]) {
+        // Angles first: a copy's magnitude may be the nominal one's.
+        let rank = |link: &Link| ranks[link.variables[0] as usize].min(ranks[link.variables[1] as usize]);
+        self.links.sort_by_cached_key(rank);
+        let mut place_of = vec![0; self.links.len()];
+        (0..).zip(&self.links).for_each(|(place, link)| place_of[link.number as usize] = place);
+        self.terms = terms(self.model, |number| place_of[number]);
+        self.find_flows();
     }
 
-    fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        for ((slope, variable), x) in gradient.iter_mut().zip(&self.model.variables).zip(x) {
-            *slope = self.cost_scale * (variable.price + variable.stiffness * (x - variable.start));
+    fn move_to(&mut self, x: &[f64]) {
+        if self.x != x {
+            x.clone_into(&mut self.x);
+            self.find_flows();
         }
-        self.costs(x).for_each(|(p, [_, slope, _])| gradient[p] += self.cost_scale * slope);
     }
 
-    fn constraints(&self, x: &[f64], values: &mut [f64]) {
+    fn objective(&self) -> f64 {
+        self.cost_scale * self.costs().chain(self.prices()).map(|(_, [cost, ..])| cost).sum::<f64>()
+    }
+
+    fn gradient(&self, gradient: &mut [f64]) {
+        gradient.fill(0.0);
+        self.costs().chain(self.prices()).for_each(|(at, [_, slope, _])| gradient[at] += self.cost_scale * slope);
+    }
+
+    fn rows(&self, values: &mut [f64]) {
+        let x = &self.x;
         self.model.linear.iter().for_each(|&(row, variable, coefficient)| values[row] += coefficient * x[variable]);
-        self.for_each_shunt(|rows, v, draws| (0..2).for_each(|k| values[rows[k]] += draws[k] * x[v] * x[v]));
-        self.for_each_end(x, |[p, q], _, flow| {
-            values[p] += flow.p;
-            values[q] += flow.q;
-        });
-        self.for_each_flow_limit(x, |row, scale, _, flow| {
-            values[row] += 0.5 * scale * (flow.p * flow.p + flow.q * flow.q)
-        });
+        for &(rows, v, draws) in &self.shunts {
+            (0..2).for_each(|k| values[rows[k]] += draws[k] * x[v] * x[v]);
+        }
+        for (link, flows) in self.links.iter().zip(&self.flows) {
+            for ([p, q], flow) in link.rows.iter().zip(flows) {
+                values[*p as usize] += flow.p;
+                values[*q as usize] += flow.q;
+            }
+        }
+        for term in &self.terms {
+            let flow = &self.flows[term.link as usize][term.end as usize];
+            values[term.row as usize] += 0.5 * term.scale * (flow.p * flow.p + flow.q * flow.q);
+        }
     }
 
-    fn jacobian_entries(&self) -> &[(u32, u32)] {
-        &self.jacobian.entries
+    #[inline(always)]
+    fn jacobian(&self, mut add: impl FnMut(usize, usize, f64)) {
+        for &(row, variable, coefficient) in &self.model.linear {
+            add(row, variable, coefficient);
+        }
+        for &(rows, v, draws) in &self.shunts {
+            (0..2).for_each(|k| add(rows[k], v, 2.0 * draws[k] * self.x[v]));
+        }
+        for (link, flows) in self.links.iter().zip(&self.flows) {
+            for (end, flow) in flows.iter().enumerate() {
+                let (variables, [p, q]) = (link.variables_of(end), link.rows[end]);
+                let (of_p, of_q) = (flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0));
+                for k in 0..4 {
+                    add(p as usize, variables[k], of_p[k]);
+                    add(q as usize, variables[k], of_q[k]);
+                }
+            }
+        }
+        for term in &self.terms {
+            let (link, end) = (term.link as usize, term.end as usize);
+            let (flow, variables) = (&self.flows[link][end], self.links[link].variables_of(end));
+            let gradient = flow.gradient(term.scale * flow.p, term.scale * flow.q);
+            for k in 0..4 {
+                add(term.row as usize, variables[k], gradient[k]);
+            }
+        }
     }
 
-    fn jacobian(&self, x: &[f64], values: &mut [f64]) {
-        self.visit_jacobian(x, self.jacobian.accumulator(values));
+    #[inline(always)]
+    fn hessian(&self, objective_factor: f64, multipliers: &[f64], mut add: impl FnMut(usize, usize, f64)) {
+        for (at, [_, _, curvature]) in self.costs().chain(self.prices()) {
+            add(at, at, objective_factor * self.cost_scale * curvature);
+        }
+        for &([p, q], v, draws) in &self.shunts {
+            add(v, v, 2.0 * (multipliers[p] * draws[0] + multipliers[q] * draws[1]));
+        }
+        let mut terms = self.terms.iter().peekable();
+        for ((index, link), flows) in (0..).zip(&self.links).zip(&self.flows) {
+            let mut squared = [0.0; 2];
+            while let Some(term) = terms.next_if(|term| term.link == index) {
+                squared[term.end as usize] += term.scale * multipliers[term.row as usize];
+            }
+            let from = end_hessian(&flows[0], link.rows[0], squared[0], multipliers);
+            let to = end_hessian(&flows[1], link.rows[1], squared[1], multipliers);
+            let variables = link.variables_of(0);
+            for i in 0..4 {
+                for j in 0..i + 1 {
+                    add(variables[i], variables[j], from[i][j] + to[MIRRORED[i]][MIRRORED[j]]);
+                }
+            }
+        }
     }
+}
 
-    fn hessian_entries(&self) -> &[(u32, u32)] {
-        &self.hessian.entries
+/// Of a flow's part in its balances, and of `squared * |S|^2 / 2`.
+#[inline(always)]
+fn end_hessian(flow: &EndFlow, [p, q]: [u32; 2], squared: f64, multipliers: &[f64]) -> [[f64; 4]; 4] {
+    let mut hessian = flow.hessian(multipliers[p as usize] + squared * flow.p, multipliers[q as usize] + squared * flow.q);
+    if squared != 0.0 {
+        let (of_p, of_q) = (flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0));
+        for (i, row) in hessian.iter_mut().enumerate() {
+            (0..4).for_each(|j| row[j] += squared * (of_p[i] * of_p[j] + of_q[i] * of_q[j]));
+        }
     }
-
-    fn hessian(&self, x: &[f64], objective_factor: f64, multipliers: &[f64], values: &mut [f64]) {
-        self.visit_hessian(x, objective_factor, multipliers, self.hessian.accumulator(values));
-    }
+    hessian
 }
 
 #[cfg(test)]
@@ -252,29 +296,27 @@ mod tests {
             model.enforce_softly(limit, 0.01, 0.01, 7.0);
         }
         model.variables[0].stiffness = 300.0;
-        let program = Program::new(&model, 0.01);
 
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let x: Vec<_> =
             model.variables.iter().map(|variable| variable.start + random.random_range(-0.1..0.1)).collect();
         let multipliers: Vec<_> = model.rows.iter().map(|_| random.random_range(-1.0..1.0)).collect();
         let (n, m) = (x.len(), multipliers.len());
+        let at = |x: &[f64]| {
+            let mut program = Program::new(&model, 0.01);
+            program.move_to(x);
+            program
+        };
         let filled = |count: usize, fill: &dyn Fn(&mut [f64])| {
             let mut values = vec![0.0; count];
             fill(&mut values);
             values
         };
-        let jacobian = |x: &[f64]| filled(program.jacobian_entries().len(), &|values| program.jacobian(x, values));
         let lagrangian_gradient = |x: &[f64]| {
-            let mut gradient: Vec<_> =
-                filled(n, &|values| program.gradient(x, values)).iter().map(|g| 0.7 * g).collect();
-            for (&(row, column), value) in program.jacobian_entries().iter().zip(jacobian(x)) {
-                gradient[column as usize] += multipliers[row as usize] * value;
-            }
+            let mut gradient: Vec<_> = filled(n, &|values| at(x).gradient(values)).iter().map(|g| 0.7 * g).collect();
+            at(x).jacobian(|row, column, value| gradient[column] += multipliers[row] * value);
             gradient
         };
-        let hessian = filled(program.hessian_entries().len(), &|values| program.hessian(&x, 0.7, &multipliers, values));
-        assert!(program.hessian_entries().iter().all(|(row, column)| row >= column));
 
         for column in 0..n {
             let check = |exact: &[f64], function: &dyn Fn(&[f64]) -> Vec<f64>| {
@@ -292,18 +334,14 @@ mod tests {
                 }
             };
             let (mut first, mut second) = (vec![0.0; m], vec![0.0; n]);
-            for (&(row, _), value) in
-                program.jacobian_entries().iter().zip(jacobian(&x)).filter(|(at, _)| at.1 as usize == column)
-            {
-                first[row as usize] = value;
-            }
-            for (&(a, b), &value) in program.hessian_entries().iter().zip(&hessian) {
-                if a as usize == column || b as usize == column {
-                    second[(a + b) as usize - column] = value;
+            at(&x).jacobian(|row, variable, value| first[row] += if variable == column { value } else { 0.0 });
+            at(&x).hessian(0.7, &multipliers, |a, b, value| {
+                if a == column || b == column {
+                    second[a + b - column] += value;
                 }
-            }
-            check(&filled(n, &|values| program.gradient(&x, values))[column..=column], &|x| vec![program.objective(x)]);
-            check(&first, &|x| filled(m, &|values| program.constraints(x, values)));
+            });
+            check(&filled(n, &|values| at(&x).gradient(values))[column..=column], &|x| vec![at(x).objective()]);
+            check(&first, &|x| filled(m, &|values| at(x).rows(values)));
             check(&second, &lagrangian_gradient);
         }
     }

@@ -2,8 +2,12 @@
 
 pub(crate) mod backend;
 mod derivatives;
-mod ipopt;
+mod groups;
+pub(crate) mod ipopt;
 pub(crate) mod model;
 pub(crate) mod point;
+pub(crate) mod progress;
+pub(crate) mod response;
 pub(crate) mod shares;
+pub(crate) mod start;
 pub(crate) mod state;

@@ -1,6 +1,6 @@
 //! The variables and constraints that both methods are built from.
 
-use super::state::{Key, Kind, State};
+use super::state::{Key, Kind};
 use ddsopf_grid::{Cost, Deviation, Dispatch, End, Interval, Limit, Network, Quantity, Side, Voltages};
 
 const ZERO: Interval = Interval::new(0.0, 0.0);
@@ -253,10 +253,10 @@ impl<'a> Model<'a> {
         ranges.into_iter().any(|range| range.lower > range.upper)
     }
 
-    /// The set points and the nominal voltages in a solved state.
-    pub fn read(&self, state: &State) -> (Dispatch, Voltages) {
-        let value = |variable: usize| state[&self.variables[variable].key][0];
-        // Ipopt relaxes each bound by a hair.
+    /// The set points and the nominal voltages at these values of the variables.
+    pub fn read(&self, x: &[f64]) -> (Dispatch, Voltages) {
+        let value = |variable: usize| x[variable];
+        // The solvers may pass a bound by a hair.
         let inside = |variable: usize| self.variables[variable].range.clamp(value(variable));
         let nominal = &self.copies[0];
         let magnitude: Vec<_> = nominal.magnitude.iter().map(|&v| value(v)).collect();
@@ -276,15 +276,16 @@ impl<'a> Model<'a> {
         (dispatch, Voltages { magnitude, angle: nominal.angle.iter().map(|&angle| value(angle)).collect() })
     }
 
-    /// For each limit, what tightening it would cost, in $/h for each p.u., over all copies.
-    pub fn multipliers(&self, state: &State) -> Vec<f64> {
+    /// For each limit, what tightening it would cost, in $/h for each p.u., over all copies. `entry` gives what a state
+    /// would hold for a variable, or for a row counted after the variables.
+    pub fn multipliers(&self, entry: impl Fn(usize) -> [f64; 3]) -> Vec<f64> {
         let mut multipliers = vec![0.0; self.limits.len()];
         for (index, holder) in &self.holders {
-            let (key, per_unit) = match *holder {
-                Holder::Variable(variable) => (self.variables[variable].key, 1.0),
-                Holder::Row(row, per_unit) => (self.rows[row].key, per_unit),
+            let (item, per_unit) = match *holder {
+                Holder::Variable(variable) => (variable, 1.0),
+                Holder::Row(row, per_unit) => (self.variables.len() + row, per_unit),
             };
-            let [_, lower, upper] = state[&key];
+            let [_, lower, upper] = entry(item);
             multipliers[*index] += (self.limits[*index].side.sign() * per_unit * (upper - lower)).max(0.0);
         }
         multipliers

@@ -1,13 +1,12 @@
 //! Participation factors as variables of a model (P1, P2).
 
 use super::model::Model;
+use super::response::Response;
 use super::state::Kind;
 use ddsopf_grid::{Interval, Quantity};
 
 /// How one limit's margin depends on the factors.
 pub(crate) struct Coupling {
-    /// The change of its excess with each generator's output.
-    pub by_output: Vec<f64>,
     /// The total deviation and the margin of each scenario that sets the margin for some factors.
     pub hull: Vec<(f64, f64)>,
 }
@@ -39,14 +38,17 @@ impl Model<'_> {
     }
 
     /// Lets the `margin` in a limit's row follow the factors (P2).
-    pub fn couple(&mut self, index: usize, (row, per_unit): (usize, f64), margin: f64, coupling: &Coupling) {
-        let shift = self.variable(Kind::Shift.key(0, index), Interval::FREE, 0.0);
-        let (mut terms, mut now) = (vec![(shift, -1.0)], 0.0);
-        for (share, &slope) in self.shares.iter().zip(&coupling.by_output).filter(|(_, slope)| slope.abs() > 1e-9) {
-            terms.extend(share.map(|share| (share, slope)));
-            now += share.map_or(0.0, |share| slope * self.variables[share].start);
-        }
-        self.row(Kind::ShiftSum.key(0, index), Interval::new(now, now), terms);
+    pub fn couple(
+        &mut self,
+        index: usize,
+        (row, per_unit): (usize, f64),
+        margin: f64,
+        coupling: &Coupling,
+        response: &Response,
+    ) {
+        let (limit, shift) = (self.limits[index], self.variable(Kind::Shift.key(0, index), Interval::FREE, 0.0));
+        let terms = response.of(self, limit.quantity).into_iter().chain([(shift, -limit.side.sign())]);
+        self.row(Kind::ShiftSum.key(0, index), Interval::new(0.0, 0.0), terms);
 
         let growth = self.variable(Kind::Growth.key(0, index), Interval::FREE, 0.0);
         self.linear.push((row, growth, per_unit));

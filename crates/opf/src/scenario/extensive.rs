@@ -1,19 +1,23 @@
 //! The paper's formulation (S1): a copy of the network for each scenario, in one program.
 
 use super::margins::reserve_margins;
-use super::opf::{Problem, is_set_point};
-use super::plain::{first_success, guesses};
+use super::opf::{Opf, Problem, is_set_point};
+use super::plain::{cold_guesses, first_success};
 use super::solution::{Candidate, Solution};
-use crate::program::backend::Start;
+use crate::program::start::Start;
+use crate::program::backend::Engine;
 use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
 use ddsopf_grid::{Dispatch, Quantity, Voltages};
 
 pub(super) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Solution, Failure> {
+    let backend = &problem.opf.backend;
+    let backend = backend.on(if backend.engine == Engine::Auto { Engine::Ipopt } else { backend.engine });
+    let problem = Problem { opf: &Opf { backend, ..problem.opf.clone() }, ..problem };
     let from_warm = warm.and_then(|point| from_point(problem, point).ok());
     let point = match from_warm {
         Some(point) => point,
-        None => first_success(&guesses(problem.opf)[..2], |(dispatch, voltages, start)| {
+        None => first_success(&cold_guesses(problem.opf)[..2], |(dispatch, voltages, start)| {
             let holds_voltage = warm.map_or(dispatch, |point| &point.dispatch).holds_voltage.clone();
             solve_program(problem, &Dispatch { holds_voltage, ..dispatch.clone() }, voltages, *start)
         })?,

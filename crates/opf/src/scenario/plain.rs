@@ -1,11 +1,12 @@
 //! The plain AC-OPF from nothing, by one start after another.
 
 use super::opf::{Opf, SECURE, is_screened, is_set_point, middle};
-use crate::program::backend::Start;
+use crate::program::start::Start;
+use crate::program::backend::Engine;
 use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
 use crate::program::state::Kind;
-use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Quantity, Voltages};
+use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Network, Quantity, Voltages};
 
 /// A flow or an angle enters the program once it comes within this share of its scale.
 const NEAR: f64 = 0.2;
@@ -18,11 +19,25 @@ pub(super) type Guess = (Dispatch, Voltages, Start<'static>);
 
 /// The plain AC-OPF, or the point that breaks the limits least if none is found.
 pub(super) fn solve(opf: &Opf<'_>) -> Result<Point, Failure> {
-    let guesses = guesses(opf);
-    let (dispatch, voltages, _) = &guesses[1];
-    let whole = |(dispatch, voltages, start): &Guess| nominal_program(opf, dispatch, voltages, *start, |_| true);
-    if let Ok(point) = screened(opf, dispatch, voltages).or_else(|_| first_success(&guesses, whole)) {
+    let quiet = (opf.backend.engine != Engine::Ipopt).then(|| quiet_guess(opf));
+    if let Some(point) = quiet.as_ref().and_then(|guess| all_at_once(opf, guess).ok()) {
         return Ok(point);
+    }
+    let mut guesses = cold_guesses(opf);
+    let (dispatch, voltages, _) = &guesses[1].clone();
+    let whole = |(dispatch, voltages, start): &Guess| nominal_program(opf, dispatch, voltages, *start, |_| true);
+    let found = match quiet {
+        None => screened(opf, dispatch, voltages).or_else(|_| first_success(&guesses, whole)),
+        Some(quiet) => {
+            // To the barrier method, the last of these is the first again.
+            guesses.pop();
+            let found = first_success(&guesses, whole);
+            guesses.insert(0, quiet);
+            found
+        }
+    };
+    if found.is_ok() {
+        return found;
     }
     // An operator keeps set points in range, so the fault lies with what follows from them. Voltages and reactive
     // outputs give way only where the grid has no power flow otherwise.
@@ -37,19 +52,58 @@ pub(super) fn solve(opf: &Opf<'_>) -> Result<Point, Failure> {
     })
 }
 
-/// A flat start, a DC power flow, the case's stored solution, and a flat start with another barrier rule.
-pub(super) fn guesses(opf: &Opf<'_>) -> Vec<Guess> {
-    let network = opf.network();
+/// The barrier method's way: one program with every limit, but for angles that the ratings imply.
+fn all_at_once(opf: &Opf<'_>, (dispatch, voltages, start): &Guess) -> Result<Point, Failure> {
+    let (network, limits) = (opf.network(), opf.flow.limits());
+    let point = nominal_program(opf, dispatch, voltages, *start, |limit| !is_implied(network, &limits[limit]))?;
+    let is_broken = |limit: &Limit| match limit.quantity {
+        Quantity::Angle(line) => limit.excess(network.branches[line].angle_at(&point.voltages)) > 0.1 * SECURE,
+        _ => false,
+    };
+    if limits.iter().any(is_broken) { nominal_program(opf, dispatch, voltages, *start, |_| true) } else { Ok(point) }
+}
+
+/// Whether an angle limit lies well beyond the angle at which its branch is at its rating.
+fn is_implied(network: &Network, limit: &Limit) -> bool {
+    let Quantity::Angle(line) = limit.quantity else { return false };
+    let line = &network.branches[line];
+    let lowest = network.buses[line.from()].v_range.lower * network.buses[line.to()].v_range.lower;
+    let room = limit.side.sign() * (limit.bound - line.shift);
+    lowest > 0.0 && 1.2 * line.rating * line.impedance < lowest * room.min(1.0).sin()
+}
+
+/// The middle of each range.
+fn central(network: &Network) -> Dispatch {
     let (units, buses) = (|| network.generators.iter(), || network.buses.iter());
-    let v: Vec<_> = buses().map(|bus| bus.v_range.clamp(1.0)).collect();
-    let central = Dispatch {
+    Dispatch {
         p: units().map(|unit| middle(unit.p_range)).collect(),
         participation: units().map(|unit| unit.participation).collect(),
         holds_voltage: network.can_hold_voltage(),
         q: buses().map(|bus| bus.q_range.clamp(0.0)).collect(),
-        v: v.clone(),
-    };
-    let flat = Voltages { angle: vec![0.0; v.len()], magnitude: v };
+        v: buses().map(|bus| bus.v_range.clamp(1.0)).collect(),
+    }
+}
+
+/// Voltages at which no branch carries much, so that every limit can be there from the first step.
+fn quiet_guess(opf: &Opf<'_>) -> Guess {
+    let network = opf.network();
+    let is_bounded = |range: Interval| range.width().is_finite();
+    let wanted = network.buses.iter().map(|bus| if is_bounded(bus.v_range) { middle(bus.v_range) } else { bus.v_range.clamp(1.0) });
+    let mut voltages = opf.flow.quiet_start(&wanted.collect::<Vec<_>>());
+    for (v, range) in voltages.magnitude.iter_mut().zip(network.buses.iter().map(|bus| bus.v_range)) {
+        let inset = if is_bounded(range) { 0.1 * range.width() } else { 0.0 };
+        *v = Interval::new(range.lower + inset, range.upper - inset).clamp(*v);
+    }
+    let q = network.buses.iter().map(|bus| middle(bus.q_range)).collect();
+    (Dispatch { q, ..central(network) }, voltages, Start::Cold)
+}
+
+/// A flat start, a DC power flow, the case's stored solution, and a flat start with another barrier rule.
+pub(super) fn cold_guesses(opf: &Opf<'_>) -> Vec<Guess> {
+    let network = opf.network();
+    let (units, buses) = (|| network.generators.iter(), || network.buses.iter());
+    let central = central(network);
+    let flat = Voltages { angle: vec![0.0; central.v.len()], magnitude: central.v.clone() };
 
     let width = |range: Interval| if range.width().is_finite() { range.width() } else { 0.0 };
     let short = (1.0 + LOSSES) * buses().map(|bus| bus.p_demand).sum::<f64>() - central.p.iter().sum::<f64>();
@@ -66,7 +120,7 @@ pub(super) fn guesses(opf: &Opf<'_>) -> Vec<Guess> {
     guesses
 }
 
-/// Few flows and angles bind, and each makes a step dearer. They enter as they come near, until all are kept.
+/// Ipopt's way. Few flows and angles bind, and each makes a step dearer. They enter as they come near, until all are kept.
 fn screened(opf: &Opf<'_>, dispatch: &Dispatch, voltages: &Voltages) -> Result<Point, Failure> {
     let limits = opf.flow.limits();
     let mut watched: Vec<_> = limits.iter().map(|limit| !is_screened(limit)).collect();

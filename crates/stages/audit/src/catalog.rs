@@ -2,10 +2,11 @@
 
 use crate::queried::Queried;
 use ddsopf_grid::{Limit, Quantity};
-use ddsopf_study::{Error, Result};
+use ddsopf_study::{Error, Keep, Result};
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Summary, Test};
+use ddsopf_tables::sample_file::SampleFile;
 use ddsopf_tables::stage::Flags;
 use ddsopf_tables::{Run, TableFile};
 use polars::prelude::*;
@@ -113,6 +114,16 @@ impl Catalog {
         self.run.iteration(iteration).join(Run::DISPATCH)
     }
 
+    /// The samples in a folder of the run.
+    pub fn samples(&self, folder: &Path) -> Result<SampleFile<'_>> {
+        SampleFile::open(&folder.join(Run::SAMPLES), &self.run.folder, &self.grid)
+    }
+
+    /// The stem of a table's file. A run that keeps only the violated samples has those as its samples.
+    fn stored<'a>(&self, stem: &'a str) -> &'a str {
+        if stem == "samples" && self.run.study.keep == Keep::Violated { "violated" } else { stem }
+    }
+
     pub fn margins(&self, iteration: usize) -> Result<Vec<dispatch::MarginRow>> {
         dispatch::read_margins(&companion(&self.dispatch_path(iteration), dispatch::MARGINS), &self.grid.network)
     }
@@ -152,7 +163,7 @@ impl Catalog {
     pub fn over(&self, stem: &str, iterations: impl IntoIterator<Item = usize>) -> Result<Option<LazyFrame>> {
         let mut frames = Vec::new();
         for iteration in iterations {
-            let path = self.run.iteration(iteration).join(format!("{stem}.parquet"));
+            let path = self.run.iteration(iteration).join(format!("{}.parquet", self.stored(stem)));
             if path.exists() {
                 frames.push(scan(&path)?.with_column(lit(iteration as i64).cast(DataType::Int64).alias("iter")));
             }
@@ -183,7 +194,7 @@ impl Catalog {
         let file = |folder: &str, stem: &str| self.run.folder.join(folder).join(format!("{stem}.parquet"));
         let files = (OF_GRID.iter().map(|&name| (name.to_owned(), file(Run::GRID, name))))
             .chain(OF_RUN.iter().map(|&name| (name.to_owned(), file("", name))))
-            .chain(OF_VALIDATION.iter().map(|&name| (format!("validation_{name}"), file(Run::VALIDATION, name))));
+            .chain(OF_VALIDATION.iter().map(|&name| (format!("validation_{name}"), file(Run::VALIDATION, self.stored(name)))));
         let mut tables = vec![("iterations".to_owned(), self.iteration_table()?.lazy())];
         for (name, path) in files.filter(|(_, path)| path.exists()) {
             tables.push((name, scan(&path)?));

@@ -5,7 +5,7 @@ use crate::output::Section;
 use crate::queried::Queried;
 use ddsopf_acflow::{Adjoint, PowerFlow};
 use ddsopf_study::{Error, Result, nearest};
-use ddsopf_tables::scenarios::{SampleFile, Scenarios};
+use ddsopf_tables::scenarios::Scenarios;
 use ddsopf_tables::{Run, dispatch};
 use polars::prelude::*;
 
@@ -148,7 +148,7 @@ pub(crate) fn scenario(catalog: &Catalog, id: i64, iteration: usize) -> Result<V
     let broken = descending(broken, "relative")
         .select("limit name bus_name value bound excess unit relative".split(' ').map(col).collect::<Vec<_>>());
 
-    let drawn = SampleFile::open(&folder.join(Run::SAMPLES), sources)?.fetch(&[sample])?;
+    let drawn = catalog.samples(&folder)?.fetch(&[sample])?;
     let [before, after] = [drawn.get(0), scenarios.deviations.get(place)].map(|row| [row.dp_mw, row.dq_mvar].concat());
     let pushed = entries(catalog)?.with_columns([numbers("in_sample", before), numbers("in_scenario", after)]);
     let margins = table(catalog, "dispatch.margins", [iteration])?.filter(col("scenario").eq(int(id)));

@@ -5,7 +5,8 @@ use ddsopf_acflow::{Adjoint, PowerFlow};
 use ddsopf_grid::{Deviations, Dispatch, Network, Voltages};
 use ddsopf_study::Result;
 use ddsopf_tables::outcomes::OutcomeFiles;
-use ddsopf_tables::scenarios::{Direction, SampleFile};
+use ddsopf_tables::sample_file::SampleFile;
+use ddsopf_tables::scenarios::Direction;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -19,7 +20,7 @@ const PERCENT: f64 = 100.0;
 pub(crate) fn by_lasso(
     network: &Network,
     limits: &BTreeSet<usize>,
-    samples: &SampleFile,
+    samples: &SampleFile<'_>,
     outcomes: &OutcomeFiles,
     lambda: f64,
 ) -> Result<Vec<Direction>> {

@@ -12,7 +12,9 @@ use ddsopf_tables::grid::Grid;
 use ddsopf_tables::history::{History, Part};
 use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::outcomes::OutcomeFiles;
-use ddsopf_tables::scenarios::{Direction, SampleFile, Samples, Scenarios, write_directions};
+use ddsopf_tables::progress::{self, Status};
+use ddsopf_tables::sample_file::SampleFile;
+use ddsopf_tables::scenarios::{Direction, Samples, Scenarios, write_directions};
 use ddsopf_tables::stage::{self, Flags};
 use ddsopf_tables::{Run, TableFile, dispatch};
 use ddsopf_uncertainty::Distribution;
@@ -91,7 +93,7 @@ pub fn main() -> std::process::ExitCode {
         }
         let destination =
             |name: &Path| if name == Path::new(Run::SCENARIOS) { arguments.out.clone() } else { from.join(name) };
-        job.run(&destination, |work| stage::with_spinner("enhance", || enhance(work)))
+        job.run(&destination, |work| progress::show("enhance", &Status::default(), || enhance(work)))
     })
 }
 
@@ -148,7 +150,7 @@ fn pushed(
     let (settings, network, distribution) = (work.settings, &grid.network, &grid.distribution);
     let mut fitted = Vec::new();
     if settings.enhance == Enhance::Lasso {
-        let samples = SampleFile::open(work.input(Run::SAMPLES)?, network.sources.len())?;
+        let samples = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, grid)?;
         let limits = broken.iter().flatten().map(|&(limit, _)| limit).collect();
         fitted = directions::by_lasso(network, &limits, &samples, outcomes, settings.lambda)?;
         if distribution.is_box() {

@@ -6,14 +6,15 @@ use ddsopf_study::{Result, text::percent};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
-use ddsopf_tables::scenarios::SampleFile;
+use ddsopf_tables::sample_file::{SampleFile, SampleWriter};
 use ddsopf_tables::stage::{self, Flags};
 use ddsopf_tables::{Run, dispatch};
 use std::path::PathBuf;
 
 /// Runs the AC power flow of each sample at a dispatch, and checks every limit.
 ///
-/// A sample whose power flow does not converge counts as violated.
+/// A sample whose power flow does not converge counts as violated. Where the table of samples holds no rows, as
+/// with keep=violated, it draws them, and writes those that are violated to FOLDER/violated.parquet.
 #[derive(clap::Parser)]
 #[command(
     name = "powerflow",
@@ -56,15 +57,14 @@ pub fn main() -> std::process::ExitCode {
 
 fn test(work: &Work<'_, Settings>) -> Result<Report> {
     let grid = work.grid()?;
-    let (tolerance, network) = (grid.tolerance(work.settings.tolerance), grid.network);
-    let flow = PowerFlow::new(&network);
+    let (tolerance, network) = (grid.tolerance(work.settings.tolerance), &grid.network);
+    let flow = PowerFlow::new(network);
     let (set_points, nominal) = dispatch::read_with_nominal(work.input(Run::DISPATCH)?, &flow)?;
     let batch = nominal.as_ref().map(|nominal| Batch::new(&flow, &set_points, nominal));
 
-    let file = SampleFile::open(work.input(Run::SAMPLES)?, network.sources.len())?;
-    let pieces = file.pieces();
+    let file = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?;
     let solve = |piece: usize| {
-        let samples = file.read(pieces[piece])?;
+        let samples = file.read(piece)?;
         let outcomes = match batch.as_ref().zip(nominal.as_ref()) {
             Some((_, nominal)) if network.sources.is_empty() => {
                 vec![nominal_outcome(&flow, &set_points, nominal, tolerance); samples.ids.len()]
@@ -73,22 +73,33 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
             None => vec![Outcome::default(); samples.ids.len()],
         };
         let each = samples.ids.iter().zip(outcomes).enumerate();
-        Ok(each
+        let rows: Vec<_> = each
             .map(|(at, (&id, outcome))| (row(&flow, id, samples.deviations.get(at), &outcome), outcome.broken))
-            .collect::<Vec<_>>())
+            .collect();
+        let to_keep = samples.deviations.pick((0..rows.len()).filter(|&at| !file.is_stored() && rows[at].0.violated));
+        Ok((rows, to_keep))
     };
-    let mut writer = OutcomeWriter::create(work.out, work.provenance, &network, flow.limits())?;
+    let mut writer = OutcomeWriter::create(work.out, work.provenance, network, flow.limits())?;
+    let create = || SampleWriter::create(&work.out.join(Run::VIOLATED), work.provenance, network.sources.len());
+    let mut kept = (!file.is_stored()).then(create).transpose()?;
     let mut violated = 0;
-    stage::stream("powerflow", pieces.len(), solve, |solved| {
-        for (row, broken) in solved.into_iter().flatten() {
-            violated += usize::from(row.violated);
-            writer.push(row, &broken);
+    stage::stream("powerflow", file.pieces().len(), solve, |solved| {
+        for (rows, to_keep) in solved {
+            if let Some(kept) = &mut kept {
+                let ids = rows.iter().filter(|(row, _)| row.violated).map(|(row, _)| row.scenario);
+                ids.zip(to_keep.iter()).try_for_each(|(id, deviation)| kept.push(id, deviation))?;
+            }
+            for (row, broken) in rows {
+                violated += usize::from(row.violated);
+                writer.push(row, &broken);
+            }
         }
         writer.flush()
     })?;
     writer.finish()?;
+    kept.map(SampleWriter::finish).transpose()?;
 
-    let count = file.file.rows();
+    let count = file.rows();
     let mut report = Report::line(format!(
         "{count} samples, {violated} violated ({})",
         percent(violated as f64 / count.max(1) as f64)

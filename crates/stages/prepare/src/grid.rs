@@ -34,6 +34,8 @@ impl Settings {
             paper_policy: unset.paper_policy,
             voltage_control: unset.voltage_control,
             method: unset.method,
+            solver: unset.solver,
+            keep: unset.keep,
             policy: unset.policy,
             enhance: unset.enhance,
             lasso_iterations: unset.lasso_iterations,

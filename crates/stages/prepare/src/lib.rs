@@ -11,6 +11,7 @@ mod library;
 mod participation;
 mod plants;
 mod set_points;
+mod size;
 mod sources;
 mod unit_sheet;
 
@@ -115,6 +116,7 @@ fn prepare(arguments: &Arguments, study: Study, case_file: &Path) -> Result<()> 
 
     stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
     stage::say(format!("Run folder: {}", run.folder.display()));
+    size::warning(&run)?.into_iter().for_each(stage::note);
     Ok(())
 }
 

@@ -1,10 +1,10 @@
 //! The `sample` stage: deviations of demand, drawn from a stream or read from a file.
 
-use ddsopf_study::{Error, MAX_SAMPLES, Result, Study};
+use ddsopf_study::{Error, Keep, MAX_SAMPLES, Result, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::job::{Job, Work};
-use ddsopf_tables::sampler::{Origin, Sampler};
+use ddsopf_tables::sampler::{Draw, Origin};
 use ddsopf_tables::scenarios::{Samples, Scenarios, rows_per_group};
 use ddsopf_tables::stage::{self, Flags};
 use ddsopf_tables::{Provenance, Run, TableWriter, scenario_csv};
@@ -46,6 +46,9 @@ struct Arguments {
     /// Write the scenario table that the loop starts with: the nominal scenario alone
     #[arg(long, conflicts_with_all = ["count", "stream", "first", "validation", "from"])]
     nominal: bool,
+    /// Follow the run's `keep`: with `violated`, write no rows, but only how to draw them
+    #[arg(long, conflicts_with_all = ["from", "nominal"])]
+    as_kept: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -54,37 +57,23 @@ pub fn main() -> std::process::ExitCode {
     stage::main(sample)
 }
 
-/// Which samples to draw. A validation checks these against its own.
-#[derive(serde::Serialize)]
-struct Draw {
-    seed: u64,
-    stream: u64,
-    first: u64,
-    count: u64,
-    is_validation: bool,
-    /// A count that was not asked for may shrink to the samples that there are.
-    is_count_asked: bool,
-    origin: Origin,
-}
-
-impl Draw {
-    fn new(arguments: &Arguments, study: &Study) -> Self {
-        let origin = Origin::of(study);
-        let (offset, usual_count) = match arguments.validation {
-            true => (Stream::FIRST_VALIDATION, study.validation_samples()),
-            // A risk is trained and tested on all the rows that history has for it.
-            false if origin == Origin::HistoryForRisk && study.samples.is_none() => (0, MAX_SAMPLES),
-            false => (0, study.test_samples()),
-        };
-        Self {
-            seed: study.seed,
-            stream: offset + arguments.stream,
-            first: arguments.first,
-            count: arguments.count.unwrap_or(usual_count),
-            is_validation: arguments.validation,
-            is_count_asked: arguments.count.is_some(),
-            origin,
-        }
+fn wanted(arguments: &Arguments, study: &Study) -> Draw {
+    let origin = Origin::of(study);
+    let (offset, usual_count) = match arguments.validation {
+        true => (Stream::FIRST_VALIDATION, study.validation_samples()),
+        // A risk is trained and tested on all the rows that history has for it.
+        false if origin == Origin::HistoryForRisk && study.samples.is_none() => (0, MAX_SAMPLES),
+        false => (0, study.test_samples()),
+    };
+    Draw {
+        seed: study.seed,
+        stream: offset + arguments.stream,
+        first: arguments.first,
+        count: arguments.count.unwrap_or(usual_count),
+        is_validation: arguments.validation,
+        is_count_asked: arguments.count.is_some(),
+        origin,
+        is_stored: !arguments.as_kept || study.keep == Keep::All,
     }
 }
 
@@ -94,7 +83,7 @@ fn sample(arguments: Arguments) -> Result<()> {
     match &arguments.from {
         _ if arguments.nominal => job(&run, flags, "nominal")?.run(&destination, nominal),
         Some(csv) => job(&run, flags, "csv")?.input("csv", csv)?.run(&destination, from_csv),
-        None => job(&run, flags, Draw::new(&arguments, &run.study))?.run(&destination, draw),
+        None => job(&run, flags, wanted(&arguments, &run.study))?.run(&destination, draw),
     }
 }
 
@@ -117,23 +106,14 @@ fn from_csv<S>(work: &Work<'_, S>) -> Result<Report> {
 }
 
 fn draw(work: &Work<'_, Draw>) -> Result<Report> {
-    let (grid, &Draw { seed, stream, first, count, is_validation, is_count_asked, origin }) =
-        (work.grid()?, work.settings);
-    if grid.is_plain() && is_validation {
+    let (grid, draw) = (work.grid()?, work.settings);
+    if grid.is_plain() && draw.is_validation {
         return Err(Error::input(
             "nothing is uncertain in this run, so it has no validation. In a campaign, leave `validation` out",
         ));
     }
-    // With nothing uncertain, every sample is the nominal point.
-    let end = first + if grid.is_plain() && !is_count_asked { 1 } else { count };
-    let sampler = Sampler::new(work.run_folder, &grid, origin, Stream { seed, number: stream })?;
-    let length = sampler.length().unwrap_or(end);
-    if length < end && (is_count_asked || first > length) {
-        return Err(Error::input(format!(
-            "the history has only {length} rows for this stream. fit=copula draws any number"
-        )));
-    }
-    write(work.out, work.provenance, &grid, first..end.min(length), |places| sampler.draw(places))
+    let (sampler, places) = draw.open(work.run_folder, &grid)?;
+    write(work.out, work.provenance, &grid, if draw.is_stored { places } else { 0..0 }, |places| sampler.draw(places))
 }
 
 fn write(

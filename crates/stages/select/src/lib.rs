@@ -6,9 +6,10 @@ use ddsopf_study::{Policy, Result};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::outcomes::OutcomeFiles;
-use ddsopf_tables::scenarios::{SAMPLES_MADE_FROM, SampleFile, Samples, rows_per_group, write_selected};
+use ddsopf_tables::sample_file::{SampleFile, SampleWriter};
+use ddsopf_tables::scenarios::{SAMPLES_MADE_FROM, Samples, write_selected};
 use ddsopf_tables::stage::{self, Flags};
-use ddsopf_tables::{Run, TableFile, TableWriter};
+use ddsopf_tables::{Run, TableFile};
 use shortlist::Shortlist;
 use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
@@ -64,7 +65,7 @@ fn job<'a, S: serde::Serialize>(run: &Run, arguments: &'a Arguments, settings: S
 }
 
 fn pick_worst(work: &Work<'_, Settings>) -> Result<Report> {
-    let (network, outcomes) = (work.grid()?.network, OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?);
+    let (grid, outcomes) = (work.grid()?, OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?);
     let mut shortlist = Shortlist::new(work.settings.policy, work.settings.k);
     if work.settings.policy == Policy::Hybrid {
         outcomes.for_each_outcome(|outcome| {
@@ -72,45 +73,26 @@ fn pick_worst(work: &Work<'_, Settings>) -> Result<Report> {
             Ok(())
         })?;
     }
-    outcomes.for_each(network.limits().len(), |outcome, broken| shortlist.offer(outcome, broken))?;
+    outcomes.for_each(grid.network.limits().len(), |outcome, broken| shortlist.offer(outcome, broken))?;
     let (ids, choices): (Vec<_>, Vec<_>) = shortlist.finish().into_iter().unzip();
-    let deviations = SampleFile::open(work.input(Run::SAMPLES)?, network.sources.len())?.fetch(&ids)?;
+    let deviations = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?.fetch(&ids)?;
     write_selected(&work.out.join(Run::SELECTED), work.provenance, Samples { ids, deviations }, &choices)?;
     Ok(Report::line(format!("{} samples selected", choices.len())))
 }
 
 fn keep_violated<S>(work: &Work<'_, S>) -> Result<Report> {
-    let (sources, mut violated) = (work.grid()?.network.sources.len(), HashSet::new());
+    let (grid, mut violated) = (work.grid()?, HashSet::new());
     OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?.for_each_outcome(|outcome| {
         violated.extend(outcome.violated.then_some(outcome.scenario));
         Ok(())
     })?;
-    let file = SampleFile::open(work.input(Run::SAMPLES)?, sources)?;
-    let (pieces, writer) = (
-        file.pieces(),
-        TableWriter::create(&work.out.join(Run::SELECTED), work.provenance, &Samples::empty(sources).into_frame())?,
-    );
-    let mut kept = Samples::empty(sources);
-    stage::stream(
-        "select",
-        pieces.len(),
-        |piece| file.read(pieces[piece]),
-        |read| {
-            for samples in read {
-                for (&id, row) in
-                    samples.ids.iter().zip(samples.deviations.iter()).filter(|(id, _)| violated.contains(id))
-                {
-                    kept.ids.push(id);
-                    kept.deviations.push(row);
-                }
-                if kept.ids.len() >= rows_per_group(sources) {
-                    writer.write(vec![std::mem::replace(&mut kept, Samples::empty(sources)).into_frame()])?;
-                }
-            }
-            Ok(())
-        },
-    )?;
-    writer.write(vec![kept.into_frame()])?;
+    let file = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?;
+    let mut writer = SampleWriter::create(&work.out.join(Run::SELECTED), work.provenance, grid.network.sources.len())?;
+    let keep = |read: Vec<Samples>| {
+        let rows = read.iter().flat_map(|samples| samples.ids.iter().zip(samples.deviations.iter()));
+        rows.filter(|(id, _)| violated.contains(id)).try_for_each(|(&id, row)| writer.push(id, row))
+    };
+    stage::stream("select", file.pieces().len(), |piece| file.read(piece), keep)?;
     writer.finish()?;
     Ok(Report::line(format!("{} violated samples kept", violated.len())))
 }

@@ -67,10 +67,10 @@ pub(crate) fn read_point(path: &Path, network: &Network, provenance: &Provenance
     Ok(Point { dispatch: dispatch::read(path, network)?, voltages, multipliers, state: state.collect() })
 }
 
-/// A folder for Ipopt's logs, one for each program.
-pub(crate) struct IpoptLogs(PathBuf);
+/// A folder for the solvers' logs, one for each program.
+pub(crate) struct SolverLogs(PathBuf);
 
-impl IpoptLogs {
+impl SolverLogs {
     pub fn new(inside: &Path) -> Result<Self> {
         let folder = inside.join("logs");
         fs::create_dir(&folder).writing(&folder)?;

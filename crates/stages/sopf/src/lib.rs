@@ -1,6 +1,7 @@
 //! The `sopf` stage: the cheapest set points that secure a set of scenarios.
 
 mod diagnosis;
+mod engine;
 mod files;
 mod training;
 
@@ -13,6 +14,7 @@ use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::job::{Job, Work};
+use ddsopf_tables::progress::{self, Status};
 use ddsopf_tables::records::{self, Plan, Solve, Training};
 use ddsopf_tables::scenarios::Scenarios;
 use ddsopf_tables::stage::{self, Flags};
@@ -23,7 +25,7 @@ use training::TrainingFiles;
 /// Solves the scenario AC optimal power flow. The nominal scenario is always included, once.
 ///
 /// Beside FILE.parquet it writes FILE.buses.parquet, FILE.margins.parquet, FILE.state.parquet, FILE.json and
-/// Ipopt's log, FILE.log. If no dispatch secures the scenarios, it writes the least-violating one and exits with 3.
+/// the solver's log, FILE.log. If no dispatch secures the scenarios, it writes the least-violating one and exits with 3.
 #[derive(clap::Parser)]
 #[command(
     name = "sopf",
@@ -63,6 +65,7 @@ struct Arguments {
 #[derive(serde::Serialize)]
 struct Settings {
     method: Method,
+    solver: ddsopf_study::Solver,
     reserve: Reserve,
     free_shares: bool,
     voltage_control: VoltageControl,
@@ -82,6 +85,7 @@ impl Settings {
                 Some(_) => Method::Condensed,
                 None => study.method,
             },
+            solver: study.solver,
             reserve: study.reserve,
             free_shares: study.participation == Participation::Optimal,
             voltage_control: study.voltage_control,
@@ -136,7 +140,10 @@ fn sopf(arguments: Arguments) -> Result<()> {
         Some(ending) => companion(out, ending),
         None => out.with_file_name(name),
     };
-    job.run(&destination, |work| stage::with_spinner("sopf", || solve(work)))?;
+    job.run(&destination, |work| {
+        let status = Status::default();
+        progress::show("sopf", &status, || solve(work, status.clone()))
+    })?;
 
     let solve: Solve = records::read(&companion(out, dispatch::SOLVE))?;
     match solve.diagnosis {
@@ -149,7 +156,7 @@ fn sopf(arguments: Arguments) -> Result<()> {
     }
 }
 
-fn solve(work: &Work<'_, Settings>) -> Result<Report> {
+fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     let (grid, &Work { settings, out: folder, provenance, .. }) = (work.grid()?, work);
     let (network, sources) = (&grid.network, grid.network.sources.len());
     let mut scenarios = match work.optional_input(Run::SCENARIOS) {
@@ -157,12 +164,14 @@ fn solve(work: &Work<'_, Settings>) -> Result<Report> {
         None => Scenarios::nominal(sources),
     };
     let sets: Vec<_> = (0..).map_while(|set| work.optional_input(&format!("train.{set}"))).collect();
-    let samples = TrainingFiles::open(&sets, sources)?;
+    let samples = TrainingFiles::open(&sets, work.run_folder, &grid)?;
     let warm = work.optional_input("warm").map(|path| files::read_point(path, network, provenance)).transpose()?;
 
-    let (flow, logs) = (PowerFlow::new(network), files::IpoptLogs::new(folder)?);
+    let (flow, logs) = (PowerFlow::new(network), files::SolverLogs::new(folder)?);
     let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(settings, &grid) })
-        .with_tolerance(grid.tolerance(settings.tolerance));
+        .with_tolerance(grid.tolerance(settings.tolerance))
+        .with_engine(engine::choose(settings.solver, settings.method)?)
+        .with_progress(move |progress| status.set(engine::in_words(progress)));
     let failed = |failure: Failure| {
         let kept = companion(&(work.destination)(Path::new(Run::DISPATCH)), dispatch::LOG);
         let message = format!(
@@ -170,7 +179,8 @@ fn solve(work: &Work<'_, Settings>) -> Result<Report> {
             diagnosis::no_power_flow(network),
             kept.display()
         );
-        samples.fault.get().cloned().or_else(|| logs.write(&kept).err()).unwrap_or(Error::not_secured(message))
+        let fault = samples.fault.get().cloned().or_else(|| engine::require_fallback(&solver).err());
+        fault.or_else(|| logs.write(&kept).err()).unwrap_or(Error::not_secured(message))
     };
     let (solution, training) = match settings.budget {
         None => (solver.solve(&scenarios.deviations, warm.as_ref()).map_err(failed)?, None),
@@ -190,6 +200,9 @@ fn solve(work: &Work<'_, Settings>) -> Result<Report> {
         }
     };
 
+    if !solution.secure {
+        engine::require_fallback(&solver)?;
+    }
     let diagnostics = Diagnostics {
         grid: &grid,
         flow: &flow,
@@ -211,6 +224,7 @@ fn solve(work: &Work<'_, Settings>) -> Result<Report> {
         margin_cost: solution.margins.iter().zip(&solution.point.multipliers).map(|(at, price)| at.size * price).sum(),
         training,
         diagnosis,
+        programs: engine::attempts(&solver),
     };
     records::write(&companion(&target, dispatch::SOLVE), provenance, &record)?;
 

@@ -3,37 +3,39 @@
 use ddsopf_grid::Deviations;
 use ddsopf_opf::{Failure, Subset, Trained, Training};
 use ddsopf_study::{Error, Result};
-use ddsopf_tables::scenarios::{SampleFile, Scenarios};
-use ddsopf_tables::{Piece, Provenance, Run, TableWriter, stage};
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::sample_file::SampleFile;
+use ddsopf_tables::scenarios::Scenarios;
+use ddsopf_tables::{Provenance, Run, TableWriter, stage};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
 
-pub(crate) struct TrainingFiles {
+pub(crate) struct TrainingFiles<'a> {
     sources: usize,
     /// Each with the stream that it was drawn from, which is the iteration.
-    files: Vec<(SampleFile, Option<i64>)>,
-    pieces: Vec<(usize, Piece)>,
+    files: Vec<(SampleFile<'a>, Option<i64>)>,
+    pieces: Vec<(usize, usize)>,
     ranges: Vec<Range<usize>>,
     ids: Vec<i64>,
     /// The solver knows only failures, so a fault in a file is kept here.
     pub fault: OnceLock<Error>,
 }
 
-impl TrainingFiles {
-    pub fn open(paths: &[&Path], sources: usize) -> Result<Self> {
+impl<'a> TrainingFiles<'a> {
+    pub fn open(paths: &[&Path], run_folder: &Path, grid: &'a Grid) -> Result<Self> {
         let (mut files, mut pieces, mut ranges, mut ids) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for path in paths {
-            let samples = SampleFile::open(path, sources)?;
-            for piece in samples.pieces() {
+            let samples = SampleFile::open(path, run_folder, grid)?;
+            for (piece, rows) in samples.pieces().iter().enumerate() {
                 pieces.push((files.len(), piece));
-                ranges.push(ids.len()..ids.len() + piece.rows);
-                ids.extend(samples.file.read_piece(piece, &["scenario"])?.ints("scenario")?);
+                ranges.push(ids.len()..ids.len() + rows.len());
+                ids.extend(samples.ids(piece)?);
             }
-            let stream = samples.file.provenance().and_then(|made| made.settings.get("stream")?.as_i64());
+            let stream = samples.provenance().and_then(|made| made.settings.get("stream")?.as_i64());
             files.push((samples, stream));
         }
-        Ok(Self { sources, files, pieces, ranges, ids, fault: OnceLock::new() })
+        Ok(Self { sources: grid.network.sources.len(), files, pieces, ranges, ids, fault: OnceLock::new() })
     }
 
     pub fn len(&self) -> usize {
@@ -67,7 +69,9 @@ impl TrainingFiles {
             }
             writer.encode(&kept.into_frame())
         };
-        stage::stream("kept samples", self.pieces.len(), encode, |groups| {
+        // Samples that the run does not store are not stored here either.
+        let is_stored = self.files.iter().all(|(file, _)| file.is_stored());
+        stage::stream("kept samples", if is_stored { self.pieces.len() } else { 0 }, encode, |groups| {
             groups.into_iter().try_for_each(|group| writer.append(group))
         })?;
         writer.finish()
@@ -79,7 +83,7 @@ impl TrainingFiles {
     }
 }
 
-impl Training for TrainingFiles {
+impl Training for TrainingFiles<'_> {
     fn pieces(&self) -> &[Range<usize>] {
         &self.ranges
     }

@@ -3,8 +3,9 @@
 use super::damping::control_weight;
 use super::shares;
 use super::slopes::Slopes;
-use crate::program::backend::Start;
+use crate::program::start::Start;
 use crate::program::model::Model;
+use crate::program::response::Response;
 use crate::program::shares::Coupling;
 use crate::program::state::Kind;
 use crate::scenario::margins::Margin;
@@ -80,7 +81,9 @@ impl<'a> Passes<'a> {
             self.soft = true;
             next = self.attempt(warm(1e-2)).or_else(|| self.attempt(Start::Cold));
         }
-        Some(std::mem::replace(&mut self.now, next?))
+        let (opf, next) = (self.problem.opf, next?);
+        opf.backend.reporter.pass(opf.network().cost(&next.point.dispatch.p), next.margins.worst());
+        Some(std::mem::replace(&mut self.now, next))
     }
 
     fn attempt(&self, start: Start<'_>) -> Option<Candidate> {
@@ -95,6 +98,7 @@ impl<'a> Passes<'a> {
         if let Some(stiffness) = self.share_stiffness {
             model.free_shares(totals, stiffness);
         }
+        let response = (!self.couplings.is_empty()).then(|| Response::add_to(&mut model, &self.now.margins.nominal));
         for (index, (limit, &margin)) in limits.iter().zip(&self.used).enumerate() {
             let (watched, coupling) = (self.watched[index], self.couplings.get(&index));
             if model.reserve_for_share(index, totals) {
@@ -110,7 +114,9 @@ impl<'a> Passes<'a> {
                 }
                 continue;
             };
-            coupling.into_iter().for_each(|coupling| model.couple(index, row, margin, coupling));
+            if let Some((coupling, response)) = coupling.zip(response.as_ref()) {
+                model.couple(index, row, margin, coupling, response);
+            }
         }
         let outputs = model.active.iter().zip(&self.slopes.p).map(|(&variable, &slope)| (variable, slope, 1.0));
         let controls = (0..network.buses.len()).filter_map(|bus| {

@@ -8,13 +8,10 @@ use crate::program::shares::Coupling;
 use crate::scenario::margins::survey;
 use crate::scenario::opf::{Problem, SECURE, is_set_point};
 use crate::scenario::solution::Candidate;
-use ddsopf_acflow::{Adjoint, Batch};
+use ddsopf_acflow::Batch;
 use ddsopf_grid::{Network, Quantity, lower_hull};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
-
-/// The most limits that a pass newly couples to the factors. Each adds a dense row.
-const MOST_NEW: usize = 60;
 
 /// Factors in proportion to each unit's room on its tighter side, which cost next to nothing in reserve.
 pub(super) fn by_room(network: &Network, point: &Point) -> Vec<f64> {
@@ -26,7 +23,7 @@ pub(super) fn by_room(network: &Network, point: &Point) -> Vec<f64> {
     if total > 0.0 { room.iter().map(|room| room / total).collect() } else { point.dispatch.participation.clone() }
 }
 
-/// Couples the limits of `earlier` again, and those others on which the factors could gain or lose most.
+/// Couples the limits of `earlier` again, and all others that bind or are broken.
 pub(super) fn couplings(
     problem: Problem<'_>,
     earlier: &BTreeMap<usize, Coupling>,
@@ -36,37 +33,23 @@ pub(super) fn couplings(
     let (limits, dispatch) = (opf.flow.limits(), &point.dispatch);
     let is_kept = |limit: usize| earlier.contains_key(&limit) || limits[limit].quantity == Quantity::Slack;
     let is_tight = |limit: usize| margins.limits[limit].excess() > -1e-3 * limits[limit].scale;
-    let adjoint = Adjoint::new(opf.flow, dispatch, &margins.nominal);
-    let mut candidates: Vec<_> = (0..limits.len())
-        .into_par_iter()
+    let candidates: Vec<_> = (0..limits.len())
         .filter(|&limit| !is_set_point(&limits[limit], dispatch) && (is_kept(limit) || is_tight(limit)))
-        .map(|limit| {
-            let by_output = adjoint.gradient(&[(limits[limit].quantity, limits[limit].side.sign())]).p;
-            let now: f64 = by_output.iter().zip(&dispatch.participation).map(|(slope, share)| slope * share).sum();
-            let reach = by_output.iter().fold(0.0, |reach, slope| (slope - now).abs().max(reach));
-            // A limit with no price yet will get one if it is broken.
-            let urgency = (margins.limits[limit].excess() / limits[limit].scale).max(0.0);
-            let stake = reach * (point.multipliers[limit] + urgency * opf.marginal_cost);
-            (if is_kept(limit) { f64::INFINITY } else { stake }, limit, by_output)
-        })
         .collect();
-    candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let kept = candidates.partition_point(|candidate| candidate.0 == f64::INFINITY);
-    candidates.truncate(kept + MOST_NEW);
 
     let (scenarios, mut depth) = (&margins.scenarios, vec![0; limits.len()]);
-    candidates.iter().for_each(|&(_, limit, _)| depth[limit] = scenarios.len());
+    candidates.iter().for_each(|&limit| depth[limit] = scenarios.len());
     let batch = Batch::new(opf.flow, dispatch, &margins.nominal);
     let every: Vec<_> = (0..scenarios.len()).collect();
     let survey = survey(&batch, scenarios, &every, &depth, &vec![f64::NEG_INFINITY; limits.len()]);
     let totals: Vec<_> = scenarios.iter().map(|scenario| scenario.total_mw() / opf.network().base_mva).collect();
-    let coupling = |(_, limit, by_output): (f64, usize, Vec<f64>)| {
+    let coupling = |limit: usize| {
         let nominal = margins.limits[limit].nominal_excess;
         let ranked = survey.worst[limit].iter().skip(problem.breaks_allowed);
         let points = ranked.map(|entry| (totals[entry.sample], entry.excess - nominal)).chain([(0.0, 0.0)]);
-        (limit, Coupling { by_output, hull: upper_hull(points.collect()) })
+        (limit, Coupling { hull: upper_hull(points.collect()) })
     };
-    candidates.into_iter().map(coupling).collect()
+    candidates.into_par_iter().map(coupling).collect()
 }
 
 /// The points that lie highest in some direction, from left to right.

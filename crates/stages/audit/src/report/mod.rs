@@ -16,7 +16,6 @@ use ddsopf_study::{Context, Result};
 use ddsopf_tables::dispatch::{self, MarginRow};
 use ddsopf_tables::files::hash_file;
 use ddsopf_tables::records::Status;
-use ddsopf_tables::scenarios::SampleFile;
 use ddsopf_tables::{Run, TableFile};
 use page::Page;
 use polars::prelude::*;
@@ -175,9 +174,9 @@ impl Report<'_> {
 
     fn distributions(&mut self) -> Result<()> {
         let (catalog, network) = (self.catalog, &self.catalog.grid.network);
-        let file = SampleFile::open(&catalog.run.iteration(self.iteration).join(Run::SAMPLES), network.sources.len())?;
+        let file = catalog.samples(&catalog.run.iteration(self.iteration))?;
         let mut samples = Deviations::new(network.sources.len());
-        for piece in file.pieces().into_iter().take_while(|piece| piece.first < HISTOGRAM_SAMPLES) {
+        for piece in 0..file.pieces().partition_point(|rows| rows.start < HISTOGRAM_SAMPLES) {
             file.read(piece)?.deviations.iter().for_each(|sample| samples.push(sample));
         }
         let (flow, limits) =

@@ -6,10 +6,11 @@ use ddsopf_grid::{Deviation, Dispatch, Tolerance, Voltages};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::sampler::{Origin, Sampler};
-use ddsopf_tables::scenarios::SampleFile;
+use ddsopf_tables::sample_file::SampleFile;
 use ddsopf_tables::{Run, dispatch, stage};
 use ddsopf_uncertainty::Stream;
 use std::collections::HashMap;
+use std::path::Path;
 
 /// Two power flows that both converge agree on a quantity within this, in p.u.
 pub(super) const SAME_PU: f64 = 1e-6;
@@ -28,14 +29,14 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
         violated.extend(outcome.violated.then(|| (outcome.scenario, (outcome.converged, broken.to_vec()))));
     })?;
 
-    let file = SampleFile::open(&samples_path, network.sources.len())?;
+    let file = catalog.samples(&folder)?;
     let sampler = Sampler::new(
         &run.folder,
         &catalog.grid,
         Origin::of(&run.study),
         Stream { seed: run.study.seed, number: Stream::FIRST_VALIDATION + iteration as u64 },
     )?;
-    for (path, rows) in [(&samples_path, file.file.rows()), (&outcomes_path, ids.len())] {
+    for (path, rows) in [(&samples_path, file.rows()), (&outcomes_path, ids.len())] {
         if rows as u64 != count || sampler.length().is_some_and(|length| length < count) {
             return Err(Error::in_file(path, format!("it has {rows} rows, but the validation has {count} samples")));
         }
@@ -45,14 +46,10 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
     let (set_points, nominal) = dispatch::read_with_nominal(&path, &flow)?;
     let (pieces, every, harmless) = (file.pieces(), count.div_ceil(most) as usize, (true, Vec::new()));
     let check = |piece: usize| {
-        let (stored, first) = (file.read(pieces[piece])?, pieces[piece].first);
+        let (stored, first) = (file.read(piece)?, pieces[piece].start);
         let drawn = sampler.draw(first as u64..(first + stored.ids.len()) as u64);
         for (row, (&id, sample)) in stored.ids.iter().zip(stored.deviations.iter()).enumerate() {
-            let (again, is_near) =
-                (drawn.deviations.get(row), |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-9 * (1.0 + b.abs()));
-            if id != drawn.ids[row]
-                || !sample.dp_mw.iter().zip(again.dp_mw).chain(sample.dq_mvar.iter().zip(again.dq_mvar)).all(is_near)
-            {
+            if id != drawn.ids[row] || !is_same(sample, drawn.deviations.get(row)) {
                 return Err(Error::in_file(
                     &samples_path,
                     format!("sample {id} is not the one that the validation stream has in its place"),
@@ -78,7 +75,32 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
         Ok(())
     };
     stage::stream("verify", pieces.len(), check, |_| Ok(()))?;
+    if !file.is_stored() {
+        ids.retain(|id| violated.contains_key(id));
+        check_kept(catalog, &folder.join(Run::VIOLATED), &file, &ids)?;
+    }
     Ok((count.div_ceil(every as u64), count))
+}
+
+fn is_same(stored: Deviation<'_>, drawn: Deviation<'_>) -> bool {
+    let mut pairs = stored.dp_mw.iter().zip(drawn.dp_mw).chain(stored.dq_mvar.iter().zip(drawn.dq_mvar));
+    pairs.all(|(a, b)| (a - b).abs() <= 1e-9 * (1.0 + b.abs()))
+}
+
+/// With keep=violated: the table at `path` holds the `violated` ones of all the samples, and no others.
+fn check_kept(catalog: &Catalog, path: &Path, all: &SampleFile<'_>, violated: &[i64]) -> Result<()> {
+    let kept = SampleFile::open(path, &catalog.run.folder, &catalog.grid)?;
+    let wrong = || Error::in_file(path, "its rows are not the violated samples of the validation");
+    if kept.rows() != violated.len() {
+        return Err(wrong());
+    }
+    for (piece, rows) in kept.pieces().iter().enumerate() {
+        let (stored, ids) = (kept.read(piece)?, &violated[rows.clone()]);
+        if stored.ids != ids || !stored.deviations.iter().zip(all.fetch(ids)?.iter()).all(|(a, b)| is_same(a, b)) {
+            return Err(wrong());
+        }
+    }
+    Ok(())
 }
 
 fn disagreement(

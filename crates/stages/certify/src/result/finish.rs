@@ -4,16 +4,17 @@ use super::{plain, statement};
 use crate::common::{self, read_certificate, read_test};
 use crate::deciding::search::Search;
 use ddsopf_study::text::{grouped, percent, significant, table};
-use ddsopf_study::{Context, Error, MeasureName, Result, Study};
+use ddsopf_study::{Context, Error, MeasureName, Result, Solver, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::hash_file;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::job::{Hashed, Work};
-use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Reading, Solve, Status, Summary, UnitReserve};
+use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Programs, Reading, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
 use ddsopf_uncertainty::bounds;
+use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -31,10 +32,8 @@ struct Settings<'a> {
 }
 
 pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
-    let mut files = BTreeMap::new();
-    for name in Run::recorded_files(&run.folder)?.into_iter().filter(|name| Run::is_input(name)) {
-        files.insert(name.clone(), hash_file(&run.folder.join(name))?);
-    }
+    let names = Run::recorded_files(&run.folder)?.into_par_iter().filter(|name| Run::is_input(name));
+    let files = names.map(|name| Ok((name.clone(), hash_file(&run.folder.join(name))?))).collect::<Result<_>>()?;
 
     let hash = Run::hash_of_inputs(&files);
     let settings = Settings { last, study: Hashed(&run.study), files: Hashed(files) };
@@ -182,6 +181,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         validation_attempts: tests[last].attempts,
         training_samples: solve.training.map(|training| training.samples),
         discarded: solve.training.map(|training| training.discarded),
+        programs: programs(run, last)?,
         expected_cost: found.and_then(|found| found.expected_cost),
         reserve_cost: units().map(|(at, unit)| unit.reserve_price / network.base_mva * (up[at] + down[at])).sum(),
         reserves: units().map(reserve).collect(),
@@ -209,6 +209,17 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     let margins = dispatch::read_margins(&companion(&path, dispatch::MARGINS), network)?;
     summary.statement.extend(statement::cheaper_factors(study, grid, &summary, &margins));
     Ok(summary)
+}
+
+fn programs(run: &Run, last: usize) -> Result<Programs> {
+    let folders = (0..=last).map(|iteration| run.iteration(iteration)).chain([run.folder.join(Run::PLAIN)]);
+    let mut counts = Programs::default();
+    for path in folders.map(|folder| companion(&folder.join(Run::DISPATCH), dispatch::SOLVE)).filter(|path| path.exists()) {
+        for attempt in records::read::<Solve>(&path)?.programs {
+            *if attempt.solver == Solver::Ipopt { &mut counts.ipopt } else { &mut counts.barrier } += 1;
+        }
+    }
+    Ok(counts)
 }
 
 fn write_dispatch(

@@ -1,0 +1,32 @@
+//! Says beforehand when a run's samples will take much room.
+
+use ddsopf_study::text::significant;
+use ddsopf_study::{Keep, Result};
+use ddsopf_tables::{Run, TableFile};
+
+const NOTABLE_GB: f64 = 1.0;
+/// A loop with no risk usually takes about so many tests.
+const USUAL_TESTS: f64 = 10.0;
+
+pub(crate) fn warning(run: &Run) -> Result<Option<String>> {
+    let (study, sources) = (&run.study, TableFile::open(&run.folder.join(Run::GRID).join("sources.parquet"))?.rows());
+    let (test, validation) = match run.history_counts()? {
+        Some(counts) => (study.test_samples().min((counts.rows - counts.held_out) as u64), counts.validation as u64),
+        None => (study.test_samples(), study.validation_samples()),
+    };
+    // Each sample has a P and a Q for each source, of 8 bytes each.
+    let [test, validation] = [test, validation].map(|samples| samples as f64 * sources as f64 * 16e-9);
+    let total = match study.keep {
+        // The first dispatch keeps no margins, so nearly all of its test's samples are violated.
+        Keep::Violated => test,
+        Keep::All if study.dispatch.is_some() => test + validation,
+        // Two tests, and the training samples that are kept.
+        Keep::All if study.risk.is_some() => 3.0 * test + validation,
+        Keep::All => USUAL_TESTS.min(study.max_iterations as f64 + 1.0) * test + validation,
+    };
+    let advice = match study.keep {
+        Keep::All => ". keep=violated stores only those that are violated, and draws the others again when they are needed",
+        Keep::Violated => ", if nearly all of its first test's are violated",
+    };
+    Ok((total > NOTABLE_GB).then(|| format!("this run will write about {} GB of samples{advice}", significant(total))))
+}
