@@ -44,7 +44,7 @@ package:
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
-# Measure speed and memory: bench [flows] [methods] [scale] [large] [history]
+# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [history]
 [positional-arguments]
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"
@@ -54,7 +54,7 @@ bench *parts: _stages _audit _python
 honesty *parts: _stages _python
     @.tools/venv/bin/python scripts/honesty.py "$@"
 
-# Run the PGLib cases of up to 3,200 buses: survey [plain] [loop] [key=value ...]
+# Run the PGLib cases: survey [plain] [loop] [key=value ...]
 [positional-arguments]
 survey *parts: _stages _python
     @.tools/venv/bin/python scripts/survey.py "$@"

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ import polars as pl
 
 from common import ROOT, binary, call, iterate, prepare, print_table, stage
 
-PEER_PACKAGES = ["lightsim2grid==1.2.*", "polars", "PYPOWER", "scipy"]
+PEER_PACKAGES = ["polars", "PYPOWER", "scipy"]
+LIGHTSIM, CASADI = "lightsim2grid==1.2.*", "casadi==3.7.*"
 REPEATS = 3
 
 
@@ -57,10 +59,59 @@ def flow_arguments(dispatch: Path, folder: Path) -> Sequence[object]:
     return ["--dispatch", dispatch, "--scenarios", folder / "samples.parquet", "--out", folder]
 
 
-def flows(scratch: Path) -> None:
+def peer_python(scratch: Path, package: str) -> Path:
     call([sys.executable, "-m", "venv", scratch / "peer"])
-    call([scratch / "peer/bin/pip", "install", "--quiet", *PEER_PACKAGES])
+    call([scratch / "peer/bin/pip", "install", "--quiet", package, *PEER_PACKAGES])
+    return scratch / "peer/bin/python"
+
+
+def plain_opf(scratch: Path, case: object, engine: str, repeats: int) -> Effort:
+    run = prepare(scratch / f"plain-{engine}", case=case, solver=engine, cache=scratch / "cache")
+    return measure("sopf", run, "--plain", "--out", run / "plain/dispatch.parquet", repeats=repeats)
+
+
+def solver(scratch: Path) -> None:
+    python, rows, ratios = peer_python(scratch, CASADI), [], []
+    for case in (1354, 2869, "6515_rte", 9241, 13659):
+        ours, ipopt = plain_opf(scratch, case, "barrier", REPEATS), plain_opf(scratch, case, "ipopt", 1)
+        peer_seconds, peer_cost = call([python, ROOT / "scripts/peer_opf.py", scratch / "plain-ipopt"]).split()
+        cost, ipopt_cost = (float(effort.output.split()[-1]) for effort in (ours, ipopt))
+        ratios.append(ipopt.seconds / ours.seconds)
+        times = [f"{ours.seconds:.3f}", f"{ipopt.seconds:.2f}", f"{ratios[-1]:.1f}", f"{float(peer_seconds):.2f}"]
+        rows.append([case, *times, f"{max(abs(other / cost - 1) for other in (ipopt_cost, float(peer_cost))):.0e}"])
+    header = ["case", "`barrier`, s", "`ipopt`, s", "times as fast", "CasADi's Ipopt, s", "costs differ by"]
+    print_table(f"The plain AC-OPF: {geometric_mean(ratios):.1f} times as fast in the geometric mean", header, rows)
+    studies: list[dict[str, object]] = [{}, {"risk": 0.01, "participation": "optimal"}]
+    in_ipopts(scratch, 1354, studies, REPEATS)
+
+
+def in_ipopts(scratch: Path, case: int, studies: Sequence[dict[str, object]], repeats: int) -> None:
+    """Whole runs, in units of the plain AC-OPF with solver=ipopt."""
+    unit, rows = plain_opf(scratch, case, "ipopt", repeats).seconds, []
+    for index, settings in enumerate(studies):
+        runs = [timed_loop(scratch, f"loop{index}-{repeat}", case=case, **settings) for repeat in range(repeats)]
+        run, summary, seconds = min(runs, key=lambda timed: timed[2])
+        figures = [f"{seconds:.1f}", f"{seconds / unit:.1f}", f"{peak_mb(log_of(run)):.0f}"]
+        rows.append([spelled(settings), summary["status"], *figures])
+    title = f"Case {case} on an empty cache. An Ipopt is {unit:.2f} s"
+    print_table(title, ["settings", "status", "seconds", "Ipopts", "peak MB"], rows)
+
+
+def spelled(settings: dict[str, object]) -> str:
+    return "`" + " ".join(f"{key}={value}" for key, value in settings.items()) + "`" if settings else "defaults"
+
+
+def huge(scratch: Path) -> None:
+    in_ipopts(scratch, 9241, [{"level": 0.01, "risk": 0.01, "participation": "optimal"}], 1)
     rows = []
+    for case in ("30000_goc", "78484_epigrids"):
+        run, summary, seconds = timed_loop(scratch, case, case=case, level=0.01, buses="end")
+        rows.append([case, summary["status"], summary["iterations"], f"{seconds:.0f}", f"{peak_mb(log_of(run)):.0f}"])
+    print_table("`level=0.01 buses=end`", ["case", "status", "iterations", "seconds", "peak MB"], rows)
+
+
+def flows(scratch: Path) -> None:
+    python, rows = peer_python(scratch, LIGHTSIM), []
     for case, count, peer_count in [(118, 400_000, 20_000), (1354, 100_000, 2_000)]:
         run, _, _ = timed_loop(scratch, f"flows{case}", case=case)
         folder = run / "bench"
@@ -68,7 +119,7 @@ def flows(scratch: Path) -> None:
         arguments = flow_arguments(run / "dispatch.parquet", folder)
         one, two = (measure("powerflow", run, *arguments, "--threads", n, repeats=REPEATS) for n in (1, 2))
         ours = one.cpu_seconds / count
-        theirs = float(call([scratch / "peer/bin/python", ROOT / "scripts/peer.py", run, folder, peer_count]))
+        theirs = float(call([python, ROOT / "scripts/peer.py", run, folder, peer_count]))
         times = [f"{seconds * 1e6:.1f} µs" for seconds in (ours, theirs)]
         rows.append([case, *times, f"{theirs / ours:.1f}", f"{one.seconds / two.seconds:.2f}"])
     header = ["case", "`powerflow`", "lightsim2grid", "times as fast", "two threads over one"]
@@ -205,7 +256,7 @@ def history(scratch: Path) -> None:
     print_table("`prepare` on 5-minute rows with 20 columns", ["rows", "seconds", "µs a row", "peak MB"], rows)
 
 
-PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (flows, methods, scale, large, history)}
+PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (solver, flows, methods, scale, large, huge, history)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

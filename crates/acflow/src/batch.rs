@@ -5,6 +5,7 @@ use crate::lanes::LANES;
 use crate::measure::{Meter, from_proxy};
 use crate::{PowerFlow, Room};
 use ddsopf_grid::{Deviation, Deviations, Dispatch, Interval, Side, Tolerance, Voltages};
+use std::hint::select_unpredictable;
 use std::sync::Mutex;
 
 /// A dispatch with its nominal Jacobian factored. Each method runs on the calling thread, and many
@@ -60,10 +61,8 @@ impl Survey {
     pub fn merge(&mut self, other: Self, depth: &[usize]) {
         for ((worst, more), &depth) in self.worst.iter_mut().zip(other.worst).zip(depth) {
             if !more.is_empty() {
-                // The sort merges two runs in linear time.
                 worst.extend(more);
-                worst.sort_by(|a, b| b.excess.total_cmp(&a.excess).then(a.sample.cmp(&b.sample)));
-                worst.truncate(depth);
+                keep_worst(worst, depth);
             }
         }
         self.diverged.extend(other.diverged);
@@ -71,20 +70,17 @@ impl Survey {
     }
 }
 
-fn rank(worst: &mut Vec<Ranked>, entry: Ranked, depth: usize) {
-    let ahead =
-        |other: &Ranked| other.excess > entry.excess || (other.excess == entry.excess && other.sample < entry.sample);
-    let place = worst.partition_point(ahead);
-    if place < depth {
-        worst.truncate(depth - 1);
-        worst.insert(place, entry);
-    }
+/// Keeps the `depth` worst, in order.
+fn keep_worst(entries: &mut Vec<Ranked>, depth: usize) {
+    // The sort merges runs that are in order in linear time.
+    entries.sort_by(|a, b| b.excess.total_cmp(&a.excess).then(a.sample.cmp(&b.sample)));
+    entries.truncate(depth);
 }
 
 impl<'a> Batch<'a> {
     /// `nominal` is the solution of the nominal scenario at `dispatch`.
     pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, nominal: &'a Voltages) -> Self {
-        let (kernel, meter) = (Kernel::new(flow, dispatch, nominal), Meter::new(flow, dispatch));
+        let (kernel, meter) = (Kernel::new(flow, dispatch, nominal), Meter::new(flow));
         Self { flow, dispatch, nominal, kernel, meter, spare_workspaces: Mutex::default() }
     }
 
@@ -150,21 +146,53 @@ impl<'a> Batch<'a> {
                         // Until the end, `excess` holds the signed proxy, which ranks the same.
                         let excess = side.sign() * proxies.0[lane];
                         if excess > side.sign() * *edge {
-                            rank(worst, Ranked { sample: label(first + lane), excess }, depth[limit]);
-                            if worst.len() == depth[limit] {
-                                *edge = side.sign() * worst[worst.len() - 1].excess;
-                            }
+                            worst.push(Ranked { sample: label(first + lane), excess });
                         }
+                    }
+                    if depth[limit] > 0 && worst.len() / 2 >= depth[limit] {
+                        keep_worst(worst, depth[limit]);
+                        *edge = side.sign() * worst[worst.len() - 1].excess;
                     }
                 }
             });
         });
-        for (limit, worst) in limits.iter().zip(&mut survey.worst) {
+        for ((limit, worst), &depth) in limits.iter().zip(&mut survey.worst).zip(depth) {
+            keep_worst(worst, depth);
             for entry in worst {
                 entry.excess = limit.excess(from_proxy(limit.quantity, limit.side.sign() * entry.excess));
             }
         }
         survey
+    }
+
+    /// What [`survey`](Self::survey) finds at a depth of 1, and the samples with no power flow. It is much quicker where
+    /// every limit is wanted. A limit that no sample takes above its floor has none.
+    #[doc(hidden)]
+    pub fn worst(&self, samples: &Deviations, floor: &[f64]) -> (Vec<Option<Ranked>>, Vec<usize>) {
+        let limits = self.flow.limits();
+        let mut windows = self.meter.windows(|limit| limits[limit].bound + limits[limit].side.sign() * floor[limit]);
+        let (mut holders, mut diverged) = (vec![[None; 2]; windows.len()], Vec::new());
+        self.for_each_block(samples, |first, converged, work| {
+            diverged.extend((first..).zip(converged).filter(|(_, converged)| !**converged).map(|(sample, _)| sample));
+            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, window| {
+                let (mut lowest, mut highest) = ((window.lower, holders[gauge][0]), (window.upper, holders[gauge][1]));
+                for ((sample, &converged), proxy) in (first as u32..).zip(converged).zip(proxies.0) {
+                    lowest = select_unpredictable(converged & (proxy < lowest.0), (proxy, Some(sample)), lowest);
+                    highest = select_unpredictable(converged & (proxy > highest.0), (proxy, Some(sample)), highest);
+                }
+                (*window, holders[gauge]) = (Interval::new(lowest.0, highest.0), [lowest.1, highest.1]);
+            });
+        });
+        let mut worst = vec![None; limits.len()];
+        for ((gauge, window), holders) in self.meter.gauges.iter().zip(windows).zip(holders) {
+            for ((limit, proxy), sample) in gauge.limits.into_iter().zip([window.lower, window.upper]).zip(holders) {
+                if let Some((limit, sample)) = limit.zip(sample) {
+                    let excess = limits[limit].excess(from_proxy(gauge.quantity, proxy));
+                    worst[limit] = Some(Ranked { sample: sample as usize, excess });
+                }
+            }
+        }
+        (worst, diverged)
     }
 
     /// The largest share of any limit's [`Room`] that each sample uses. It is infinite with no power flow.

@@ -61,6 +61,8 @@ pub(crate) struct Kernel {
     upper: Rows<RoughBlock>,
     pivots: Vec<RoughBlock>,
     pub nominal: Vec<[f64; 2]>,
+    /// Each generator's set point and participation.
+    pub units: Vec<(f64, f64)>,
     source_rows: Vec<u32>,
     demand_rows: usize,
     per_mw: f64,
@@ -124,6 +126,7 @@ impl Kernel {
             upper: Rows::new((0..size).rev().map(|row| pattern.upper(row).map(move |at| upper(row, at)))),
             pivots: (0..size).rev().map(pivot).map(rough).collect(),
             nominal: pattern.bus_at.iter().map(|&bus| rectangular(nominal, bus)).collect(),
+            units: dispatch.p.iter().copied().zip(dispatch.participation.iter().copied()).collect(),
             source_rows: network.sources.iter().map(|&bus| nodes[pattern.position_of[bus]].demand_row).collect(),
             nodes,
             demand_rows: demand_rows as usize,
@@ -196,7 +199,10 @@ impl Kernel {
             let [p, q] = Wide::pair(simd, work.demand[node.demand_row as usize]);
             work.step[row] =
                 [((total * node.participation - p) * node.solved[0]).narrow(), (q * -node.solved[1]).narrow()];
-            work.voltage[row] = [ddsopf_lanes::Lanes([self.nominal[row][0]; LANES]), ddsopf_lanes::Lanes([self.nominal[row][1]; LANES])];
+            work.voltage[row] = [
+                ddsopf_lanes::Lanes([self.nominal[row][0]; LANES]),
+                ddsopf_lanes::Lanes([self.nominal[row][1]; LANES]),
+            ];
         }
     }
 

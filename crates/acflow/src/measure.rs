@@ -5,9 +5,8 @@
 use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace};
 use crate::lanes::{Lanes, Wide};
-use ddsopf_grid::{Dispatch, End, Interval, Quantity};
+use ddsopf_grid::{End, Interval, Limit, Quantity, Side};
 use pulp::{Simd, WithSimd};
-use std::collections::HashMap;
 use std::f64::consts::{FRAC_PI_2, PI};
 
 /// Called with a gauge, its proxies and its window, when a lane lies outside that window.
@@ -29,22 +28,24 @@ struct Line {
 /// The gauges, in the order in which `scan` visits them.
 pub(crate) struct Meter {
     pub gauges: Vec<Gauge>,
+    /// Each limit's gauge, side and quantity.
+    places: Vec<(usize, Side, Quantity)>,
     /// The position and nominal reactive demand of each bus with generators.
     reactive: Vec<(usize, f64)>,
-    /// The set point and participation of each generator off the slack bus.
-    active: Vec<(f64, f64)>,
+    /// The generators off the slack bus.
+    active: Vec<usize>,
     slack: (usize, f64),
     lines: Vec<Line>,
 }
 
 impl Meter {
-    pub fn new(flow: &PowerFlow<'_>, dispatch: &Dispatch) -> Self {
+    pub fn new(flow: &PowerFlow<'_>) -> Self {
         let (network, pattern) = (flow.network, &flow.pattern);
         let at = |bus: usize| pattern.position_of[bus];
         let stations = || pattern.bus_at.iter().copied().filter(|&bus| !network.buses[bus].generators.is_empty());
         let units = || (0..network.generators.len()).filter(|&unit| network.generators[unit].bus != network.slack);
         let mut order: Vec<_> = (0..network.branches.len()).collect();
-        order.sort_by_key(|&line| at(network.branches[line].from()).min(at(network.branches[line].to())));
+        order.sort_by_cached_key(|&line| at(network.branches[line].from()).min(at(network.branches[line].to())));
 
         let of_line = |&line| [Quantity::Flow(line, End::From), Quantity::Flow(line, End::To), Quantity::Angle(line)];
         let quantities = (pattern.bus_at.iter().copied().map(Quantity::Voltage))
@@ -53,9 +54,20 @@ impl Meter {
             .chain([Quantity::Slack])
             .chain(order.iter().flat_map(of_line));
         let mut gauges: Vec<_> = quantities.map(|quantity| Gauge { quantity, limits: [None; 2] }).collect();
-        let gauge_of: HashMap<_, _> = gauges.iter().enumerate().map(|(index, gauge)| (gauge.quantity, index)).collect();
-        for (index, limit) in flow.limits().iter().enumerate() {
-            gauges[gauge_of[&limit.quantity]].limits[limit.side as usize] = Some(index);
+        let key = |quantity| match quantity {
+            Quantity::Voltage(bus) => 7 * bus,
+            Quantity::Reactive(bus) => 7 * bus + 1,
+            Quantity::Active(unit) => 7 * unit + 2,
+            Quantity::Slack => 3,
+            Quantity::Flow(line, end) => 7 * line + 4 + end as usize,
+            Quantity::Angle(line) => 7 * line + 6,
+        };
+        let mut gauge_of = vec![0; 7 * network.buses.len().max(network.generators.len()).max(network.branches.len())];
+        gauges.iter().enumerate().for_each(|(index, gauge)| gauge_of[key(gauge.quantity)] = index);
+        let place = |limit: &Limit| (gauge_of[key(limit.quantity)], limit.side, limit.quantity);
+        let places: Vec<_> = flow.limits().iter().map(place).collect();
+        for (index, &(gauge, side, _)) in places.iter().enumerate() {
+            gauges[gauge].limits[side as usize] = Some(index);
         }
 
         let line = |&index: &usize| {
@@ -65,8 +77,9 @@ impl Meter {
         };
         Self {
             gauges,
+            places,
             reactive: stations().map(|bus| (at(bus), network.buses[bus].q_demand)).collect(),
-            active: units().map(|unit| (dispatch.p[unit], dispatch.participation[unit])).collect(),
+            active: units().collect(),
             slack: (at(network.slack), network.buses[network.slack].p_demand),
             lines: order.iter().map(line).collect(),
         }
@@ -74,12 +87,12 @@ impl Meter {
 
     /// A window for each gauge, from a threshold for each limit. A side with no limit is open.
     pub fn windows(&self, threshold: impl Fn(usize) -> f64) -> Vec<Interval> {
-        let window = |gauge: &Gauge| {
-            let [lower, upper] =
-                gauge.limits.map(|limit| limit.map(|limit| to_proxy(gauge.quantity, threshold(limit))));
-            Interval::new(lower.unwrap_or(f64::NEG_INFINITY), upper.unwrap_or(f64::INFINITY))
-        };
-        self.gauges.iter().map(window).collect()
+        let mut windows = vec![Interval::FREE; self.gauges.len()];
+        for (limit, &(gauge, side, quantity)) in self.places.iter().enumerate() {
+            let Interval { lower, upper } = &mut windows[gauge];
+            *if side == Side::Lower { lower } else { upper } = to_proxy(quantity, threshold(limit));
+        }
+        windows
     }
 
     pub fn scan(&self, kernel: &Kernel, work: &Workspace, windows: &mut [Interval], alarm: Alarm<'_>) {
@@ -103,7 +116,8 @@ impl Meter {
         for &(row, demand) in &self.reactive {
             cursor.compare([kernel.net_output(simd, row, work)[1] + demand]);
         }
-        for &(set_point, participation) in &self.active {
+        for &unit in &self.active {
+            let (set_point, participation) = kernel.units[unit];
             cursor.compare([Wide::new(simd, work.total) * participation + set_point]);
         }
         cursor.compare([kernel.net_output(simd, self.slack.0, work)[0] + self.slack.1]);

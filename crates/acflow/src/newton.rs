@@ -156,7 +156,8 @@ impl<'a> PowerFlow<'a> {
 
     fn solve_for_voltages(&self, matrix: Vec<Block>, right_side: &[Pair]) -> Voltages {
         let solution = Factors::new(&self.pattern, matrix).solve(right_side, false);
-        let (angle, magnitude) = self.pattern.position_of.iter().map(|&row| (solution[row][0], solution[row][1])).unzip();
+        let (angle, magnitude) =
+            self.pattern.position_of.iter().map(|&row| (solution[row][0], solution[row][1])).unzip();
         Voltages { magnitude, angle }
     }
 

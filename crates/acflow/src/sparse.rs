@@ -4,7 +4,6 @@
 //! *positions* in that order.
 
 use ddsopf_grid::Network;
-use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// A 2x2 matrix, row by row.
@@ -42,26 +41,37 @@ impl Pattern {
         let mut position_of = vec![0; size];
         bus_at.iter().enumerate().for_each(|(position, &bus)| position_of[bus] = position);
 
-        let mut later: Vec<BTreeSet<u32>> = vec![BTreeSet::new(); size];
+        let mut later = vec![Vec::new(); size];
         for line in &network.branches {
             let (from, to) = (position_of[line.from()], position_of[line.to()]);
             if from != to {
-                later[from.min(to)].insert(from.max(to) as u32);
+                later[from.min(to)].push(from.max(to) as u32);
             }
         }
-        let mut earlier = vec![Vec::new(); size];
-        let (mut row_start, mut diagonal, mut columns) = (vec![0], Vec::new(), Vec::new());
+        let mut lower_counts = vec![0; size];
         for row in 0..size {
-            let mut neighbours = std::mem::take(&mut later[row]);
-            columns.append(&mut earlier[row]);
-            diagonal.push(columns.len());
-            columns.push(row as u32);
-            columns.extend(&neighbours);
-            row_start.push(columns.len());
-            neighbours.iter().for_each(|&column| earlier[column as usize].push(row as u32));
+            let (own, rest) = later[row..].split_at_mut(1);
+            let neighbours = &mut own[0];
+            neighbours.sort_unstable();
+            neighbours.dedup();
+            neighbours.iter().for_each(|&column| lower_counts[column as usize] += 1);
             // Eliminating this row joins its later neighbours; the first of them inherits the rest.
-            if let Some(parent) = neighbours.pop_first() {
-                later[parent as usize].extend(neighbours);
+            if let Some((&parent, others)) = neighbours.split_first() {
+                rest[parent as usize - row - 1].extend(others);
+            }
+        }
+        let (mut row_start, mut diagonal) = (vec![0], Vec::new());
+        for row in 0..size {
+            diagonal.push(row_start[row] + lower_counts[row]);
+            row_start.push(diagonal[row] + 1 + later[row].len());
+        }
+        let (mut columns, mut next) = (vec![0; row_start[size]], row_start.clone());
+        for (row, neighbours) in later.iter().enumerate() {
+            columns[diagonal[row]] = row as u32;
+            columns[diagonal[row] + 1..row_start[row + 1]].copy_from_slice(neighbours);
+            for &column in neighbours {
+                columns[next[column as usize]] = row as u32;
+                next[column as usize] += 1;
             }
         }
         Self { bus_at, position_of, row_start, diagonal, columns }
@@ -129,7 +139,12 @@ impl<'a> Factors<'a> {
                     (0..4).for_each(|k| target[k] -= update[k]);
                 }
             }
-            let row_size = pattern.row(row).flat_map(|entry| matrix[entry]).fold(0.0, |size, x| x.abs().max(size));
+            // A series capacitor can cancel a diagonal block, so the whole row gives the scale.
+            let mut sizes = [0.0; 4];
+            for block in &matrix[pattern.row(row)] {
+                (0..4).for_each(|k| sizes[k] = if block[k].abs() > sizes[k] { block[k].abs() } else { sizes[k] });
+            }
+            let row_size = sizes.into_iter().fold(0.0, f64::max);
             blocks[pattern.diagonal[row]] = inverse(blocks[pattern.diagonal[row]], row_size);
         }
         Self { pattern, blocks, matrix }

@@ -124,7 +124,105 @@ impl Factor {
             for (&row, block) in rows.get(column).iter().zip(&self.below[rows.range(column)]) {
                 later.add(block, Wide::new(simd, x[row as usize]));
             }
-            x[column] = pivot.basis.times(simd, (Wide::new(simd, x[column]) - later.total(simd) * pivot.reciprocals).1).1;
+            x[column] =
+                pivot.basis.times(simd, (Wide::new(simd, x[column]) - later.total(simd) * pivot.reciprocals).1).1;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ddsopf_lanes::Scalar;
+    use rand::{RngExt, SeedableRng};
+
+    struct Example {
+        pattern: Pattern,
+        blocks: Vec<[Four; 4]>,
+        shift: Vec<Four>,
+        dense: Vec<Vec<f64>>,
+    }
+
+    /// A random indefinite matrix on a random graph. Half of its diagonal is zero, so pivots must be merged.
+    fn example(seed: u64) -> Example {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let size = random.random_range(1..14_u32);
+        let mut edges: Vec<_> =
+            (0..2 * size).map(|_| (random.random_range(0..size), random.random_range(0..size))).collect();
+        edges.retain(|(a, b)| a != b);
+        let pattern = Pattern::new(&Vec::from_iter((0..size).map(|_| random.random_bool(0.2))), &edges);
+        let mut dense = vec![vec![0.0; 4 * size as usize]; 4 * size as usize];
+        let mut blocks = Vec::new();
+        for (column, row) in (0..size).map(|at| (at, at)).chain(pattern.matrix.pairs()) {
+            let mut block = [Four::default(); 4];
+            for (j, i) in (0..16).map(|at| (at / 4, at % 4)) {
+                let (a, b) = (4 * row as usize + i, 4 * column as usize + j);
+                block[j].0[i] = if a == b && i >= 2 { 0.0 } else { random.random_range(-1.0..1.0) };
+                // What stands above the diagonal must not count.
+                if a >= b {
+                    (dense[a][b], dense[b][a]) = (block[j].0[i], block[j].0[i]);
+                }
+            }
+            blocks.push(block);
+        }
+        (0..size as usize).for_each(|at| dense[4 * at][4 * at] += 0.25);
+        Example { pattern, blocks, shift: vec![Lanes([0.25, 0.0, 0.0, 0.0]); size as usize], dense }
+    }
+
+    /// Eigenvalues and eigenvectors, by Jacobi's rotations.
+    fn eigen(mut matrix: Vec<Vec<f64>>) -> (Vec<f64>, Vec<Vec<f64>>) {
+        let size = matrix.len();
+        let mut vectors: Vec<Vec<_>> = (0..size).map(|i| (0..size).map(|j| f64::from(i == j)).collect()).collect();
+        let pairs = (0..size).flat_map(|p| (0..p).map(move |q| (p, q)));
+        for (p, q) in std::iter::repeat_n(pairs, 14).flatten() {
+            let (sin, cos) = (0.5 * (2.0 * matrix[p][q] / (matrix[p][p] - matrix[q][q] + 1e-300)).atan()).sin_cos();
+            let turn = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
+            for at in 0..size {
+                (matrix[p][at], matrix[q][at]) = turn(matrix[p][at], matrix[q][at]);
+                (vectors[p][at], vectors[q][at]) = turn(vectors[p][at], vectors[q][at]);
+            }
+            matrix.iter_mut().for_each(|row| (row[p], row[q]) = turn(row[p], row[q]));
+        }
+        ((0..size).map(|at| matrix[at][at]).collect(), vectors)
+    }
+
+    #[test]
+    fn the_factor_and_its_inertia_match_a_dense_matrix() {
+        for seed in 0..60 {
+            let Example { pattern, blocks, shift, dense } = example(seed);
+            let (matrix, mut factor) =
+                (Matrix { pattern: &pattern, blocks: &blocks, shift: &shift }, Factor::new(&pattern));
+            let (values, vectors) = eigen(dense);
+            assert_eq!(factor.compute(matrix), Some(values.iter().filter(|&&value| value < 0.0).count()), "{seed}");
+
+            let right_side: Vec<_> = (0..pattern.size()).map(|at| Lanes([1.0, -2.0, at as f64, 0.5])).collect();
+            let flat = |fours: &[Four]| fours.iter().flat_map(|four| four.0).collect::<Vec<_>>();
+            let mut expected = vec![0.0; values.len()];
+            for (value, vector) in values.iter().zip(&vectors) {
+                let weight = vector.iter().zip(flat(&right_side)).map(|(a, b)| a * b).sum::<f64>() / value;
+                expected.iter_mut().zip(vector).for_each(|(sum, entry)| *sum += weight * entry);
+            }
+            let mut found = right_side.clone();
+            factor.solve(&pattern, &mut found);
+            let size = expected.iter().fold(1.0, |size, entry| entry.abs().max(size));
+            assert!(flat(&found).iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-7 * size), "{seed}");
+            assert!(matrix.subtract_product(&found, &mut right_side.clone()) < 1e-7 * size, "{seed}");
+
+            let (mut plain, mut without_simd) = (Factor::new(&pattern), right_side);
+            plain.compute_with(Scalar::new(), matrix);
+            plain.solve_with(Scalar::new(), &pattern, &mut without_simd);
+            assert_eq!(found, without_simd);
+        }
+    }
+
+    #[test]
+    fn a_singular_matrix_has_no_inertia() {
+        let (pattern, shift) = (Pattern::new(&[false], &[]), [Four::default()]);
+        for blocks in [[[Four::default(); 4]], [[Lanes([1.0; 4]); 4]]] {
+            assert_eq!(
+                Factor::new(&pattern).compute(Matrix { pattern: &pattern, blocks: &blocks, shift: &shift }),
+                None
+            );
         }
     }
 }

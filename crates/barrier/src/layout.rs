@@ -48,7 +48,8 @@ impl Layout {
         }
         let inequalities = rows.iter().map(|row| variables as u32 + row).collect();
         let (jacobian_targets, hessian_targets) = Default::default();
-        let mut layout = Self { pattern, free, equations, inequalities, parts, part_pairs, jacobian_targets, hessian_targets };
+        let mut layout =
+            Self { pattern, free, equations, inequalities, parts, part_pairs, jacobian_targets, hessian_targets };
         (layout.jacobian_targets, layout.hessian_targets) = layout.targets(problem, variables, &slots);
         layout
     }
@@ -85,7 +86,8 @@ impl Layout {
                 (at, slot) => 4 * (first_part + self.parts.find(at, slot / 4)) + slot % 4,
             });
         });
-        problem.hessian(1.0, &vec![0.0; slots.len() - variables], |a, b, _| hessian.push(in_matrix(slots[a], slots[b])));
+        problem
+            .hessian(1.0, &vec![0.0; slots.len() - variables], |a, b, _| hessian.push(in_matrix(slots[a], slots[b])));
         (jacobian, hessian)
     }
 }

@@ -13,7 +13,8 @@ use std::fmt::Write;
 /// Even where the predictor gets nowhere, the barrier falls to this share.
 const MOST_SHARE: f64 = 0.9;
 const MOST_HALVINGS: usize = 10;
-const LOG_HEADER: &str = "iteration  objective  violation  stationarity  complementarity  barrier  shift  primal and dual step";
+const LOG_HEADER: &str =
+    "iteration  objective  violation  stationarity  complementarity  barrier  shift  primal and dual step";
 
 #[derive(Clone, Debug)]
 pub struct Report {
@@ -89,7 +90,10 @@ impl<'a, P: Problem> Method<'a, P> {
         for iteration in 0..pace.most_iterations {
             let now = self.conditions();
             let Conditions { objective, violation, stationarity, complementarity, .. } = now;
-            let _ = write!(report.log, "{iteration:3} {objective:.9e} {violation:8.1e} {stationarity:8.1e} {complementarity:8.1e}");
+            let _ = write!(
+                report.log,
+                "{iteration:3} {objective:.9e} {violation:8.1e} {stationarity:8.1e} {complementarity:8.1e}"
+            );
             watch(report.iterations, objective, violation);
             if let Some(verdict) = judge.verdict(&now) {
                 return verdict;
@@ -129,7 +133,8 @@ impl<'a, P: Problem> Method<'a, P> {
             let (item, multiplier) = (item as usize, self.multipliers[item as usize]);
             let residual = self.values[item] - self.shape.ranges[item].lower;
             (self.scratch[item], self.residuals[item]) = (multiplier, residual);
-            (violation, weighted, sum) = (violation.max(residual.abs()), weighted + multiplier * residual, sum + multiplier.abs());
+            (violation, weighted, sum) =
+                (violation.max(residual.abs()), weighted + multiplier * residual, sum + multiplier.abs());
         }
         std::mem::swap(&mut self.multipliers, &mut self.scratch);
 
@@ -189,7 +194,8 @@ impl<'a, P: Problem> Method<'a, P> {
             }
             evaluate(self.problem, variables, &mut self.scratch);
             let infeasibility = self.infeasibility(&self.scratch, lengths.primal);
-            let lowers_objective = || self.problem.objective() - barrier * self.sides.logarithmic_gain(lengths.primal) < objective;
+            let lowers_objective =
+                || self.problem.objective() - barrier * self.sides.logarithmic_gain(lengths.primal) < objective;
             if halvings == MOST_HALVINGS || filter.accepts(infeasibility, lowers_objective) {
                 filter.record(infeasibility);
                 break;

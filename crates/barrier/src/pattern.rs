@@ -117,7 +117,8 @@ fn order(go_first: &[bool], neighbours: &Lists) -> Vec<u32> {
     let (mut order, rest): (Vec<_>, Vec<_>) = (0..size).partition(is_first);
     let mut place = vec![NONE; go_first.len()];
     (0..).zip(&rest).for_each(|(at, &node)| place[node as usize] = at);
-    let left = |node: u32| neighbours.get(node as usize).iter().map(|&near| place[near as usize]).filter(|&at| at != NONE);
+    let left =
+        |node: u32| neighbours.get(node as usize).iter().map(|&near| place[near as usize]).filter(|&at| at != NONE);
     let mut edges = Vec::with_capacity(neighbours.entries.len() + rest.len());
     for node in 0..size {
         match place[node as usize] {

@@ -29,7 +29,12 @@ impl Pivot {
             return Self { basis: Block(UNIT), reciprocals };
         }
         // Rounding leaves the two triangles a little apart, and the lower one counts.
-        let mut left = [Lanes(a), Lanes([a[1], b[1], b[2], b[3]]), Lanes([a[2], b[2], c[2], c[3]]), Lanes([a[3], b[3], c[3], d[3]])];
+        let mut left = [
+            Lanes(a),
+            Lanes([a[1], b[1], b[2], b[3]]),
+            Lanes([a[2], b[2], c[2], c[3]]),
+            Lanes([a[3], b[3], c[3], d[3]]),
+        ];
         let (mut basis, mut diagonal) = (UNIT, Wide::splat(simd, 0.0));
         for _ in 0..3 {
             let ((mut at, _), largest_on) = largest(&left, [(0, 0), (1, 1), (2, 2), (3, 3)]);

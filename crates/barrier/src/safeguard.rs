@@ -19,8 +19,22 @@ pub(crate) struct Pace {
 
 /// The second is tried where the first stalls.
 pub(crate) const PACES: [Pace; 2] = [
-    Pace { name: "bold", most_iterations: 200, least_share: [0.1, 0.01], is_in_step: false, harmless: 1.0, growth: 10.0 },
-    Pace { name: "careful", most_iterations: 400, least_share: [0.5, 0.2], is_in_step: true, harmless: 0.01, growth: 3.0 },
+    Pace {
+        name: "bold",
+        most_iterations: 200,
+        least_share: [0.1, 0.01],
+        is_in_step: false,
+        harmless: 1.0,
+        growth: 10.0,
+    },
+    Pace {
+        name: "careful",
+        most_iterations: 400,
+        least_share: [0.5, 0.2],
+        is_in_step: true,
+        harmless: 0.01,
+        growth: 3.0,
+    },
 ];
 
 /// A step is held against the worst of so many iterates. Curvature alone raises the infeasibility of a good step.

@@ -85,7 +85,13 @@ impl Sides {
     /// `start` gives a side's slack and multiplier from its item, its sign and its excess.
     pub fn new(shape: &Shape, values: &[f64], mut start: impl FnMut(usize, f64, f64) -> (f64, f64)) -> Self {
         let mut sides = Self { items: Vec::new(), quartets: Vec::new(), count: 0, give: 0.0, aim: Aim::default() };
-        let filler = Quartet { bound: Lanes([1.0; 4]), excess: Lanes([-1.0; 4]), slack: Lanes([1.0; 4]), multiplier: Lanes([1e-9; 4]), ..Quartet::default() };
+        let filler = Quartet {
+            bound: Lanes([1.0; 4]),
+            excess: Lanes([-1.0; 4]),
+            slack: Lanes([1.0; 4]),
+            multiplier: Lanes([1e-9; 4]),
+            ..Quartet::default()
+        };
         for sign in [-1.0, 1.0] {
             for (item, range) in shape.ranges.iter().enumerate().filter(|(_, range)| !range.is_point()) {
                 let bound = if sign < 0.0 { -range.lower } else { range.upper };

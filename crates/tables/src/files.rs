@@ -11,7 +11,7 @@ use tempfile::TempPath;
 /// Unfinished files have names that start with this.
 pub const PARTIAL: &str = ".partial-";
 /// Larger files are linked between the cache and a run, where the file system allows, and not copied.
-const LINK_BYTES: u64 = 32 << 20;
+const LINK_BYTES: u64 = 1 << 20;
 /// A file is hashed in pieces of this size, which must be a power of two.
 const HASH_PIECE: u64 = 1 << 18;
 

@@ -10,6 +10,7 @@ pub mod history;
 pub mod job;
 pub mod nearness;
 pub mod outcomes;
+mod parquet_bytes;
 mod parquet_io;
 pub mod progress;
 mod provenance;

@@ -1,5 +1,6 @@
 //! Parquet files with a format version and provenance, read and written a row group at a time.
 
+use crate::parquet_bytes::Source;
 use crate::{Frame, Provenance, Table};
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{DataType, Schema};
@@ -113,16 +114,17 @@ pub struct Piece {
 /// An open Parquet file, ours or another tool's.
 pub struct TableFile {
     path: PathBuf,
+    source: Source,
     metadata: ArrowReaderMetadata,
 }
 
 impl TableFile {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = File::open(path).reading(path)?;
+        let source = Source::open(path).reading(path)?;
         // Without another tool's Arrow hints, equal Parquet types read as equal columns.
         let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
-        let metadata = decoding(path, || ArrowReaderMetadata::load(&file, options).reading(path))?;
-        let table = Self { path: path.to_owned(), metadata };
+        let metadata = decoding(path, || ArrowReaderMetadata::load(&source, options).reading(path))?;
+        let table = Self { path: path.to_owned(), source, metadata };
         if let Some(format) = table.note(FORMAT_KEY) {
             check_format(path, format.parse().reading(path)?)?;
         }
@@ -194,7 +196,7 @@ impl TableFile {
     fn read(&self, rows: usize, narrow: impl FnOnce(Builder) -> Builder) -> Result<Table> {
         let path = &self.path;
         decoding(path, || {
-            let builder = Builder::new_with_metadata(File::open(path).reading(path)?, self.metadata.clone());
+            let builder = Builder::new_with_metadata(self.source.clone(), self.metadata.clone());
             let mut reader = narrow(builder).with_batch_size(rows.max(1)).build().reading(path)?;
             let batch =
                 reader.next().transpose().reading(path)?.unwrap_or_else(|| RecordBatch::new_empty(reader.schema()));
@@ -206,7 +208,7 @@ impl TableFile {
     }
 }
 
-type Builder = ParquetRecordBatchReaderBuilder<File>;
+type Builder = ParquetRecordBatchReaderBuilder<Source>;
 
 /// The Parquet decoder can panic on a damaged file, which is bad input and no fault of ours.
 fn decoding<T>(path: &Path, decode: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -68,9 +68,10 @@ impl<'a> SampleFile<'a> {
 
     pub fn read(&self, piece: usize) -> Result<Samples> {
         match &self.rows {
-            Rows::Stored(pieces) => {
-                Samples::from_table(&self.file.read_piece(pieces[piece], &["scenario", "dp_mw", "dq_mvar"])?, self.sources)
-            }
+            Rows::Stored(pieces) => Samples::from_table(
+                &self.file.read_piece(pieces[piece], &["scenario", "dp_mw", "dq_mvar"])?,
+                self.sources,
+            ),
             Rows::Drawn(sampler, first) => Ok(sampler.draw(self.places(piece, *first))),
         }
     }
@@ -96,7 +97,9 @@ impl<'a> SampleFile<'a> {
         if let Some(id) = missing.into_iter().min() {
             return Err(Error::in_file(self.file.path(), format!("it has no sample {id}")));
         }
-        let pick = |(piece, rows): &(usize, Vec<(usize, i64)>)| Ok(self.read(*piece)?.deviations.pick(rows.iter().map(|row| row.0)));
+        let pick = |(piece, rows): &(usize, Vec<(usize, i64)>)| {
+            Ok(self.read(*piece)?.deviations.pick(rows.iter().map(|row| row.0)))
+        };
         let found = holding.par_iter().map(pick).collect::<Result<Vec<_>>>()?;
         let numbers = holding.iter().flat_map(|(_, rows)| rows).map(|row| row.1);
         let by_id: HashMap<_, _> = numbers.zip(found.iter().flat_map(Deviations::iter)).collect();

@@ -89,7 +89,10 @@ impl Scenarios {
     pub fn read(path: &Path, sources: usize) -> Result<Self> {
         let file = TableFile::open(path)?;
         if file.provenance().is_some_and(|made| is_unstored(&made)) {
-            return Err(Error::in_file(path, "its run has keep=violated, so it holds no rows. `sample` draws them again"));
+            return Err(Error::in_file(
+                path,
+                "its run has keep=violated, so it holds no rows. `sample` draws them again",
+            ));
         }
         let table = file.read_all()?;
         let samples = Samples::from_table(&table, sources)?;

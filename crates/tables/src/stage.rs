@@ -71,6 +71,7 @@ pub fn main_with<A: clap::Parser>(words: impl Iterator<Item = OsString>, stage: 
     let arguments = || A::parse_from(words);
     static PANIC: Mutex<String> = Mutex::new(String::new());
     LazyLock::force(&STARTED);
+    keep_freed_memory();
     std::panic::set_hook(Box::new(|panic| drop(PANIC.lock().map(|mut last| *last = panic.to_string()))));
     let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| stage(arguments()))).unwrap_or_else(|_| {
         let panic = PANIC.lock().map(|last| last.clone()).unwrap_or_default();
@@ -84,6 +85,21 @@ pub fn main_with<A: clap::Parser>(words: impl Iterator<Item = OsString>, stage: 
                 drop(writeln!(std::io::stderr(), "{label}{error}"));
             }
             ExitCode::from(error.exit as u8)
+        }
+    }
+}
+
+/// glibc hands large blocks back to the system as soon as they are freed. Faulting them in again and again took a
+/// sixth of a run.
+fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (option, bytes) in
+        [(libc::M_MMAP_THRESHOLD, 32 << 20), (libc::M_TRIM_THRESHOLD, 64 << 20), (libc::M_TOP_PAD, 1 << 20)]
+    {
+        // SAFETY: this only sets the allocator's options, and no other thread runs yet.
+        #[allow(unsafe_code)]
+        unsafe {
+            libc::mallopt(option, bytes);
         }
     }
 }

@@ -113,10 +113,10 @@ impl Backend {
             Start::Warm { barrier, .. } => ddsopf_barrier::Start::Warm { barrier: 100.0 * barrier },
             _ => ddsopf_barrier::Start::Cold,
         };
-        let (mut iterate, watch) = (posed.first.clone(), |iteration, objective, violation| self.reporter.iteration(iteration, objective / self.objective_scale, violation));
+        let (mut iterate, watch) = (posed.first.clone(), |iteration, objective, violation| {
+            self.reporter.iteration(iteration, objective / self.objective_scale, violation)
+        });
         let report = ddsopf_barrier::solve(&mut posed.program, &posed.shape, &mut iterate, start, &watch);
-        if std::env::var("V").is_ok() { println!("{start:?} {} vars\n{}", iterate.x.len(), report.log); }
-        if std::env::var("B").is_ok() { print!(" {}{}", match report.verdict { Verdict::Optimal => "", Verdict::Infeasible => "I", _ => "STALL" }, report.iterations); }
         if let Some(path) = self.log_path(posed, "barrier") {
             // No result depends on the log.
             drop(std::fs::write(path, &report.log));

@@ -73,7 +73,11 @@ impl Link {
     #[inline(always)]
     fn variables_of(&self, end: usize) -> [usize; 4] {
         let [a, b, c, d] = self.variables;
-        if end == 0 { [a as usize, b as usize, c as usize, d as usize] } else { [b as usize, a as usize, d as usize, c as usize] }
+        if end == 0 {
+            [a as usize, b as usize, c as usize, d as usize]
+        } else {
+            [b as usize, a as usize, d as usize, c as usize]
+        }
     }
 }
 
@@ -93,7 +97,8 @@ impl<'a> Program<'a> {
         // Keys of one kind mostly rise already.
         keys.sort_by_key(|(key, _)| key.kind);
         keys.sort_by_key(|&(key, _)| key);
-        let mut program = Self { model, cost_scale, links, shunts, priced, keys, terms, x: Vec::new(), flows: Vec::new() };
+        let mut program =
+            Self { model, cost_scale, links, shunts, priced, keys, terms, x: Vec::new(), flows: Vec::new() };
         program.move_to(&model.variables.iter().map(|variable| variable.start).collect::<Vec<_>>());
         program
     }
@@ -117,7 +122,8 @@ impl<'a> Program<'a> {
                 multipliers[*item as usize] = [lower * self.cost_scale, upper * self.cost_scale];
             }
         }
-        let (lower_multipliers, upper_multipliers) = multipliers[..variables].iter().map(|both| (both[0], both[1])).unzip();
+        let (lower_multipliers, upper_multipliers) =
+            multipliers[..variables].iter().map(|both| (both[0], both[1])).unzip();
         Iterate {
             x: self.model.variables.iter().map(|variable| variable.start).collect(),
             lower_multipliers,
@@ -258,7 +264,8 @@ impl Problem for Program<'_> {
 /// Of a flow's part in its balances, and of `squared * |S|^2 / 2`.
 #[inline(always)]
 fn end_hessian(flow: &EndFlow, [p, q]: [u32; 2], squared: f64, multipliers: &[f64]) -> [[f64; 4]; 4] {
-    let mut hessian = flow.hessian(multipliers[p as usize] + squared * flow.p, multipliers[q as usize] + squared * flow.q);
+    let mut hessian =
+        flow.hessian(multipliers[p as usize] + squared * flow.p, multipliers[q as usize] + squared * flow.q);
     if squared != 0.0 {
         let (of_p, of_q) = (flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0));
         for (i, row) in hessian.iter_mut().enumerate() {

@@ -20,14 +20,19 @@ impl Response {
     pub fn add_to(model: &mut Model<'_>, voltages: &Voltages) -> Self {
         let (network, buses) = (model.network, 0..model.network.buses.len());
         let is_output = buses.clone().map(|bus| [bus == network.slack, model.start.holds_voltage[bus]]).collect();
-        let variables = buses.map(|bus| [1, 2].map(|copy| model.variable(Kind::Shift.key(copy, bus), Interval::FREE, 0.0)));
+        let variables =
+            buses.map(|bus| [1, 2].map(|copy| model.variable(Kind::Shift.key(copy, bus), Interval::FREE, 0.0)));
         let response = Self { variables: variables.collect(), is_output, voltages: voltages.clone() };
 
         let rows: Vec<_> = (0..network.buses.len()).map(|bus| response.add_balances(model, bus)).collect();
         for line in &network.branches {
             for (end, flow) in line.ends.iter().zip(line.flows_at(voltages)) {
-                for (row, gradient) in rows[end.near].into_iter().zip([flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0)]) {
-                    model.linear.extend(response.terms([end.near, end.far], gradient).map(|(at, slope)| (row, at, slope)));
+                for (row, gradient) in
+                    rows[end.near].into_iter().zip([flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0)])
+                {
+                    model
+                        .linear
+                        .extend(response.terms([end.near, end.far], gradient).map(|(at, slope)| (row, at, slope)));
                 }
             }
         }

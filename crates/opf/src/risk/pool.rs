@@ -7,6 +7,9 @@ use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+/// Samples stay in memory up to so many sources in all. Beyond that they are read again.
+const MOST_VALUES: usize = 1 << 22;
+
 /// Samples that may be too many for memory.
 pub trait Training: Sync {
     /// Consecutive ranges of sample indices, from 0.
@@ -46,11 +49,18 @@ impl<'t> Pool<'t> {
                 Ok(self.training.read(piece)?.pick(missing.range(range.clone()).map(|index| index - range.start)))
             })
             .collect();
-        for (&index, row) in missing.iter().zip(found?.iter().flat_map(Deviations::iter)) {
+        let found = found?;
+        let fresh: BTreeMap<_, _> = missing.iter().zip(found.iter().flat_map(Deviations::iter)).collect();
+        let mut deviations = self.rows.pick([]);
+        for index in &indices {
+            deviations.push(fresh.get(index).copied().unwrap_or_else(|| self.rows.get(self.place_of[index])));
+        }
+        let room = (MOST_VALUES / self.rows.sources().max(1)).saturating_sub(self.rows.len());
+        for (&index, row) in fresh.into_iter().take(room) {
             self.place_of.insert(index, self.rows.len());
             self.rows.push(row);
         }
-        Ok(Subset { deviations: self.rows.pick(indices.iter().map(|index| self.place_of[index])), indices })
+        Ok(Subset { deviations, indices })
     }
 
     /// Takes back the discarded samples that are not violated after all.

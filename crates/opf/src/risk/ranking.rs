@@ -18,17 +18,25 @@ pub(super) struct Ranking {
     pub totals: [Vec<Ranked>; 2],
 }
 
+/// How many samples to rank.
+pub(super) struct Depth {
+    /// For each limit that comes near.
+    pub near: usize,
+    pub more_if_priced: usize,
+    /// Of about so many, from the first.
+    pub most_samples: usize,
+}
+
 impl Ranking {
-    /// Ranks the kept samples: `depth` for each limit that comes near, and `more` beyond that where it has a price.
     pub fn new(
         opf: &Opf<'_>,
         batch: &Batch<'_>,
         point: &Point,
         pool: &Pool<'_>,
-        more: usize,
-        depth: usize,
+        Depth { near: depth, more_if_priced: more, most_samples }: Depth,
     ) -> Result<Self, Failure> {
         let (limits, pieces) = (opf.flow.limits(), pool.training.pieces());
+        let pieces = &pieces[..pieces.partition_point(|piece| piece.start < most_samples)];
         let depths: Vec<_> = (limits.iter().zip(&point.multipliers))
             .map(|(limit, &multiplier)| match is_set_point(limit, &point.dispatch) {
                 true => 0,

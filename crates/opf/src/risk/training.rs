@@ -5,7 +5,7 @@
 
 use super::discard::dearest;
 use super::pool::{Pool, Subset, Training};
-use super::ranking::Ranking;
+use super::ranking::{Depth, Ranking};
 use crate::program::point::{Failure, Point};
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::solution::Solution;
@@ -50,9 +50,15 @@ struct Round {
     quota: usize,
     /// How many kept samples may break each limit.
     breaks_allowed: usize,
+    /// It looks at about so many samples.
+    most_samples: usize,
 }
 
 impl Round {
+    fn depth(&self) -> Depth {
+        Depth { near: self.breaks_allowed + WORST + 1, more_if_priced: self.quota, most_samples: self.most_samples }
+    }
+
     /// While later rounds will discard more, the scenarios are about to change.
     fn is_rough(&self) -> bool {
         self.spending_left > 1
@@ -93,11 +99,13 @@ impl<'a> Trainer<'a> {
                 self.pool.readmit(&batch, opf.tolerance)?;
             }
             let round = self.plan(number, last.as_ref().map_or(0, |last| support(opf, &last.solution)));
-            let ranking = Ranking::new(opf, &batch, &point, &self.pool, round.quota, round.breaks_allowed + WORST + 1)?;
+            let ranking = Ranking::new(opf, &batch, &point, &self.pool, round.depth())?;
             if last.as_ref().is_some_and(|last| self.is_done(last, &ranking, &round)) {
                 break;
             }
             self.discard_and_choose(&ranking, &point, &round);
+            // Its scenarios can be large.
+            drop(last.take());
             let solved = self.solve(&round, &point)?;
             point = solved.solution.point.clone();
             last = Some(solved);
@@ -140,6 +148,8 @@ impl<'a> Trainer<'a> {
             spending_left,
             quota: if self.is_joint && number > 0 && spending_left > 0 { spare.div_ceil(spending_left) } else { 0 },
             breaks_allowed: if self.is_joint { 0 } else { self.allowed().saturating_sub(1 + discarded) },
+            // The first round discards nothing, and only has to find the multipliers.
+            most_samples: if self.is_joint && number == 0 { self.count / 4 + GLIMPSE / 2 } else { self.count },
         }
     }
 

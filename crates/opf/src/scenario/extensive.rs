@@ -4,10 +4,10 @@ use super::margins::reserve_margins;
 use super::opf::{Opf, Problem, is_set_point};
 use super::plain::{cold_guesses, first_success};
 use super::solution::{Candidate, Solution};
-use crate::program::start::Start;
 use crate::program::backend::Engine;
 use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
+use crate::program::start::Start;
 use ddsopf_grid::{Dispatch, Quantity, Voltages};
 
 pub(super) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Solution, Failure> {

@@ -2,12 +2,10 @@
 
 use super::opf::{Opf, Problem, SECURE, is_set_point};
 use crate::program::point::{Failure, Point};
-use ddsopf_acflow::{Batch, Survey};
+use ddsopf_acflow::{Batch, Ranked, Survey};
 use ddsopf_grid::{Deviation, Deviations, Dispatch, Limit, Quantity, Side, Voltages};
 use rayon::prelude::*;
 
-/// Scenarios to a task. It is fixed, so that ties fall the same way on any number of threads.
-const CHUNK: usize = 48;
 /// Smaller margins are the power flow's rounding.
 const NEGLIGIBLE: f64 = 1e-9;
 /// A scenario with no power flow is shrunk by this factor until it has one.
@@ -35,8 +33,8 @@ pub(crate) struct Margins {
     pub limits: Vec<Margin>,
     /// The scenarios that have no power flow. Shrunken copies stand in for them.
     pub diverged: Vec<usize>,
-    /// The scenarios, with those stand-ins.
-    pub scenarios: Deviations,
+    /// All scenarios with those stand-ins, if there are any.
+    shrunk: Option<Deviations>,
     pub nominal: Voltages,
     /// The magnitudes of the lowest and of the highest total deviation, in p.u.
     pub totals: [f64; 2],
@@ -45,7 +43,7 @@ pub(crate) struct Margins {
 impl Margins {
     /// Runs the power flow of every scenario at a point's set points (C1).
     pub fn at(problem: Problem<'_>, point: &Point) -> Result<Self, Failure> {
-        let Problem { opf, scenarios, breaks_allowed, .. } = problem;
+        let Problem { opf, scenarios, .. } = problem;
         let (dispatch, limits) = (&point.dispatch, opf.flow.limits());
         let (nominal, totals) = (opf.nominal(point)?, problem.extreme_totals());
         let solution = opf.flow.solution(dispatch, Deviation::NOMINAL, nominal.clone());
@@ -54,35 +52,48 @@ impl Margins {
             margin.nominal_excess = limit.excess(solution.value(limit.quantity));
         }
 
-        let (mut scenarios, mut diverged) = (scenarios.clone(), Vec::new());
+        let mut found = Self { limits: margins, diverged: Vec::new(), shrunk: None, nominal, totals };
         if !scenarios.is_empty() {
-            let batch = Batch::new(opf.flow, dispatch, &nominal);
-            let depth: Vec<_> =
-                limits.iter().map(|limit| if is_set_point(limit, dispatch) { 0 } else { 1 + breaks_allowed }).collect();
-            let floor: Vec<_> = margins.iter().map(|margin| margin.nominal_excess + NEGLIGIBLE).collect();
-            let survey_of =
-                |scenarios: &Deviations, indices: &[usize]| survey(&batch, scenarios, indices, &depth, &floor);
-            let mut survey = survey_of(&scenarios, &(0..scenarios.len()).collect::<Vec<_>>());
-            diverged.clone_from(&survey.diverged);
+            found.measure(problem, dispatch);
+        }
+        Ok(found)
+    }
+
+    /// Sets the margins that need power flows.
+    fn measure(&mut self, Problem { opf, scenarios, breaks_allowed, .. }: Problem<'_>, dispatch: &Dispatch) {
+        let batch = Batch::new(opf.flow, dispatch, &self.nominal);
+        let floor_of = |(limit, margin): (&Limit, &Margin)| match is_set_point(limit, dispatch) {
+            true => f64::INFINITY,
+            false => margin.nominal_excess + NEGLIGIBLE,
+        };
+        let floor: Vec<_> = opf.flow.limits().iter().zip(&self.limits).map(floor_of).collect();
+        let (mut worst, mut retry) = nth_worst(&batch, scenarios, breaks_allowed, &floor);
+        self.diverged.clone_from(&retry);
+        if !retry.is_empty() {
+            let mut factors = vec![1.0; scenarios.len()];
             for _ in 0..20 {
-                let retry = std::mem::take(&mut survey.diverged);
+                retry.iter().for_each(|&index| factors[index] *= SHRINK);
+                let mut trial = Deviations::new(scenarios.sources());
+                retry.iter().for_each(|&index| trial.push_scaled(scenarios.get(index), factors[index]));
+                retry = batch.worst(&trial, &floor).1.into_iter().map(|at| retry[at]).collect();
                 if retry.is_empty() {
                     break;
                 }
-                let mut shrunk = Deviations::new(scenarios.sources());
-                for (index, scenario) in scenarios.iter().enumerate() {
-                    shrunk.push_scaled(scenario, if retry.binary_search(&index).is_ok() { SHRINK } else { 1.0 });
-                }
-                scenarios = shrunk;
-                survey.merge(survey_of(&scenarios, &retry), &depth);
             }
-            for (margin, worst) in margins.iter_mut().zip(&survey.worst) {
-                if let Some(worst) = worst.get(breaks_allowed) {
-                    (margin.size, margin.scenario) = (worst.excess - margin.nominal_excess, Some(worst.sample));
-                }
+            let shrunk = self.shrunk.insert(Deviations::new(scenarios.sources()));
+            scenarios.iter().zip(factors).for_each(|(scenario, factor)| shrunk.push_scaled(scenario, factor));
+            worst = nth_worst(&batch, shrunk, breaks_allowed, &floor).0;
+        }
+        for (margin, worst) in self.limits.iter_mut().zip(worst) {
+            if let Some(worst) = worst {
+                (margin.size, margin.scenario) = (worst.excess - margin.nominal_excess, Some(worst.sample));
             }
         }
-        Ok(Self { limits: margins, diverged, scenarios, nominal, totals })
+    }
+
+    /// The problem's scenarios, with stand-ins for those that have no power flow.
+    pub fn scenarios<'a>(&'a self, problem: Problem<'a>) -> &'a Deviations {
+        self.shrunk.as_ref().unwrap_or(problem.scenarios)
     }
 
     /// The largest excess over any limit in any scenario.
@@ -118,18 +129,51 @@ pub(crate) fn reserve_margins(problem: Problem<'_>, dispatch: &Dispatch) -> Vec<
     problem.opf.flow.limits().iter().map(margin).collect()
 }
 
-/// [`Batch::survey`] of the scenarios at these rising indices, in parallel.
-pub(crate) fn survey(
+/// Maps runs of scenarios, each with its first index, in parallel. The runs do not depend on the number of threads,
+/// so ties fall the same way on any.
+pub(crate) fn in_chunks<T: Send>(
+    scenarios: &Deviations,
+    map: impl Fn(&Deviations, usize) -> T + Sync + Send,
+) -> impl IndexedParallelIterator<Item = T> {
+    let (count, size) = (scenarios.len(), (scenarios.len() / 2).next_multiple_of(8).clamp(8, 128));
+    let chunk = move |first: usize| map(&scenarios.pick(first..count.min(first + size)), first);
+    (0..count).into_par_iter().step_by(size).map(chunk)
+}
+
+/// For each limit, the scenario with `skipped` worse ones before it, if that is above the limit's floor; and the
+/// scenarios that have no power flow.
+fn nth_worst(
     batch: &Batch<'_>,
     scenarios: &Deviations,
-    indices: &[usize],
-    depth: &[usize],
+    skipped: usize,
     floor: &[f64],
-) -> Survey {
-    let of_chunk = |chunk: &[usize]| batch.survey(&scenarios.pick(chunk.to_vec()), |at| chunk[at], depth, floor);
+) -> (Vec<Option<Ranked>>, Vec<usize>) {
+    if skipped > 0 {
+        let depth = vec![skipped + 1; floor.len()];
+        let surveys = in_chunks(scenarios, |chunk, first| batch.survey(chunk, |at| first + at, &depth, floor));
+        let Survey { worst, diverged } = merged(surveys, &depth);
+        return (worst.into_iter().map(|ranked| ranked.get(skipped).copied()).collect(), diverged);
+    }
+    let of_chunk = |chunk: &Deviations, first: usize| {
+        let (mut worst, mut diverged) = batch.worst(chunk, floor);
+        worst.iter_mut().flatten().map(|entry| &mut entry.sample).chain(&mut diverged).for_each(|at| *at += first);
+        (worst, diverged)
+    };
+    let joined = in_chunks(scenarios, of_chunk).reduce_with(|(mut worst, diverged), (later, more)| {
+        for (worst, later) in worst.iter_mut().zip(later) {
+            if later.is_some_and(|later| worst.is_none_or(|worst| later.excess > worst.excess)) {
+                *worst = later;
+            }
+        }
+        (worst, [diverged, more].concat())
+    });
+    joined.unwrap_or_default()
+}
+
+pub(crate) fn merged(surveys: impl ParallelIterator<Item = Survey>, depth: &[usize]) -> Survey {
     let merge = |mut first: Survey, second| {
         first.merge(second, depth);
         first
     };
-    indices.par_chunks(CHUNK).map(of_chunk).reduce_with(merge).unwrap_or_else(|| Survey::new(depth.len()))
+    surveys.reduce_with(merge).unwrap_or_else(|| Survey::new(depth.len()))
 }

@@ -1,10 +1,10 @@
 //! The plain AC-OPF from nothing, by one start after another.
 
 use super::opf::{Opf, SECURE, is_screened, is_set_point, middle};
-use crate::program::start::Start;
 use crate::program::backend::Engine;
 use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
+use crate::program::start::Start;
 use crate::program::state::Kind;
 use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Network, Quantity, Voltages};
 
@@ -27,7 +27,7 @@ pub(super) fn solve(opf: &Opf<'_>) -> Result<Point, Failure> {
     let (dispatch, voltages, _) = &guesses[1].clone();
     let whole = |(dispatch, voltages, start): &Guess| nominal_program(opf, dispatch, voltages, *start, |_| true);
     let found = match quiet {
-        None => screened(opf, dispatch, voltages).or_else(|_| first_success(&guesses, whole)),
+        None => little_by_little(opf, dispatch, voltages).or_else(|_| first_success(&guesses, whole)),
         Some(quiet) => {
             // To the barrier method, the last of these is the first again.
             guesses.pop();
@@ -52,24 +52,16 @@ pub(super) fn solve(opf: &Opf<'_>) -> Result<Point, Failure> {
     })
 }
 
-/// The barrier method's way: one program with every limit, but for angles that the ratings imply.
-fn all_at_once(opf: &Opf<'_>, (dispatch, voltages, start): &Guess) -> Result<Point, Failure> {
-    let (network, limits) = (opf.network(), opf.flow.limits());
-    let point = nominal_program(opf, dispatch, voltages, *start, |limit| !is_implied(network, &limits[limit]))?;
-    let is_broken = |limit: &Limit| match limit.quantity {
-        Quantity::Angle(line) => limit.excess(network.branches[line].angle_at(&point.voltages)) > 0.1 * SECURE,
-        _ => false,
-    };
-    if limits.iter().any(is_broken) { nominal_program(opf, dispatch, voltages, *start, |_| true) } else { Ok(point) }
+/// The barrier method's way: every limit that may well bind is there from the first step, and steers the iterates.
+fn all_at_once(opf: &Opf<'_>, guess: &Guess) -> Result<Point, Failure> {
+    screened(opf, guess, opf.flow.limits().iter().map(|limit| !is_covered(opf.network(), limit)).collect())
 }
 
-/// Whether an angle limit lies well beyond the angle at which its branch is at its rating.
-fn is_implied(network: &Network, limit: &Limit) -> bool {
+/// Whether an angle limit lies well beyond the angle at which its branch reaches its rating.
+fn is_covered(network: &Network, limit: &Limit) -> bool {
     let Quantity::Angle(line) = limit.quantity else { return false };
     let line = &network.branches[line];
-    let lowest = network.buses[line.from()].v_range.lower * network.buses[line.to()].v_range.lower;
-    let room = limit.side.sign() * (limit.bound - line.shift);
-    lowest > 0.0 && 1.2 * line.rating * line.impedance < lowest * room.min(1.0).sin()
+    1.5 * line.rating * line.impedance < limit.side.sign() * (limit.bound - line.shift)
 }
 
 /// The middle of each range.
@@ -88,7 +80,10 @@ fn central(network: &Network) -> Dispatch {
 fn quiet_guess(opf: &Opf<'_>) -> Guess {
     let network = opf.network();
     let is_bounded = |range: Interval| range.width().is_finite();
-    let wanted = network.buses.iter().map(|bus| if is_bounded(bus.v_range) { middle(bus.v_range) } else { bus.v_range.clamp(1.0) });
+    let wanted = network
+        .buses
+        .iter()
+        .map(|bus| if is_bounded(bus.v_range) { middle(bus.v_range) } else { bus.v_range.clamp(1.0) });
     let mut voltages = opf.flow.quiet_start(&wanted.collect::<Vec<_>>());
     for (v, range) in voltages.magnitude.iter_mut().zip(network.buses.iter().map(|bus| bus.v_range)) {
         let inset = if is_bounded(range) { 0.1 * range.width() } else { 0.0 };
@@ -120,11 +115,17 @@ pub(super) fn cold_guesses(opf: &Opf<'_>) -> Vec<Guess> {
     guesses
 }
 
-/// Ipopt's way. Few flows and angles bind, and each makes a step dearer. They enter as they come near, until all are kept.
-fn screened(opf: &Opf<'_>, dispatch: &Dispatch, voltages: &Voltages) -> Result<Point, Failure> {
-    let limits = opf.flow.limits();
-    let mut watched: Vec<_> = limits.iter().map(|limit| !is_screened(limit)).collect();
-    let mut point = nominal_program(opf, dispatch, voltages, Start::Rough, |limit| watched[limit])?;
+/// Ipopt's way: no flow and no angle at first.
+fn little_by_little(opf: &Opf<'_>, dispatch: &Dispatch, voltages: &Voltages) -> Result<Point, Failure> {
+    let watched = opf.flow.limits().iter().map(|limit| !is_screened(limit)).collect();
+    screened(opf, &(dispatch.clone(), voltages.clone(), Start::Rough), watched)
+}
+
+/// Few flows and angles bind, and each makes a step dearer. Those that are not watched enter as they come near, until
+/// all are kept.
+fn screened(opf: &Opf<'_>, (dispatch, voltages, start): &Guess, mut watched: Vec<bool>) -> Result<Point, Failure> {
+    let (limits, is_rough) = (opf.flow.limits(), matches!(start, Start::Rough));
+    let mut point = nominal_program(opf, dispatch, voltages, *start, |limit| watched[limit])?;
     for round in 0..MAX_ROUNDS {
         let solution = opf.flow.solution(&point.dispatch, Deviation::NOMINAL, point.voltages.clone());
         let mut worst = 0.0_f64;
@@ -137,7 +138,7 @@ fn screened(opf: &Opf<'_>, dispatch: &Dispatch, voltages: &Voltages) -> Result<P
             *watched = limit.relative(value) > -NEAR;
             worst = worst.max(limit.excess(value));
         }
-        if round > 0 && worst <= 0.1 * SECURE {
+        if (round > 0 || !is_rough) && worst <= 0.1 * SECURE {
             return Ok(point);
         }
         let start = Start::Warm { state: &point.state, barrier: (0.1 * worst).clamp(1e-4, 0.1) };

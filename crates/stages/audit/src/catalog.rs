@@ -194,7 +194,11 @@ impl Catalog {
         let file = |folder: &str, stem: &str| self.run.folder.join(folder).join(format!("{stem}.parquet"));
         let files = (OF_GRID.iter().map(|&name| (name.to_owned(), file(Run::GRID, name))))
             .chain(OF_RUN.iter().map(|&name| (name.to_owned(), file("", name))))
-            .chain(OF_VALIDATION.iter().map(|&name| (format!("validation_{name}"), file(Run::VALIDATION, self.stored(name)))));
+            .chain(
+                OF_VALIDATION
+                    .iter()
+                    .map(|&name| (format!("validation_{name}"), file(Run::VALIDATION, self.stored(name)))),
+            );
         let mut tables = vec![("iterations".to_owned(), self.iteration_table()?.lazy())];
         for (name, path) in files.filter(|(_, path)| path.exists()) {
             tables.push((name, scan(&path)?));

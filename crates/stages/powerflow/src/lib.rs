@@ -9,7 +9,11 @@ use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
 use ddsopf_tables::sample_file::{SampleFile, SampleWriter};
 use ddsopf_tables::stage::{self, Flags};
 use ddsopf_tables::{Run, dispatch};
+use rayon::prelude::*;
 use std::path::PathBuf;
+
+/// Samples to a task. A test has few pieces, and they would not keep all threads busy.
+const TASK: usize = 80;
 
 /// Runs the AC power flow of each sample at a dispatch, and checks every limit.
 ///
@@ -69,7 +73,9 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
             Some((_, nominal)) if network.sources.is_empty() => {
                 vec![nominal_outcome(&flow, &set_points, nominal, tolerance); samples.ids.len()]
             }
-            Some((batch, _)) => batch.check_within(&samples.deviations, tolerance),
+            Some((batch, _)) => (Vec::from_iter(0..samples.ids.len()).par_chunks(TASK))
+                .flat_map_iter(|rows| batch.check_within(&samples.deviations.pick(rows.iter().copied()), tolerance))
+                .collect(),
             None => vec![Outcome::default(); samples.ids.len()],
         };
         let each = samples.ids.iter().zip(outcomes).enumerate();

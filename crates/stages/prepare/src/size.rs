@@ -25,7 +25,9 @@ pub(crate) fn warning(run: &Run) -> Result<Option<String>> {
         Keep::All => USUAL_TESTS.min(study.max_iterations as f64 + 1.0) * test + validation,
     };
     let advice = match study.keep {
-        Keep::All => ". keep=violated stores only those that are violated, and draws the others again when they are needed",
+        Keep::All => {
+            ". keep=violated stores only those that are violated, and draws the others again when they are needed"
+        }
         Keep::Violated => ", if nearly all of its first test's are violated",
     };
     Ok((total > NOTABLE_GB).then(|| format!("this run will write about {} GB of samples{advice}", significant(total))))

@@ -13,7 +13,9 @@ pub(crate) fn choose(choice: Choice, method: Method) -> Result<Engine> {
         Choice::Ipopt => (Engine::Ipopt, Some("solver=ipopt")),
     };
     match needs_ipopt.and_then(|setting| Some((setting, Engine::Ipopt.check().err()?))) {
-        Some((setting, cause)) => Err(Error::other(format!("{setting} needs Ipopt. {cause}. solver=barrier does without it"))),
+        Some((setting, cause)) => {
+            Err(Error::other(format!("{setting} needs Ipopt. {cause}. solver=barrier does without it")))
+        }
         None => Ok(engine),
     }
 }
@@ -50,6 +52,9 @@ mod tests {
     fn progress_names_the_pass_the_cost_and_the_excess() {
         let mut progress = ddsopf_opf::Progress::default();
         (progress.passes, progress.cost, progress.worst_excess, progress.iteration) = (3, 1234.5, 0.02, 7);
-        assert_eq!(super::in_words(progress), "pass 3, cost 1,234.50 $/h, worst excess 2.0e-2 p.u.; step 7 of the next");
+        assert_eq!(
+            super::in_words(progress),
+            "pass 3, cost 1,234.50 $/h, worst excess 2.0e-2 p.u.; step 7 of the next"
+        );
     }
 }

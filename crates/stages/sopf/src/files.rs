@@ -22,28 +22,32 @@ pub(crate) fn write_solution(
     scenarios: &Scenarios,
 ) -> Result<()> {
     let (network, point) = (flow.network(), &solution.point);
-    write_table(path, provenance, dispatch::frame(network, &point.dispatch, &solution.reserves))?;
-    dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
+    let write_others = || {
+        write_table(path, provenance, dispatch::frame(network, &point.dispatch, &solution.reserves))?;
+        dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
+        let margins = dispatch::margin_frame(network, &margin_rows(flow, solution, scenarios));
+        write_table(&companion(path, dispatch::MARGINS), provenance, margins)
+    };
+    let write_state = || {
+        let state: Vec<_> =
+            point.state.iter().map(|(key, &numbers)| (key.kind.name(), [key.copy, key.index], numbers)).collect();
+        write_table(&companion(path, dispatch::STATE), provenance, dispatch::state_frame(&state))
+    };
+    let (state, others) = rayon::join(write_state, write_others);
+    state.and(others)
+}
 
-    let near = solution
-        .margins
-        .iter()
-        .enumerate()
-        .filter(|(limit, margin)| margin.excess() > -LISTED * flow.limits()[*limit].scale);
-    let margins: Vec<_> = near
+fn margin_rows(flow: &PowerFlow<'_>, solution: &Solution, scenarios: &Scenarios) -> Vec<MarginRow> {
+    let each = solution.margins.iter().enumerate();
+    each.filter(|(limit, margin)| margin.excess() > -LISTED * flow.limits()[*limit].scale)
         .map(|(limit, margin)| MarginRow {
             limit,
             nominal_excess: margin.nominal_excess,
             margin: margin.size,
-            multiplier: point.multipliers[limit],
+            multiplier: solution.point.multipliers[limit],
             scenario: margin.scenario.map(|index| scenarios.ids[index]),
         })
-        .collect();
-    write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(network, &margins))?;
-
-    let state: Vec<_> =
-        point.state.iter().map(|(key, &numbers)| (key.kind.name(), [key.copy, key.index], numbers)).collect();
-    write_table(&companion(path, dispatch::STATE), provenance, dispatch::state_frame(&state))
+        .collect()
 }
 
 /// Reads what `write_solution` wrote for the same grid as that in `provenance`.

@@ -52,9 +52,8 @@ pub(super) struct Library {
 /// The library, or what is missing and how to get it.
 pub(super) fn library() -> Result<&'static Library, String> {
     static LIBRARY: LazyLock<Result<Library, String>> = LazyLock::new(|| match std::env::var_os(PATH_VARIABLE) {
-        Some(path) if !path.is_empty() => {
-            load(path).map_err(|cause| format!("Ipopt cannot be loaded from the file that {PATH_VARIABLE} names: {cause}"))
-        }
+        Some(path) if !path.is_empty() => load(path)
+            .map_err(|cause| format!("Ipopt cannot be loaded from the file that {PATH_VARIABLE} names: {cause}")),
         _ => USUAL_NAMES.iter().find_map(|name| load(name.into()).ok()).ok_or_else(|| {
             format!(
                 "Ipopt's library was not found. Install it with `sudo apt-get install coinor-libipopt-dev` (Debian, \

@@ -3,10 +3,10 @@
 use super::damping::control_weight;
 use super::shares;
 use super::slopes::Slopes;
-use crate::program::start::Start;
 use crate::program::model::Model;
 use crate::program::response::Response;
 use crate::program::shares::Coupling;
+use crate::program::start::Start;
 use crate::program::state::Kind;
 use crate::scenario::margins::Margin;
 use crate::scenario::opf::{Problem, SECURE, is_screened};
@@ -56,7 +56,7 @@ impl<'a> Passes<'a> {
     /// The slopes at the latest point (C2).
     pub fn slopes_now(&self) -> Slopes {
         let Candidate { point, margins } = &self.now;
-        Slopes::of_margins(self.problem.opf.flow, margins, &point.dispatch, &self.prices(), 1e-10 * self.cost_scale())
+        Slopes::of_margins(self.problem, margins, &point.dispatch, &self.prices(), 1e-10 * self.cost_scale())
     }
 
     /// Solves the next program: with hard margins, with soft ones if that fails, and at last from cold.

@@ -5,11 +5,11 @@
 
 use crate::program::point::Point;
 use crate::program::shares::Coupling;
-use crate::scenario::margins::survey;
+use crate::scenario::margins::{in_chunks, merged};
 use crate::scenario::opf::{Problem, SECURE, is_set_point};
 use crate::scenario::solution::Candidate;
-use ddsopf_acflow::Batch;
-use ddsopf_grid::{Network, Quantity, lower_hull};
+use ddsopf_acflow::{Batch, Ranked};
+use ddsopf_grid::{Deviations, Network, Quantity, lower_hull};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -37,12 +37,19 @@ pub(super) fn couplings(
         .filter(|&limit| !is_set_point(&limits[limit], dispatch) && (is_kept(limit) || is_tight(limit)))
         .collect();
 
-    let (scenarios, mut depth) = (&margins.scenarios, vec![0; limits.len()]);
+    let (scenarios, mut depth) = (margins.scenarios(problem), vec![0; limits.len()]);
     candidates.iter().for_each(|&limit| depth[limit] = scenarios.len());
     let batch = Batch::new(opf.flow, dispatch, &margins.nominal);
-    let every: Vec<_> = (0..scenarios.len()).collect();
-    let survey = survey(&batch, scenarios, &every, &depth, &vec![f64::NEG_INFINITY; limits.len()]);
+    let floor = vec![f64::NEG_INFINITY; limits.len()];
     let totals: Vec<_> = scenarios.iter().map(|scenario| scenario.total_mw() / opf.network().base_mva).collect();
+    let of_chunk = |chunk: &Deviations, first: usize| {
+        let mut survey = batch.survey(chunk, |at| first + at, &depth, &floor);
+        if problem.breaks_allowed == 0 {
+            survey.worst.iter_mut().for_each(|ranked| keep_outermost(ranked, &totals));
+        }
+        survey
+    };
+    let survey = merged(in_chunks(scenarios, of_chunk), &depth);
     let coupling = |limit: usize| {
         let nominal = margins.limits[limit].nominal_excess;
         let ranked = survey.worst[limit].iter().skip(problem.breaks_allowed);
@@ -50,6 +57,19 @@ pub(super) fn couplings(
         (limit, Coupling { hull: upper_hull(points.collect()) })
     };
     candidates.into_par_iter().map(coupling).collect()
+}
+
+/// Of scenarios in falling order of excess, drops those whose total lies between the totals of worse ones. They are on
+/// no upper hull.
+fn keep_outermost(ranked: &mut Vec<Ranked>, totals: &[f64]) {
+    let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
+    ranked.retain(|entry| {
+        let total = totals[entry.sample];
+        let is_outside = total < lowest || total > highest;
+        (lowest, highest) = (lowest.min(total), highest.max(total));
+        is_outside
+    });
+    ranked.shrink_to_fit();
 }
 
 /// The points that lie highest in some direction, from left to right.

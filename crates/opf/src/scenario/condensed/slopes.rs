@@ -1,8 +1,8 @@
 //! How the margins' worth changes with the set points (C2).
 
 use crate::scenario::margins::Margins;
-use crate::scenario::opf::is_set_point;
-use ddsopf_acflow::{Adjoint, Batch, PowerFlow};
+use crate::scenario::opf::{Problem, is_set_point};
+use ddsopf_acflow::{Adjoint, Batch};
 use ddsopf_grid::{Dispatch, Quantity, Voltages};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -27,12 +27,13 @@ impl Slopes {
     /// The gradient by the set points of the margins weighted by `multipliers`: one adjoint solve for each
     /// scenario that sets a margin worth more than `negligible_cost`, and one for the nominal scenario.
     pub fn of_margins(
-        flow: &PowerFlow<'_>,
+        problem: Problem<'_>,
         margins: &Margins,
         dispatch: &Dispatch,
         multipliers: &[f64],
         negligible_cost: f64,
     ) -> Self {
+        let (flow, scenarios) = (problem.opf.flow, margins.scenarios(problem));
         let mut by_scenario: BTreeMap<usize, Vec<(Quantity, f64)>> = BTreeMap::new();
         for ((limit, margin), multiplier) in flow.limits().iter().zip(&margins.limits).zip(multipliers) {
             if let Some(scenario) = margin.scenario
@@ -51,13 +52,18 @@ impl Slopes {
         let gradient =
             |voltages: &Voltages, terms: &[(Quantity, f64)]| Adjoint::new(flow, dispatch, voltages).gradient(terms);
         let gradients: Vec<_> = (by_scenario.par_chunks(8))
-            .flat_map_iter(|chunk| {
-                let solutions = batch.voltages(&margins.scenarios.pick(chunk.iter().map(|(scenario, _)| *scenario)));
+            .map(|chunk| {
+                let solutions = batch.voltages(&scenarios.pick(chunk.iter().map(|(scenario, _)| *scenario)));
                 let solved = solutions.into_iter().zip(chunk);
-                solved.map(|(voltages, (_, terms))| gradient(voltages.as_ref().unwrap_or(&margins.nominal), terms))
+                let mut sum = Self::zero(dispatch);
+                for (voltages, (_, terms)) in solved {
+                    let gradient = gradient(voltages.as_ref().unwrap_or(&margins.nominal), terms);
+                    sum.add(1.0, &gradient.p, &gradient.control);
+                }
+                sum
             })
             .collect();
-        gradients.iter().for_each(|gradient| slopes.add(1.0, &gradient.p, &gradient.control));
+        gradients.iter().for_each(|sum| slopes.add(1.0, &sum.p, &sum.control));
         let all_terms: Vec<_> = by_scenario.into_iter().flat_map(|(_, terms)| terms).collect();
         let at_nominal = gradient(&margins.nominal, &all_terms);
         slopes.add(-1.0, &at_nominal.p, &at_nominal.control);

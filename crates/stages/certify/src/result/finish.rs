@@ -10,7 +10,9 @@ use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::hash_file;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::job::{Hashed, Work};
-use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Programs, Reading, Solve, Status, Summary, UnitReserve};
+use ddsopf_tables::records::{
+    self, Certificate, Diagnosis, Manifest, Programs, Reading, Solve, Status, Summary, UnitReserve,
+};
 use ddsopf_tables::stage::{Flags, say};
 use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
 use ddsopf_uncertainty::bounds;
@@ -214,7 +216,9 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
 fn programs(run: &Run, last: usize) -> Result<Programs> {
     let folders = (0..=last).map(|iteration| run.iteration(iteration)).chain([run.folder.join(Run::PLAIN)]);
     let mut counts = Programs::default();
-    for path in folders.map(|folder| companion(&folder.join(Run::DISPATCH), dispatch::SOLVE)).filter(|path| path.exists()) {
+    for path in
+        folders.map(|folder| companion(&folder.join(Run::DISPATCH), dispatch::SOLVE)).filter(|path| path.exists())
+    {
         for attempt in records::read::<Solve>(&path)?.programs {
             *if attempt.solver == Solver::Ipopt { &mut counts.ipopt } else { &mut counts.barrier } += 1;
         }
