@@ -65,7 +65,7 @@ pub struct Study {
 
     pub policy: Policy,
     pub enhance: Enhance,
-    pub lasso_iterations: usize,
+    pub lasso_iterations: Option<usize>,
     pub lambda: f64,
     pub threshold: f64,
     pub radius: Option<f64>,
@@ -146,7 +146,7 @@ impl Default for Study {
             keep: Keep::default(),
             policy: Policy::default(),
             enhance: Enhance::default(),
-            lasso_iterations: 20,
+            lasso_iterations: None,
             lambda: 0.01,
             threshold: 0.01,
             radius: None,
@@ -195,6 +195,12 @@ impl Study {
             (Some(_), MeasureName::ExpectedMax | MeasureName::Cvar) => 10_000,
             (Some(risk), _) => count(50.0 / risk).max(10_000),
         })
+    }
+
+    /// After so many iterations the lasso gives way to exact gradients. Late in a run few samples break any one limit,
+    /// and with more unknowns than a test has samples it has too little to fit from the start.
+    pub fn lasso_iterations(&self, sources: usize) -> usize {
+        self.lasso_iterations.unwrap_or(if 2 * sources as u64 > self.test_samples() { 1 } else { 20 })
     }
 
     /// The samples behind the certificate. With a risk, enough that the bound lies within a quarter of the estimate.

@@ -197,6 +197,9 @@ pub struct Training {
     pub plan: Plan,
     pub samples: usize,
     pub discarded: usize,
+    /// Whether the samples were too few for the budget, and were stretched to make up for that.
+    #[serde(default)]
+    pub is_stretched: bool,
 }
 
 /// What a solve for a risk is to use.

@@ -157,6 +157,11 @@ impl Run {
         Grid::read(&self.folder.join(Self::GRID))
     }
 
+    /// The number of uncertain injections, without reading the grid.
+    pub fn sources(&self) -> Result<usize> {
+        Ok(crate::TableFile::open(&self.folder.join(Self::GRID).join("sources.parquet"))?.rows())
+    }
+
     /// The calls so far. A line that a crash cut short is left out.
     pub fn log(&self) -> Vec<LogEntry> {
         let text = std::fs::read_to_string(self.folder.join(Self::LOG)).unwrap_or_default();

@@ -16,6 +16,24 @@ pub trait Training: Sync {
     fn pieces(&self) -> &[Range<usize>];
     /// The samples of a piece.
     fn read(&self, piece: usize) -> Result<Deviations, Failure>;
+    /// Two rows, with the least and the greatest value of each entry, if the samples may be stretched within those.
+    /// Training does that where there are too few of them for the budget.
+    fn support(&self) -> Option<Deviations> {
+        None
+    }
+}
+
+fn stretched(rows: Deviations, factor: f64, support: &Deviations) -> Deviations {
+    let (sources, (least, greatest)) = (rows.sources(), (support.get(0), support.get(1)));
+    let (mut dp_mw, mut dq_mvar) = rows.into_rows();
+    for (list, least, greatest) in [(&mut dp_mw, least.dp_mw, greatest.dp_mw), (&mut dq_mvar, least.dq_mvar, greatest.dq_mvar)] {
+        for row in list.chunks_mut(sources) {
+            for ((value, least), greatest) in row.iter_mut().zip(least).zip(greatest) {
+                *value = (*value * factor).max(*least).min(*greatest);
+            }
+        }
+    }
+    Deviations::from_rows(sources, dp_mw, dq_mvar)
 }
 
 /// Some of the training samples, with their indices in rising order.
@@ -33,12 +51,33 @@ pub(super) struct Pool<'t> {
     /// Those that press hardest on a limit, which the solves see.
     pub working: BTreeSet<usize>,
     pub discarded: BTreeSet<usize>,
+    /// The factor on every sample, and the support that they stay in.
+    stretch: Option<(f64, Deviations)>,
 }
 
 impl<'t> Pool<'t> {
     pub fn new(training: &'t dyn Training, sources: usize) -> Self {
         let (place_of, working, discarded) = Default::default();
-        Self { training, rows: Deviations::new(sources), place_of, working, discarded }
+        Self { training, rows: Deviations::new(sources), place_of, working, discarded, stretch: None }
+    }
+
+    /// Returns whether the samples can be stretched.
+    pub fn stretch_by(&mut self, factor: f64) -> bool {
+        self.stretch = self.training.support().map(|support| (factor, support));
+        (self.rows, self.place_of) = (self.rows.pick([]), BTreeMap::new());
+        self.stretch.is_some()
+    }
+
+    pub fn stretch(&self) -> f64 {
+        self.stretch.as_ref().map_or(1.0, |(factor, _)| *factor)
+    }
+
+    pub fn read(&self, piece: usize) -> Result<Deviations, Failure> {
+        let rows = self.training.read(piece)?;
+        Ok(match &self.stretch {
+            Some((factor, support)) => stretched(rows, *factor, support),
+            None => rows,
+        })
     }
 
     pub fn subset(&mut self, indices: Vec<usize>) -> Result<Subset, Failure> {
@@ -46,7 +85,7 @@ impl<'t> Pool<'t> {
         let pieces = self.training.pieces().par_iter().enumerate();
         let found: Result<Vec<_>, _> = (pieces.filter(|(_, range)| missing.range((*range).clone()).next().is_some()))
             .map(|(piece, range)| {
-                Ok(self.training.read(piece)?.pick(missing.range(range.clone()).map(|index| index - range.start)))
+                Ok(self.read(piece)?.pick(missing.range(range.clone()).map(|index| index - range.start)))
             })
             .collect();
         let found = found?;

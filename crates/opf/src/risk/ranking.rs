@@ -57,7 +57,7 @@ impl Ranking {
         let mut wave = 0..pieces.len().min(2);
         while !wave.is_empty() {
             let of_piece = |piece: usize| {
-                let (first, mut rows) = (pieces[piece].start, pool.training.read(piece)?);
+                let (first, mut rows) = (pieces[piece].start, pool.read(piece)?);
                 let kept: Vec<_> = pieces[piece].clone().filter(|index| !pool.discarded.contains(index)).collect();
                 if kept.len() < rows.len() {
                     rows = rows.pick(kept.iter().map(|index| index - first));

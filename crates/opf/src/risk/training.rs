@@ -24,6 +24,12 @@ const WORST: usize = 2;
 /// Near its worst sample, a quantity's tail falls by a factor e over about this share of its margin.
 const TAIL_WIDTH: f64 = 0.1;
 
+/// A few more binding samples than the budget allows are within the error of counting them.
+const CROWDED: f64 = 1.5;
+/// With no more binding samples than this, a second or third set of samples is enough, and is nearer the optimum.
+const FEW_BINDING: usize = 100;
+const MOST_STRETCH: f64 = 1.5;
+
 /// The share of fresh samples that may be violated.
 #[derive(Clone, Copy, Debug)]
 pub enum Budget {
@@ -89,16 +95,31 @@ impl<'a> Trainer<'a> {
         Self { opf, pool, count, share, is_joint: matches!(budget, Budget::Joint(_)) }
     }
 
-    pub fn train(mut self, warm: Option<&Point>) -> Result<Trained, Failure> {
+    /// Stretched samples may ask for more than the grid can give, and that is no finding about the samples themselves.
+    pub fn train(self, warm: Option<&Point>) -> Result<Trained, Failure> {
+        let unstretched = Self { pool: Pool::new(self.pool.training, self.opf.network().sources.len()), ..self };
+        match self.in_rounds(warm, true)? {
+            (trained, stretch) if stretch > 1.0 && !trained.solution.secure => Ok(unstretched.in_rounds(warm, false)?.0),
+            (trained, _) => Ok(trained),
+        }
+    }
+
+    /// Also returns the factor by which the samples were stretched.
+    fn in_rounds(mut self, warm: Option<&Point>, may_stretch: bool) -> Result<(Trained, f64), Failure> {
         let (opf, mut point) = (self.opf, self.starting_point(warm)?);
-        let mut last: Option<Solved> = None;
-        for number in 0..MAX_ROUNDS {
+        let (mut last, mut number): (Option<Solved>, _) = (None, 0);
+        while number < MAX_ROUNDS {
+            let support = last.as_ref().map_or(0, |last| support(opf, &last.solution));
+            if number == 1 && may_stretch && self.stretch_for(support) {
+                // There is no budget to spend, so the rounds for that are left out.
+                number = DISCARD_ROUNDS;
+            }
             let nominal = opf.nominal(&point)?;
             let batch = Batch::new(opf.flow, &point.dispatch, &nominal);
             if number <= DISCARD_ROUNDS {
                 self.pool.readmit(&batch, opf.tolerance)?;
             }
-            let round = self.plan(number, last.as_ref().map_or(0, |last| support(opf, &last.solution)));
+            let round = self.plan(number, support);
             let ranking = Ranking::new(opf, &batch, &point, &self.pool, round.depth())?;
             if last.as_ref().is_some_and(|last| self.is_done(last, &ranking, &round)) {
                 break;
@@ -108,7 +129,7 @@ impl<'a> Trainer<'a> {
             drop(last.take());
             let solved = self.solve(&round, &point)?;
             point = solved.solution.point.clone();
-            last = Some(solved);
+            (last, number) = (Some(solved), number + 1);
         }
 
         let Solved { solution, scenarios, .. } = last.ok_or_else(|| Failure("no round of training was run".into()))?;
@@ -117,7 +138,15 @@ impl<'a> Trainer<'a> {
         }
         self.pool.readmit(&Batch::new(opf.flow, &point.dispatch, &point.voltages), opf.tolerance)?;
         let discarded = self.pool.subset(self.pool.discarded.iter().copied().collect())?;
-        Ok(Trained { solution, scenarios, discarded })
+        Ok((Trained { solution, scenarios, discarded }, self.pool.stretch()))
+    }
+
+    /// Where the samples that bind would alone overspend the budget, stretches all samples until their tails fit it.
+    /// That does what many more samples would, at the cost of none. Returns whether it did.
+    fn stretch_for(&mut self, support: usize) -> bool {
+        let overspent = support as f64 / (self.share * self.count as f64);
+        let is_crowded = self.is_joint && overspent > CROWDED && support > FEW_BINDING;
+        is_crowded && self.pool.stretch_by((1.0 + TAIL_WIDTH * overspent.ln()).min(MOST_STRETCH))
     }
 
     fn allowed(&self) -> usize {
@@ -146,7 +175,7 @@ impl<'a> Trainer<'a> {
         let spare = self.allowed().saturating_sub(discarded + support);
         Round {
             spending_left,
-            quota: if self.is_joint && number > 0 && spending_left > 0 { spare.div_ceil(spending_left) } else { 0 },
+            quota: if self.is_joint && number > 0 && spending_left > 0 && self.pool.stretch() == 1.0 { spare.div_ceil(spending_left) } else { 0 },
             breaks_allowed: if self.is_joint { 0 } else { self.allowed().saturating_sub(1 + discarded) },
             // The first round discards nothing, and only has to find the multipliers.
             most_samples: if self.is_joint && number == 0 { self.count / 4 + GLIMPSE / 2 } else { self.count },

@@ -60,9 +60,8 @@ struct Settings {
 }
 
 impl Settings {
-    fn new(study: &Study, iteration: Option<usize>) -> Self {
-        // By then few samples break any one limit, which leaves the lasso little to fit.
-        let is_late = study.enhance == Enhance::Lasso && iteration.is_some_and(|at| at >= study.lasso_iterations);
+    fn new(study: &Study, sources: usize, iteration: Option<usize>) -> Self {
+        let is_late = study.enhance == Enhance::Lasso && iteration.is_some_and(|at| at >= study.lasso_iterations(sources));
         Self {
             iteration,
             enhance: if is_late { Enhance::Sensitivity } else { study.enhance },
@@ -79,7 +78,7 @@ impl Settings {
 pub fn main() -> std::process::ExitCode {
     stage::main(|arguments: Arguments| {
         let (run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
-        let settings = Settings::new(&run.study, from.file_name().and_then(|name| Run::iteration_in(name.to_str()?)));
+        let settings = Settings::new(&run.study, run.sources()?, from.file_name().and_then(|name| Run::iteration_in(name.to_str()?)));
         let method = settings.enhance;
         let mut job = Job::new("enhance", env!("CODE_VERSION"), &run, &arguments.flags, settings)
             .grid()?

@@ -2,14 +2,14 @@
 
 use ddsopf_study::text::significant;
 use ddsopf_study::{Keep, Result};
-use ddsopf_tables::{Run, TableFile};
+use ddsopf_tables::Run;
 
 const NOTABLE_GB: f64 = 1.0;
 /// A loop with no risk usually takes about so many tests.
 const USUAL_TESTS: f64 = 10.0;
 
 pub(crate) fn warning(run: &Run) -> Result<Option<String>> {
-    let (study, sources) = (&run.study, TableFile::open(&run.folder.join(Run::GRID).join("sources.parquet"))?.rows());
+    let (study, sources) = (&run.study, run.sources()?);
     let (test, validation) = match run.history_counts()? {
         Some(counts) => (study.test_samples().min((counts.rows - counts.held_out) as u64), counts.validation as u64),
         None => (study.test_samples(), study.validation_samples()),

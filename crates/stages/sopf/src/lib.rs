@@ -75,6 +75,7 @@ struct Settings {
     budget: Option<f64>,
     /// Whether the budget is for each limit apart.
     is_for_each: bool,
+    samples_history: bool,
 }
 
 impl Settings {
@@ -93,6 +94,7 @@ impl Settings {
             radius: (arguments.budget.is_none() && !study.samples_history()).then(|| study.radius()),
             budget: arguments.budget,
             is_for_each: arguments.budget.is_some() && study.measure == MeasureName::Each,
+            samples_history: arguments.budget.is_some() && study.samples_history(),
         };
         match arguments.plain {
             false => secured,
@@ -164,7 +166,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
         None => Scenarios::nominal(sources),
     };
     let sets: Vec<_> = (0..).map_while(|set| work.optional_input(&format!("train.{set}"))).collect();
-    let samples = TrainingFiles::open(&sets, work.run_folder, &grid)?;
+    let samples = TrainingFiles::open(&sets, work.run_folder, &grid, settings.samples_history)?;
     let warm = work.optional_input("warm").map(|path| files::read_point(path, network, provenance)).transpose()?;
 
     let (flow, logs) = (PowerFlow::new(network), files::SolverLogs::new(folder)?);
@@ -187,6 +189,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
         Some(budget) => {
             let share = if settings.is_for_each { Budget::Each } else { Budget::Joint };
             let mut trained = solver.train(&samples, share(budget), warm.as_ref()).map_err(failed)?;
+            let is_stretched = samples.is_stretched(&trained.scenarios)?;
             samples.write(&trained, folder, provenance)?;
             scenarios = samples.scenarios(scenarios, &trained.scenarios);
             // The nominal scenario now stands first.
@@ -195,7 +198,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
             let plan = Plan { budget, sets: sets.len() };
             (
                 trained.solution,
-                Some(Training { plan, samples: samples.len(), discarded: trained.discarded.indices.len() }),
+                Some(Training { plan, samples: samples.len(), discarded: trained.discarded.indices.len(), is_stretched }),
             )
         }
     };

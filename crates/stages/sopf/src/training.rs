@@ -7,6 +7,7 @@ use ddsopf_tables::grid::Grid;
 use ddsopf_tables::sample_file::SampleFile;
 use ddsopf_tables::scenarios::Scenarios;
 use ddsopf_tables::{Provenance, Run, TableWriter, stage};
+use ddsopf_uncertainty::{Source, Support};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
@@ -18,12 +19,14 @@ pub(crate) struct TrainingFiles<'a> {
     pieces: Vec<(usize, usize)>,
     ranges: Vec<Range<usize>>,
     ids: Vec<i64>,
+    /// Rows of history have none: they are not stretched.
+    support: Option<Deviations>,
     /// The solver knows only failures, so a fault in a file is kept here.
     pub fault: OnceLock<Error>,
 }
 
 impl<'a> TrainingFiles<'a> {
-    pub fn open(paths: &[&Path], run_folder: &Path, grid: &'a Grid) -> Result<Self> {
+    pub fn open(paths: &[&Path], run_folder: &Path, grid: &'a Grid, is_history: bool) -> Result<Self> {
         let (mut files, mut pieces, mut ranges, mut ids) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for path in paths {
             let samples = SampleFile::open(path, run_folder, grid)?;
@@ -35,7 +38,12 @@ impl<'a> TrainingFiles<'a> {
             let stream = samples.provenance().and_then(|made| made.settings.get("stream")?.as_i64());
             files.push((samples, stream));
         }
-        Ok(Self { sources: grid.network.sources.len(), files, pieces, ranges, ids, fault: OnceLock::new() })
+        let bounds = |of: fn(&Source) -> Support| {
+            let each = || grid.distribution.sources().iter().map(of);
+            each().map(|support| support.lower).chain(each().map(|support| support.upper)).collect()
+        };
+        let support = Deviations::from_rows(grid.network.sources.len(), bounds(|source| source.p.support), bounds(Source::q_support));
+        Ok(Self { support: (!is_history).then_some(support), sources: grid.network.sources.len(), files, pieces, ranges, ids, fault: OnceLock::new() })
     }
 
     pub fn len(&self) -> usize {
@@ -51,6 +59,13 @@ impl<'a> TrainingFiles<'a> {
     pub fn scenarios(&self, mut scenarios: Scenarios, subset: &Subset) -> Scenarios {
         subset.indices.iter().zip(subset.deviations.iter()).for_each(|(&at, row)| self.push(&mut scenarios, at, row));
         scenarios
+    }
+
+    /// Whether the solve saw these samples otherwise than they were drawn.
+    pub fn is_stretched(&self, Subset { indices, deviations }: &Subset) -> Result<bool> {
+        let Some(&index) = indices.first() else { return Ok(false) };
+        let piece = self.ranges.partition_point(|range| range.end <= index);
+        Ok(self.rows(piece)?.get(index - self.ranges[piece].start) != deviations.get(0))
     }
 
     pub fn write(&self, trained: &Trained, folder: &Path, provenance: &Provenance) -> Result<()> {
@@ -90,5 +105,9 @@ impl Training for TrainingFiles<'_> {
 
     fn read(&self, piece: usize) -> std::result::Result<Deviations, Failure> {
         self.rows(piece).map_err(|error| Failure(self.fault.get_or_init(|| error).to_string()))
+    }
+
+    fn support(&self) -> Option<Deviations> {
+        self.support.clone()
     }
 }

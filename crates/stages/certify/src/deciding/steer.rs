@@ -87,7 +87,9 @@ impl Steering {
         } else if is_history_spent {
             (Next::Validate, plan(budget * retreat, sets).filter(|_| training.discarded > 0)) // T4
         } else if is_too_risky && training.discarded == 0 {
-            (Next::Train, plan(budget, more_sets)) // T5
+            // More samples help a solve that saw them as they are, and a smaller budget one that stretched them.
+            let is_stretched = training.is_stretched;
+            (Next::Train, if is_stretched { plan(budget * self.correction(estimate), sets) } else { plan(budget, more_sets) }) // T5
         } else if is_too_risky {
             (Next::Train, plan(budget * self.correction(estimate), more_sets)) // T6
         } else if is_wasteful && self.attempts == 0 && self.iteration < THRIFTY_SOLVES {
@@ -121,7 +123,7 @@ impl Steering {
         let is_overfit = (training.discarded as f64) < 0.3 * training.plan.budget * training.samples as f64;
         match self.is_history {
             true if training.discarded == 0 => 2,
-            false if is_overfit => self.iteration + 1,
+            false if is_overfit && !training.is_stretched => self.iteration + 1,
             _ => training.plan.sets,
         }
     }
