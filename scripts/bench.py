@@ -74,11 +74,13 @@ def solver(scratch: Path) -> None:
     python, rows, ratios = peer_python(scratch, CASADI), [], []
     for case in (1354, 2869, "6515_rte", 9241, 13659):
         ours, ipopt = plain_opf(scratch, case, "barrier", REPEATS), plain_opf(scratch, case, "ipopt", 1)
-        peer_seconds, peer_cost = call([python, ROOT / "scripts/peer_opf.py", scratch / "plain-ipopt"]).split()
+        peer = ["env", "OMP_NUM_THREADS=1", python, ROOT / "scripts/peer_opf.py", scratch / "plain-ipopt"]
+        peer_seconds, peer_cost = map(float, call(peer).split())
         cost, ipopt_cost = (float(effort.output.split()[-1]) for effort in (ours, ipopt))
         ratios.append(ipopt.seconds / ours.seconds)
-        times = [f"{ours.seconds:.3f}", f"{ipopt.seconds:.2f}", f"{ratios[-1]:.1f}", f"{float(peer_seconds):.2f}"]
-        rows.append([case, *times, f"{max(abs(other / cost - 1) for other in (ipopt_cost, float(peer_cost))):.0e}"])
+        times = [f"{ours.seconds:.3f}", f"{ipopt.seconds:.2f}", f"{ratios[-1]:.1f}", f"{peer_seconds:.2f}"]
+        times[-1] += " (no solution)" if np.isnan(peer_cost) else ""
+        rows.append([case, *times, f"{np.nanmax(abs(np.array([ipopt_cost, peer_cost]) / cost - 1)):.0e}"])
     header = ["case", "`barrier`, s", "`ipopt`, s", "times as fast", "CasADi's Ipopt, s", "costs differ by"]
     print_table(f"The plain AC-OPF: {geometric_mean(ratios):.1f} times as fast in the geometric mean", header, rows)
     studies: list[dict[str, object]] = [{}, {"risk": 0.01, "participation": "optimal"}]
@@ -256,7 +258,9 @@ def history(scratch: Path) -> None:
     print_table("`prepare` on 5-minute rows with 20 columns", ["rows", "seconds", "µs a row", "peak MB"], rows)
 
 
-PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (solver, flows, methods, scale, large, huge, history)}
+PARTS: dict[str, Callable[[Path], None]] = {
+    part.__name__: part for part in (solver, flows, methods, scale, large, huge, history)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -1,4 +1,4 @@
-"""Solves a run's plain AC-OPF with CasADi's own Ipopt. Prints the seconds of the solve alone, and the cost."""
+"""Solves a run's plain AC-OPF with CasADi's own Ipopt. Prints the seconds of the solve alone, and the cost or nan."""
 
 import sys
 import time
@@ -9,6 +9,8 @@ import casadi
 import numpy as np
 import polars as pl
 from scipy.sparse import csc_matrix
+
+MOST_SECONDS = 60
 
 
 def picker(numbers: pl.Series, buses: pl.Series) -> Any:
@@ -34,10 +36,16 @@ def solve(grid: Path) -> tuple[float, float]:
 
     angle, v = (casadi.MX.sym(name, len(bus)) for name in ("angle", "v"))
     p, q = (casadi.MX.sym(name, len(unit)) for name in ("p", "q"))
-    at_from, at_to, at_unit = (picker(numbers, bus["bus"]) for numbers in (line["from_bus"], line["to_bus"], unit["bus"]))
+    at_from, at_to, at_unit = (
+        picker(numbers, bus["bus"]) for numbers in (line["from_bus"], line["to_bus"], unit["bus"])
+    )
     series = 1 / (column(line, "r_pu") + 1j * column(line, "x_pu"))
-    ratio = np.where(column(line, "tap") == 0, 1, column(line, "tap")) * np.exp(1j * np.radians(column(line, "shift_deg")))
-    own_from, own_to = (series + column(line, f"g_{end}_pu") + 1j * column(line, f"b_{end}_pu") for end in ("from", "to"))
+    ratio = np.where(column(line, "tap") == 0, 1, column(line, "tap")) * np.exp(
+        1j * np.radians(column(line, "shift_deg"))
+    )
+    own_from, own_to = (
+        series + column(line, f"g_{end}_pu") + 1j * column(line, f"b_{end}_pu") for end in ("from", "to")
+    )
     across = (at_from - at_to) @ angle
     p_from, q_from = end_flow(own_from / abs(ratio) ** 2, -series / ratio.conj(), at_from @ v, at_to @ v, across)
     p_to, q_to = end_flow(own_to, -series / ratio, at_to @ v, at_from @ v, -across)
@@ -64,6 +72,7 @@ def solve(grid: Path) -> tuple[float, float]:
 
     (x, lowest, highest), (g, least, most) = (zip(*triples, strict=True) for triples in (variables, rows))
     options = {"expand": True, "print_time": False, "ipopt": {"tol": 1e-6, "print_level": 0, "sb": "yes"}}
+    options["ipopt.max_wall_time"] = MOST_SECONDS
     ipopt = casadi.nlpsol("opf", "ipopt", {"x": casadi.vertcat(*x), "f": cost, "g": casadi.vertcat(*g)}, options)
     flat = np.concatenate([np.zeros(len(bus)), np.ones(len(bus)), *((a + b) / 2 for _, a, b in variables[2:])])
     bounds = {"lbx": lowest, "ubx": highest, "lbg": least, "ubg": most}

@@ -295,3 +295,14 @@ def test_names_stay_text(tmp_path):
     just(tmp_path, "prepare", "case=run/solved.m", "out=again")
     read_back = pl.read_parquet(tmp_path / "again/grid/buses.parquet")["name"].to_list()
     assert read_back == [name.replace("\n", " ") for name in names]
+
+
+def test_a_run_that_kept_only_violated_samples(folder):
+    just(folder, "iterate", "case=118", "keep=violated", "out=runs/lean")
+    lean = "run=runs/lean"
+    just(folder, "verify", lean)
+    just(folder, "report", lean)
+    for question in [("limits", "iter=0"), ("explain", "scenario=1")]:
+        assert answer(folder, *question, lean) == answer(folder, *question, RUN)
+    violated = sum(outcome["violated"] for outcome in rows(folder, "iter=001/outcomes"))
+    assert answer(folder, "sql", lean, "SELECT count(*) AS n FROM samples WHERE iter = 1") == [{"n": violated}]

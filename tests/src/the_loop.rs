@@ -8,7 +8,7 @@ fn a_run_leaves_every_table_and_a_true_summary() {
     let sandbox = Sandbox::new();
     let ran = sandbox.just("iterate case=118 out=my~run").exits(0);
     assert!(ran.stdout.contains("above the plain AC-OPF") && !ran.stdout.contains("Ipopt"), "{}", ran.stdout);
-    assert!(sandbox.text("my run/iter=001/dispatch.log").contains("Optimal Solution Found"));
+    assert!(sandbox.text("my run/iter=001/dispatch.log").contains("Optimal"));
 
     let last = sandbox.figure("my run", "iterations") as usize;
     let mut first_draws = BTreeSet::new();

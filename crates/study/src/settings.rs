@@ -197,10 +197,14 @@ impl Study {
         })
     }
 
-    /// After so many iterations the lasso gives way to exact gradients. Late in a run few samples break any one limit,
-    /// and with more unknowns than a test has samples it has too little to fit from the start.
-    pub fn lasso_iterations(&self, sources: usize) -> usize {
-        self.lasso_iterations.unwrap_or(if 2 * sources as u64 > self.test_samples() { 1 } else { 20 })
+    pub fn lasso_iterations(&self) -> usize {
+        self.lasso_iterations.unwrap_or(20)
+    }
+
+    /// A lasso needs more samples than it has entries to fit. Whoever names `lasso_iterations` gets it all the same.
+    pub fn is_too_wide_for_lasso(&self, sources: usize) -> bool {
+        let is_default = self.enhance == Enhance::Lasso && self.lasso_iterations.is_none();
+        is_default && 2 * sources as u64 > self.test_samples().max(1000)
     }
 
     /// The samples behind the certificate. With a risk, enough that the bound lies within a quarter of the estimate.

@@ -106,16 +106,21 @@ impl Distribution {
     /// The plausible entries at which the sum weighted by `slope` is largest (E3): a corner of a box, and otherwise
     /// a point whose normal scores lie at a Mahalanobis distance of `radius`.
     pub fn worst_case(&self, slope: &[f64], radius: f64) -> Vec<f64> {
-        let slope = self.folded(slope);
         if self.is_box {
-            return self.to_corner(vec![0.0; slope.len()], &[slope]);
+            return self.to_corner(vec![0.0; slope.len()], &[self.folded(slope)]);
         }
+        self.worst_at_radius(slope, radius)
+    }
+
+    /// As [`worst_case`](Self::worst_case), but at that distance in a box too.
+    pub fn worst_at_radius(&self, slope: &[f64], radius: f64) -> Vec<f64> {
+        let slope = self.folded(slope);
         // With heavy tails, all of the distance on one entry can beat spreading it.
         let alone = self.values(&slope.iter().map(|slope| radius.copysign(*slope)).collect::<Vec<_>>());
         let strongest = (0..slope.len()).max_by(|&a, &b| (slope[a] * alone[a]).total_cmp(&(slope[b] * alone[b])));
         let one = (0..slope.len()).map(|at| if Some(at) == strongest { slope[at] } else { 0.0 }).collect();
         let mut best = vec![0.0; slope.len()];
-        for mut weights in [self.steepness(&slope, &best), one] {
+        for mut weights in [self.steepness(&slope, &best), one].into_iter().take(if self.is_box { 1 } else { 2 }) {
             for _ in 0..8 {
                 let mut scores = weights.clone();
                 self.mix(&mut scores, true);

@@ -50,6 +50,8 @@ struct Arguments {
 struct Settings {
     iteration: Option<usize>,
     enhance: Enhance,
+    /// Whether a box has so many entries that its corners lie far beyond any sample.
+    is_wide: bool,
     lambda: f64,
     threshold: f64,
     radius: f64,
@@ -61,10 +63,16 @@ struct Settings {
 
 impl Settings {
     fn new(study: &Study, sources: usize, iteration: Option<usize>) -> Self {
-        let is_late = study.enhance == Enhance::Lasso && iteration.is_some_and(|at| at >= study.lasso_iterations(sources));
+        let is_late = iteration.is_some_and(|at| at >= study.lasso_iterations());
+        let is_wide = study.is_too_wide_for_lasso(sources);
         Self {
             iteration,
-            enhance: if is_late { Enhance::Sensitivity } else { study.enhance },
+            enhance: if study.enhance == Enhance::Lasso && (is_late || is_wide) {
+                Enhance::Sensitivity
+            } else {
+                study.enhance
+            },
+            is_wide,
             lambda: study.lambda,
             threshold: study.threshold,
             radius: study.radius(),
@@ -78,7 +86,11 @@ impl Settings {
 pub fn main() -> std::process::ExitCode {
     stage::main(|arguments: Arguments| {
         let (run, from) = (arguments.flags.open(&arguments.run)?, &arguments.from);
-        let settings = Settings::new(&run.study, run.sources()?, from.file_name().and_then(|name| Run::iteration_in(name.to_str()?)));
+        let settings = Settings::new(
+            &run.study,
+            run.sources()?,
+            from.file_name().and_then(|name| Run::iteration_in(name.to_str()?)),
+        );
         let method = settings.enhance;
         let mut job = Job::new("enhance", env!("CODE_VERSION"), &run, &arguments.flags, settings)
             .grid()?
@@ -161,7 +173,7 @@ fn pushed(
     let flow = PowerFlow::new(network);
     let (set_points, nominal) = dispatch::read_solvable(work.input(Run::DISPATCH)?, &flow)?;
     let exact = directions::by_sensitivity(&flow, &set_points, &nominal, &selected.deviations, broken);
-    if distribution.is_box() {
+    if distribution.is_box() && !settings.is_wide {
         let candidates = to_corners(distribution, settings.threshold, selected, broken, &exact);
         return Ok((exact, candidates));
     }

@@ -20,7 +20,7 @@ pub(crate) fn deviation(entries: &[f64]) -> Deviation<'_> {
     Deviation { dp_mw, dq_mvar }
 }
 
-/// Pushes where there is no box: only as far as the distribution, or the data, make plausible (E3).
+/// Pushes where there is no box, or a wide one: only as far as the distribution, or the data, make plausible (E3).
 pub(crate) struct Plausible<'a> {
     pub flow: &'a PowerFlow<'a>,
     pub dispatch: &'a Dispatch,
@@ -40,7 +40,7 @@ impl Plausible<'_> {
 
     fn along(&self, direction: &[f64]) -> Vec<f64> {
         let Some((rows, beyond)) = self.rows.as_ref().zip(self.rows_beyond()) else {
-            return self.distribution.worst_case(direction, self.radius);
+            return self.distribution.worst_at_radius(direction, self.radius);
         };
         let reach = |row: Deviation<'_>| row.dp_mw.iter().chain(row.dq_mvar).zip(direction).map(|(a, b)| a * b).sum();
         let mut ranked: Vec<(f64, usize)> = rows.iter().map(reach).zip(0..).collect();

@@ -142,7 +142,7 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
     if !study.samples_history() {
         (study.samples, study.validation) = (Some(study.test_samples()), Some(study.validation_samples()));
     }
-    study.radius = (!study.is_box()).then(|| study.radius());
+    study.radius = if study.is_box() { study.radius } else { Some(study.radius()) };
     for stack in study.history_files() {
         let files = stack
             .as_slice()

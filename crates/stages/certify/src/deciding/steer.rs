@@ -89,7 +89,10 @@ impl Steering {
         } else if is_too_risky && training.discarded == 0 {
             // More samples help a solve that saw them as they are, and a smaller budget one that stretched them.
             let is_stretched = training.is_stretched;
-            (Next::Train, if is_stretched { plan(budget * self.correction(estimate), sets) } else { plan(budget, more_sets) }) // T5
+            (
+                Next::Train,
+                if is_stretched { plan(budget * self.correction(estimate), sets) } else { plan(budget, more_sets) },
+            ) // T5
         } else if is_too_risky {
             (Next::Train, plan(budget * self.correction(estimate), more_sets)) // T6
         } else if is_wasteful && self.attempts == 0 && self.iteration < THRIFTY_SOLVES {

@@ -162,6 +162,8 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     let theorem_1 = bounds::theorem_1(study.tau, chosen.tally.samples, 1.0, 1.0 - study.confidence).min(1.0);
     let (found, reading) = (certificate.as_ref(), run.folder.join(Run::GRID).join(Reading::FILE));
     let search = Search::open(run, last)?;
+    let is_pushed = study.risk.is_none() && study.dispatch.is_none() && !grid.is_plain();
+    let has_radius = !study.is_box() || study.is_too_wide_for_lasso(network.sources.len());
     let mut summary = Summary {
         status,
         iterations: last,
@@ -196,7 +198,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
         // The estimate stays beside its dispatch: a summary holds only what was certified.
         diagnosis: (solve.diagnosis)
             .map(|found| Diagnosis { secure_scale: search.as_ref().map_or(0.0, Search::secure_scale), ..found }),
-        radius: study.radius.filter(|_| study.risk.is_none() && study.dispatch.is_none() && !grid.is_plain()),
+        radius: (is_pushed && has_radius).then(|| study.radius()),
         history: run.history_counts()?,
         reading: if reading.exists() { records::read(&reading)? } else { Reading::default() },
         statement: Vec::new(),
