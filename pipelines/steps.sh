@@ -43,7 +43,9 @@ take_nominal_scenario() { stage sample --nominal --out "$dir/scenarios.parquet";
 
 solve_scenario_opf() { solve_into "$dir" --scenarios "$dir/scenarios.parquet" --warm "$previous/dispatch.parquet"; }
 
-run_power_flows() { stage powerflow --dispatch "$dir/dispatch.parquet" --scenarios "$1/samples.parquet" --out "$1"; }
+run_power_flows() {
+    stage powerflow --dispatch "$dir/dispatch.parquet" --scenarios "$1/samples.parquet" --out "$1" "${@:2}"
+}
 
 # Sets $next to select, train, validate or stop. Training comes with its budget, and its number of sets of samples.
 decide() {
@@ -55,7 +57,7 @@ decide() {
 
 test_by_monte_carlo() {
     stage sample --as-kept --stream "$i" --out "$dir/samples.parquet"
-    run_power_flows "$dir"
+    run_power_flows "$dir" --screen
     stage certify test --iteration "$i"
     decide
 }

@@ -62,7 +62,10 @@ def test_no_files_import_each_other_in_a_circle(src):
 
 @pytest.mark.parametrize(
     ("crate", "layers"),
-    [("opf", ["program", "scenario", "risk", "solver"]), ("stages/certify", ["certifying", "deciding", "result"])],
+    [
+        ("opf", ["program", "scenario", "security", "risk", "solver"]),
+        ("stages/certify", ["certifying", "deciding", "result"]),
+    ],
 )
 def test_no_layer_knows_those_above_it(crate, layers):
     graph = imports_of(ROOT / "crates" / crate / "src")

@@ -2,7 +2,8 @@
 
 use crate::PowerFlow;
 use crate::sparse::{Block, Factors, Pair};
-use ddsopf_grid::{Dispatch, Quantity, Voltages};
+use crate::switching::Mode;
+use ddsopf_grid::{Deviation, Dispatch, Quantity, Voltages};
 
 /// The power flow equations, linearised at one solution.
 pub struct Adjoint<'a> {
@@ -11,6 +12,10 @@ pub struct Adjoint<'a> {
     voltages: &'a Voltages,
     jacobian: Vec<Block>,
     factors: Factors<'a>,
+    /// For each bus, whether it has given up its voltage here.
+    is_switched: Vec<bool>,
+    /// After the loss of a generator, each other's share of any further loss.
+    pickup_shares: Vec<f64>,
 }
 
 /// How a weighted sum of quantities changes, all in p.u.
@@ -28,10 +33,27 @@ pub struct Gradient {
 
 impl<'a> Adjoint<'a> {
     pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, voltages: &'a Voltages) -> Self {
+        Self::at(flow, dispatch, Deviation::NOMINAL, voltages)
+    }
+
+    /// At the solution for `deviation`. That matters only after an outage, where it decides which units have room.
+    pub fn at(
+        flow: &'a PowerFlow<'a>,
+        dispatch: &'a Dispatch,
+        deviation: Deviation<'_>,
+        voltages: &'a Voltages,
+    ) -> Self {
+        let mode = |bus: usize| Mode::at(voltages.magnitude[bus] - dispatch.v[bus], flow.network.buses[bus].q_range);
+        let is_switched: Vec<_> =
+            (0..dispatch.v.len()).map(|bus| flow.switches(dispatch, bus) && mode(bus) != Mode::Holding).collect();
+        let holds_voltage: Vec<_> =
+            dispatch.holds_voltage.iter().zip(&is_switched).map(|(holds, switched)| *holds && !switched).collect();
         let jacobian = flow.jacobian(voltages);
         let mut pinned = jacobian.clone();
-        flow.pin_set_points(dispatch, &mut pinned);
-        Self { flow, dispatch, voltages, jacobian, factors: Factors::new(&flow.pattern, pinned) }
+        flow.pin_set_points(&holds_voltage, &mut pinned);
+        let (factors, pickup_shares) =
+            (Factors::new(&flow.pattern, pinned), flow.scheduled_with_pickup(dispatch, deviation).1);
+        Self { flow, dispatch, voltages, jacobian, factors, is_switched, pickup_shares }
     }
 
     /// The gradient of the sum of these quantities, each times its weight.
@@ -76,11 +98,23 @@ impl<'a> Adjoint<'a> {
         let multipliers = self.factors.solve(&by_state, true);
         let by_injection = |bus: usize| if bus == network.slack { 0.0 } else { multipliers[at(bus)][0] };
         p.iter_mut().zip(&network.generators).for_each(|(p, unit)| *p += by_injection(unit.bus));
-        let control: Vec<_> = (0..pattern.size()).map(|bus| multipliers[at(bus)][1]).collect();
+        // What a lost unit made, and what one at its limit cannot take, goes to those that have room.
+        let by_pickup: f64 = p.iter().zip(&self.pickup_shares).map(|(p, share)| p * share).sum();
+        if let Some(pickup) = self.flow.pickup {
+            for (unit, share) in self.pickup_shares.iter().enumerate() {
+                let can_move = network.generators[unit].p_range.upper > 0.0;
+                p[unit] = if pickup.is_unit_lost[unit] || (*share == 0.0 && can_move) { by_pickup } else { p[unit] };
+            }
+        }
         let recourse: f64 = p.iter().zip(&self.dispatch.participation).map(|(p, share)| p * share).sum();
-        let dp = network.sources.iter().map(|&bus| by_demand[bus][0] - by_injection(bus) + recourse).collect();
-        let by_reactive = |bus: usize| if self.dispatch.holds_voltage[bus] { 0.0 } else { control[bus] };
-        let dq = network.sources.iter().map(|&bus| by_demand[bus][1] - by_reactive(bus)).collect();
-        Gradient { p, control, dp, dq }
+        let is_held = |bus: usize| self.dispatch.holds_voltage[bus] && !self.is_switched[bus];
+        let by_reactive = |bus: usize| if is_held(bus) { 0.0 } else { multipliers[at(bus)][1] };
+        let by_source = |(source, &bus): (usize, &usize)| match self.flow.is_source_lost(source) {
+            true => (recourse - by_pickup, 0.0),
+            false => (by_demand[bus][0] - by_injection(bus) + recourse, by_demand[bus][1] - by_reactive(bus)),
+        };
+        let (dp, dq) = network.sources.iter().enumerate().map(by_source).unzip();
+        let control = (0..pattern.size()).map(|bus| if self.is_switched[bus] { 0.0 } else { multipliers[at(bus)][1] });
+        Gradient { p, control: control.collect(), dp, dq }
     }
 }

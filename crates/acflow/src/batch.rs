@@ -1,22 +1,19 @@
 //! Power flows of many samples at one dispatch.
 
-use crate::kernel::{Kernel, Workspace, rectangular};
-use crate::lanes::LANES;
+use crate::blocks::Blocks;
 use crate::measure::{Meter, from_proxy};
 use crate::{PowerFlow, Room};
-use ddsopf_grid::{Deviation, Deviations, Dispatch, Interval, Side, Tolerance, Voltages};
+use ddsopf_grid::{Deviations, Dispatch, Interval, Side, Tolerance, Voltages};
 use std::hint::select_unpredictable;
-use std::sync::Mutex;
 
-/// A dispatch with its nominal Jacobian factored. Each method runs on the calling thread, and many
+/// A dispatch made ready for many samples. Each method runs on the calling thread, and many
 /// threads may share one `Batch`. A sample's result never depends on the other samples.
 pub struct Batch<'a> {
     flow: &'a PowerFlow<'a>,
     dispatch: &'a Dispatch,
     nominal: &'a Voltages,
-    kernel: Kernel,
+    pub(crate) blocks: Blocks<'a>,
     meter: Meter,
-    spare_workspaces: Mutex<Vec<Workspace>>,
 }
 
 /// What happened in one sample.
@@ -80,8 +77,13 @@ fn keep_worst(entries: &mut Vec<Ranked>, depth: usize) {
 impl<'a> Batch<'a> {
     /// `nominal` is the solution of the nominal scenario at `dispatch`.
     pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, nominal: &'a Voltages) -> Self {
-        let (kernel, meter) = (Kernel::new(flow, dispatch, nominal), Meter::new(flow));
-        Self { flow, dispatch, nominal, kernel, meter, spare_workspaces: Mutex::default() }
+        Self {
+            flow,
+            dispatch,
+            nominal,
+            blocks: Blocks::new(flow, dispatch, nominal),
+            meter: Meter::new(flow, dispatch),
+        }
     }
 
     /// Finds the limits that each sample passes by more than `tolerance`.
@@ -98,9 +100,9 @@ impl<'a> Batch<'a> {
             self.meter.windows(|limit| limits[limit].bound + limits[limit].side.sign() * (allowed(limit) - 1e-9));
         let network = self.flow.network;
         let mut outcomes = vec![Outcome::default(); samples.len()];
-        self.for_each_block(samples, |first, converged, work| {
+        self.blocks.for_each(samples, |first, converged, work| {
             let block = &mut outcomes[first..first + converged.len()];
-            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, _| {
+            self.meter.scan(&self.blocks.kernel, work, &mut windows, &mut |gauge, proxies, _| {
                 let gauge = &self.meter.gauges[gauge];
                 for lane in (0..converged.len()).filter(|&lane| converged[lane]) {
                     let value = from_proxy(gauge.quantity, proxies.0[lane]);
@@ -109,7 +111,7 @@ impl<'a> Batch<'a> {
                 }
             });
             let slack = self.flow.pattern.position_of[network.slack];
-            let [slack_p, _] = self.kernel.net_output(pulp::Scalar::new(), slack, work);
+            let [slack_p, _] = self.blocks.kernel.net_output(pulp::Scalar::new(), slack, work);
             for ((outcome, &converged), p) in block.iter_mut().zip(converged).zip(slack_p.1.0) {
                 outcome.converged = converged;
                 outcome.slack_p = if converged { p + network.buses[network.slack].p_demand } else { f64::NAN };
@@ -134,10 +136,10 @@ impl<'a> Batch<'a> {
             let floor = if depth[limit] == 0 { f64::INFINITY } else { floor[limit] };
             limits[limit].bound + limits[limit].side.sign() * floor
         });
-        self.for_each_block(samples, |first, converged, work| {
+        self.blocks.for_each(samples, |first, converged, work| {
             let lanes = || 0..converged.len();
             survey.diverged.extend(lanes().filter(|&lane| !converged[lane]).map(|lane| label(first + lane)));
-            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, window: &mut Interval| {
+            self.meter.scan(&self.blocks.kernel, work, &mut windows, &mut |gauge, proxies, window: &mut Interval| {
                 let sides = [(Side::Lower, &mut window.lower), (Side::Upper, &mut window.upper)];
                 for ((side, edge), limit) in sides.into_iter().zip(self.meter.gauges[gauge].limits) {
                     let Some(limit) = limit else { continue };
@@ -172,9 +174,9 @@ impl<'a> Batch<'a> {
         let limits = self.flow.limits();
         let mut windows = self.meter.windows(|limit| limits[limit].bound + limits[limit].side.sign() * floor[limit]);
         let (mut holders, mut diverged) = (vec![[None; 2]; windows.len()], Vec::new());
-        self.for_each_block(samples, |first, converged, work| {
+        self.blocks.for_each(samples, |first, converged, work| {
             diverged.extend((first..).zip(converged).filter(|(_, converged)| !**converged).map(|(sample, _)| sample));
-            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, window| {
+            self.meter.scan(&self.blocks.kernel, work, &mut windows, &mut |gauge, proxies, window| {
                 let (mut lowest, mut highest) = ((window.lower, holders[gauge][0]), (window.upper, holders[gauge][1]));
                 for ((sample, &converged), proxy) in (first as u32..).zip(converged).zip(proxies.0) {
                     lowest = select_unpredictable(converged & (proxy < lowest.0), (proxy, Some(sample)), lowest);
@@ -200,9 +202,9 @@ impl<'a> Batch<'a> {
         let rooms = Room::of_limits(self.flow, self.dispatch, self.nominal, tolerance);
         let mut windows = self.meter.windows(|limit| rooms[limit].nominal);
         let mut nearness = Vec::with_capacity(samples.len());
-        self.for_each_block(samples, |first, converged, work| {
+        self.blocks.for_each(samples, |first, converged, work| {
             nearness.extend(converged.iter().map(|&converged| if converged { 0.0 } else { f64::INFINITY }));
-            self.meter.scan(&self.kernel, work, &mut windows, &mut |gauge, proxies, window| {
+            self.meter.scan(&self.blocks.kernel, work, &mut windows, &mut |gauge, proxies, window| {
                 let gauge = &self.meter.gauges[gauge];
                 // A lane inside the window is skipped, or its rounding would depend on its neighbours.
                 let lanes = nearness[first..].iter_mut().zip(proxies.0);
@@ -218,46 +220,9 @@ impl<'a> Batch<'a> {
     /// Each sample's voltages, or `None` where its power flow does not converge.
     pub fn voltages(&self, samples: &Deviations) -> Vec<Option<Voltages>> {
         let mut solutions = Vec::with_capacity(samples.len());
-        self.for_each_block(samples, |_, converged, work| {
-            solutions.extend((0..converged.len()).map(|lane| converged[lane].then(|| self.polar(work, lane))));
+        self.blocks.for_each(samples, |_, converged, work| {
+            solutions.extend((0..converged.len()).map(|lane| converged[lane].then(|| self.blocks.polar(work, lane))));
         });
         solutions
-    }
-
-    fn polar(&self, work: &Workspace, lane: usize) -> Voltages {
-        let bus = |(&row, nominal_angle): (&usize, &f64)| {
-            let ([e, f], [e0, f0]) = (work.voltage[row].map(|part| part.0[lane]), self.kernel.nominal[row]);
-            ((e * e + f * f).sqrt(), nominal_angle + (f * e0 - e * f0).atan2(e * e0 + f * f0))
-        };
-        let (magnitude, angle) = self.flow.pattern.position_of.iter().zip(&self.nominal.angle).map(bus).unzip();
-        Voltages { magnitude, angle }
-    }
-
-    /// Solves block after block, and hands on its first sample's index and which of its samples converged.
-    fn for_each_block(&self, samples: &Deviations, mut visit: impl FnMut(usize, &[bool], &Workspace)) {
-        let spares = || self.spare_workspaces.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let spare = spares().pop();
-        let mut work = spare.unwrap_or_else(|| self.kernel.workspace());
-        for first in (0..samples.len()).step_by(LANES) {
-            let used = LANES.min(samples.len() - first);
-            let block =
-                std::array::from_fn(|lane| if lane < used { samples.get(first + lane) } else { Deviation::NOMINAL });
-            let mut converged = self.kernel.solve(&block, &mut work);
-            for lane in 0..used {
-                if !converged[lane] {
-                    let solution = self.flow.newton(self.dispatch, block[lane], self.nominal);
-                    converged[lane] = solution.is_some();
-                    self.store(solution.as_ref().unwrap_or(self.nominal), lane, &mut work);
-                }
-            }
-            visit(first, &converged[..used], &work);
-        }
-        spares().push(work);
-    }
-
-    fn store(&self, voltages: &Voltages, lane: usize, work: &mut Workspace) {
-        for (&bus, [e, f]) in self.flow.pattern.bus_at.iter().zip(&mut work.voltage) {
-            [e.0[lane], f.0[lane]] = rectangular(voltages, bus);
-        }
     }
 }

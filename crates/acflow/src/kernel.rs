@@ -1,31 +1,28 @@
-//! The chord iteration on eight samples at once, all with the nominal Jacobian's factors.
+//! The power flow equations of eight samples at once.
 //!
 //! Voltages are kept in rectangular form and turned by a rational rotation, so a sweep needs no
 //! sine or cosine. The steps are only directions, so they are found in single precision. Voltages are double,
 //! and convergence is judged on their true mismatch, as in Newton's method.
 
+use crate::PowerFlow;
 use crate::lanes::{LANES, Lanes, Wide};
-use crate::sparse::{Block, product};
-use crate::{MISMATCH_TOLERANCE, PowerFlow};
 use ddsopf_grid::{Deviation, Dispatch, Voltages};
-use pulp::{Simd, WithSimd};
+use pulp::Simd;
 
-const MAX_SWEEPS: usize = 40;
-/// A sample whose mismatch shrinks more slowly than this is left to Newton's method.
-const STALL_RATIO: f64 = 0.9;
+/// The row of demand for the sources that an outage has lost. They count only in the total.
+const LOST_ROW: u32 = 1;
 
 pub(crate) type LanePair = [Lanes; 2];
-type Step = [Lanes<f32>; 2];
-type RoughBlock = [f32; 4];
+pub(crate) type Step = [Lanes<f32>; 2];
 
 /// Sparse rows, laid out in the order in which a sweep reads them.
-struct Rows<T> {
+pub(crate) struct Rows<T> {
     starts: Vec<u32>,
     entries: Vec<(u32, T)>,
 }
 
 impl<T> Rows<T> {
-    fn new<Row: Iterator<Item = (u32, T)>>(rows: impl Iterator<Item = Row>) -> Self {
+    pub fn new<Row: Iterator<Item = (u32, T)>>(rows: impl Iterator<Item = Row>) -> Self {
         let (mut starts, mut entries) = (vec![0], Vec::new());
         for row in rows {
             entries.extend(row);
@@ -35,17 +32,17 @@ impl<T> Rows<T> {
     }
 
     #[inline(always)]
-    fn row(&self, row: usize) -> &[(u32, T)] {
+    pub fn row(&self, row: usize) -> &[(u32, T)] {
         &self.entries[self.starts[row] as usize..self.starts[row + 1] as usize]
     }
 }
 
 /// What a sweep needs to know of a bus.
-struct Node {
+pub(crate) struct Node {
     /// The nominal net injection.
     target: [f64; 2],
     /// 1 for an equation to be solved, 0 for one that a set point replaces.
-    solved: [f64; 2],
+    pub solved: [f64; 2],
     participation: f64,
     /// Its row of `Workspace::demand`. Row 0 is zero, and serves the buses with no source.
     demand_row: u32,
@@ -53,13 +50,8 @@ struct Node {
 
 /// Everything that all samples share, by position in the pivot order.
 pub(crate) struct Kernel {
-    nodes: Vec<Node>,
-    admittance: Rows<[f64; 2]>,
-    /// By column.
-    lower: Rows<RoughBlock>,
-    /// From the last row to the first, and already divided by the pivot.
-    upper: Rows<RoughBlock>,
-    pivots: Vec<RoughBlock>,
+    pub nodes: Vec<Node>,
+    pub admittance: Rows<[f64; 2]>,
     pub nominal: Vec<[f64; 2]>,
     /// Each generator's set point and participation.
     pub units: Vec<(f64, f64)>,
@@ -74,7 +66,7 @@ pub(crate) struct Workspace {
     /// The total active deviation.
     pub total: Lanes,
     demand: Vec<LanePair>,
-    step: Vec<Step>,
+    pub step: Vec<Step>,
 }
 
 impl Kernel {
@@ -89,8 +81,10 @@ impl Kernel {
             demand_row: 0,
         };
         let mut nodes: Vec<_> = pattern.bus_at.iter().map(node).collect();
-        network.sources.iter().for_each(|&bus| nodes[pattern.position_of[bus]].demand_row = 1);
-        let mut demand_rows = 1;
+        // A pickup is not linear in the total, and its remainder counts as demand.
+        let stations = network.generators.iter().map(|unit| &unit.bus).filter(|_| flow.pickup.is_some());
+        network.sources.iter().chain(stations).for_each(|&bus| nodes[pattern.position_of[bus]].demand_row = 1);
+        let mut demand_rows = LOST_ROW + 1;
         for node in nodes.iter_mut().filter(|node| node.demand_row > 0) {
             node.demand_row = demand_rows;
             demand_rows += 1;
@@ -107,27 +101,16 @@ impl Kernel {
             add(end.near, end.far, end.g_mutual, end.b_mutual);
         }
 
-        // The unknowns are half the angle change and the relative magnitude change, as `turn` takes them.
-        let blocks = flow.factor(dispatch, nominal).blocks;
-        let magnitude = |row: usize| nominal.magnitude[pattern.bus_at[row]];
-        let pivot = |row: usize| product([0.5, 0.0, 0.0, 1.0 / magnitude(row)], blocks[pattern.diagonal[row]]);
-        let upper = |row: usize, entry: usize| {
-            let column = pattern.columns[entry];
-            (column, rough(product(pivot(row), product(blocks[entry], [2.0, 0.0, 0.0, magnitude(column as usize)]))))
-        };
-        let lower = |column: usize, mirrored: usize| {
-            let row = pattern.columns[mirrored];
-            (row, rough(blocks[pattern.entry(pattern.bus_at[row as usize], pattern.bus_at[column])]))
+        let source_row = |(source, &bus): (usize, &usize)| match flow.is_source_lost(source) {
+            true => LOST_ROW,
+            false => nodes[pattern.position_of[bus]].demand_row,
         };
         let entry = |entry: usize| (pattern.columns[entry], admittance[entry]);
         Self {
             admittance: Rows::new((0..size).map(|row| pattern.row(row).map(entry).filter(|(_, y)| *y != [0.0; 2]))),
-            lower: Rows::new((0..size).map(|row| pattern.upper(row).map(move |at| lower(row, at)))),
-            upper: Rows::new((0..size).rev().map(|row| pattern.upper(row).map(move |at| upper(row, at)))),
-            pivots: (0..size).rev().map(pivot).map(rough).collect(),
             nominal: pattern.bus_at.iter().map(|&bus| rectangular(nominal, bus)).collect(),
             units: dispatch.p.iter().copied().zip(dispatch.participation.iter().copied()).collect(),
-            source_rows: network.sources.iter().map(|&bus| nodes[pattern.position_of[bus]].demand_row).collect(),
+            source_rows: network.sources.iter().enumerate().map(source_row).collect(),
             nodes,
             demand_rows: demand_rows as usize,
             per_mw: 1.0 / network.base_mva,
@@ -141,47 +124,9 @@ impl Kernel {
         Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.demand_rows), step }
     }
 
-    /// Solves a block, and tells for each lane whether it converged.
-    ///
-    /// A lane stops moving once it has converged, so its result does not depend on its neighbours.
-    pub fn solve(&self, samples: &[Deviation<'_>; LANES], work: &mut Workspace) -> [bool; LANES] {
-        struct Call<'a>(&'a Kernel, &'a [Deviation<'a>; LANES], &'a mut Workspace);
-        impl WithSimd for Call<'_> {
-            type Output = [bool; LANES];
-            #[inline(always)]
-            fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-                self.0.iterate(simd, self.1, self.2)
-            }
-        }
-        pulp::Arch::new().dispatch(Call(self, samples, work))
-    }
-
-    #[inline(always)]
-    fn iterate<S: Simd>(&self, simd: S, samples: &[Deviation<'_>; LANES], work: &mut Workspace) -> [bool; LANES] {
-        self.start(simd, samples, work);
-        let (mut moving, mut converged) = ([1.0; LANES], [false; LANES]);
-        let mut previous = [f64::INFINITY; LANES];
-        for _ in 0..MAX_SWEEPS {
-            self.forward(&mut work.step);
-            self.backward(Wide::new(simd, ddsopf_lanes::Lanes(moving)), simd, work);
-            let worst = self.mismatch(simd, work).0;
-            for lane in 0..LANES {
-                if moving[lane] == 1.0 {
-                    converged[lane] = worst[lane] <= MISMATCH_TOLERANCE;
-                    moving[lane] = f64::from(!converged[lane] && worst[lane] < STALL_RATIO * previous[lane]);
-                }
-            }
-            if moving == [0.0; LANES] {
-                break;
-            }
-            previous = worst;
-        }
-        converged
-    }
-
     /// Loads the samples. At the nominal voltages the mismatch is the deviation itself.
     #[inline(always)]
-    fn start<S: Simd>(&self, simd: S, samples: &[Deviation<'_>; LANES], work: &mut Workspace) {
+    pub fn start<S: Simd>(&self, simd: S, samples: &[Deviation<'_>; LANES], work: &mut Workspace) {
         work.demand.fill(LanePair::default());
         for (lane, sample) in samples.iter().enumerate() {
             for ((&row, dp), dq) in self.source_rows.iter().zip(sample.dp_mw).zip(sample.dq_mvar) {
@@ -206,34 +151,29 @@ impl Kernel {
         }
     }
 
-    #[inline(always)]
-    fn forward(&self, step: &mut [Step]) {
-        for column in 0..step.len() {
-            let known = step[column];
-            for &(row, block) in self.lower.row(column) {
-                step[row as usize] = eliminate(step[row as usize], block, known);
+    /// After `start`: moves the generators by what a pickup adds to their nominal output and their recourse.
+    pub fn add_pickup(
+        &self,
+        flow: &PowerFlow<'_>,
+        dispatch: &Dispatch,
+        samples: &[Deviation<'_>; LANES],
+        work: &mut Workspace,
+    ) {
+        let (network, nominal) = (flow.network, flow.scheduled(dispatch, Deviation::NOMINAL));
+        for (lane, &sample) in samples.iter().enumerate() {
+            for (unit, output) in flow.scheduled(dispatch, sample).into_iter().enumerate() {
+                let bus = network.generators[unit].bus;
+                if bus != network.slack {
+                    let more = output - nominal[unit] - dispatch.participation[unit] * work.total.0[lane];
+                    work.demand[self.nodes[flow.pattern.position_of[bus]].demand_row as usize][0].0[lane] -= more;
+                }
             }
-        }
-    }
-
-    #[inline(always)]
-    fn backward<S: Simd>(&self, moving: Wide<S>, simd: S, work: &mut Workspace) {
-        let step = &mut work.step[..];
-        for (index, row) in (0..step.len()).rev().enumerate() {
-            let mut change = apply(self.pivots[index], step[row]);
-            for &(column, block) in self.upper.row(index) {
-                change = eliminate(change, block, step[column as usize]);
-            }
-            step[row] = change;
-        }
-        for (voltage, &mut [half, stretch]) in work.voltage.iter_mut().zip(step) {
-            *voltage = turn(simd, *voltage, Wide::widen(simd, half) * moving, Wide::widen(simd, stretch) * moving);
         }
     }
 
     /// Stores the mismatches and returns each lane's largest, or NaN if any is not finite.
     #[inline(always)]
-    fn mismatch<S: Simd>(&self, simd: S, work: &mut Workspace) -> Lanes {
+    pub fn mismatch<S: Simd>(&self, simd: S, work: &mut Workspace) -> Lanes {
         let (mut worst, mut sum) = (Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
         for (row, node) in self.nodes.iter().enumerate() {
             let [p, q] = self.net_output(simd, row, work);
@@ -266,24 +206,9 @@ pub(crate) fn rectangular(voltages: &Voltages, bus: usize) -> [f64; 2] {
     [voltages.magnitude[bus] * cos, voltages.magnitude[bus] * sin]
 }
 
-#[inline(always)]
-fn apply([a, b, c, d]: RoughBlock, [p, q]: Step) -> Step {
-    [Lanes::combine(a, p, b, q), Lanes::combine(c, p, d, q)]
-}
-
-#[inline(always)]
-fn eliminate([x, y]: Step, block: RoughBlock, known: Step) -> Step {
-    let [dx, dy] = apply(block, known);
-    [x - dx, y - dy]
-}
-
-fn rough(block: Block) -> RoughBlock {
-    block.map(|value| value as f32)
-}
-
 /// Stretches a voltage by `1 + stretch` and turns it by `(1 + i half) / (1 - i half)`, whose modulus is 1.
 #[inline(always)]
-fn turn<S: Simd>(simd: S, voltage: LanePair, half: Wide<S>, stretch: Wide<S>) -> LanePair {
+pub(crate) fn turn<S: Simd>(simd: S, voltage: LanePair, half: Wide<S>, stretch: Wide<S>) -> LanePair {
     let ([e, f], squared) = (Wide::pair(simd, voltage), half * half);
     let scale = (stretch + 1.0) / (squared + 1.0);
     let (cos, sin) = ((Wide::splat(simd, 1.0) - squared) * scale, (half + half) * scale);

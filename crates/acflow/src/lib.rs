@@ -25,17 +25,26 @@
 
 mod adjoint;
 mod batch;
+mod blocks;
+mod chord;
 mod kernel;
+mod lane_newton;
 mod lanes;
 mod measure;
 mod nearness;
 mod newton;
+mod outages;
 mod sparse;
+mod starts;
+mod stations;
+mod switched_chord;
+mod switching;
 
 pub use adjoint::{Adjoint, Gradient};
 pub use batch::{Batch, Outcome, Ranked, Survey};
 pub use nearness::Room;
 pub use newton::{PowerFlow, Solution};
+pub use outages::{After, Outages};
 
 /// A power flow has converged when no bus has a larger mismatch, in p.u.
 pub const MISMATCH_TOLERANCE: f64 = 1e-8;

@@ -5,7 +5,7 @@
 use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace};
 use crate::lanes::{Lanes, Wide};
-use ddsopf_grid::{End, Interval, Limit, Quantity, Side};
+use ddsopf_grid::{Dispatch, End, Interval, Limit, Quantity, Side};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::{FRAC_PI_2, PI};
 
@@ -28,8 +28,8 @@ struct Line {
 /// The gauges, in the order in which `scan` visits them.
 pub(crate) struct Meter {
     pub gauges: Vec<Gauge>,
-    /// Each limit's gauge, side and quantity.
-    places: Vec<(usize, Side, Quantity)>,
+    /// Each limit that applies, with its gauge, side and quantity.
+    places: Vec<(usize, usize, Side, Quantity)>,
     /// The position and nominal reactive demand of each bus with generators.
     reactive: Vec<(usize, f64)>,
     /// The generators off the slack bus.
@@ -39,7 +39,7 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
-    pub fn new(flow: &PowerFlow<'_>) -> Self {
+    pub fn new(flow: &PowerFlow<'_>, dispatch: &Dispatch) -> Self {
         let (network, pattern) = (flow.network, &flow.pattern);
         let at = |bus: usize| pattern.position_of[bus];
         let stations = || pattern.bus_at.iter().copied().filter(|&bus| !network.buses[bus].generators.is_empty());
@@ -64,9 +64,11 @@ impl Meter {
         };
         let mut gauge_of = vec![0; 7 * network.buses.len().max(network.generators.len()).max(network.branches.len())];
         gauges.iter().enumerate().for_each(|(index, gauge)| gauge_of[key(gauge.quantity)] = index);
-        let place = |limit: &Limit| (gauge_of[key(limit.quantity)], limit.side, limit.quantity);
-        let places: Vec<_> = flow.limits().iter().map(place).collect();
-        for (index, &(gauge, side, _)) in places.iter().enumerate() {
+        let place =
+            |(index, limit): (usize, &Limit)| (index, gauge_of[key(limit.quantity)], limit.side, limit.quantity);
+        let places: Vec<_> =
+            flow.limits().iter().enumerate().filter(|(_, limit)| flow.applies(dispatch, limit)).map(place).collect();
+        for &(index, gauge, side, _) in &places {
             gauges[gauge].limits[side as usize] = Some(index);
         }
 
@@ -88,7 +90,7 @@ impl Meter {
     /// A window for each gauge, from a threshold for each limit. A side with no limit is open.
     pub fn windows(&self, threshold: impl Fn(usize) -> f64) -> Vec<Interval> {
         let mut windows = vec![Interval::FREE; self.gauges.len()];
-        for (limit, &(gauge, side, quantity)) in self.places.iter().enumerate() {
+        for &(limit, gauge, side, quantity) in &self.places {
             let Interval { lower, upper } = &mut windows[gauge];
             *if side == Side::Lower { lower } else { upper } = to_proxy(quantity, threshold(limit));
         }

@@ -25,7 +25,9 @@ impl Room {
         let solution = flow.solution(dispatch, Deviation::NOMINAL, nominal.clone());
         let room = |limit: &ddsopf_grid::Limit| {
             let nominal = solution.value(limit.quantity);
-            Self { nominal, reach: limit.side.sign() * (tolerance.of(limit) - limit.excess(nominal)).max(LEAST_ROOM) }
+            let room =
+                if flow.applies(dispatch, limit) { tolerance.of(limit) - limit.excess(nominal) } else { f64::MAX };
+            Self { nominal, reach: limit.side.sign() * room.max(LEAST_ROOM) }
         };
         flow.limits().iter().map(room).collect()
     }

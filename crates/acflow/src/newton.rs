@@ -2,8 +2,11 @@
 
 use crate::MISMATCH_TOLERANCE;
 use crate::sparse::{Block, Factors, Pair, Pattern};
-use ddsopf_grid::{Deviation, Dispatch, Limit, Network, Quantity, Voltages};
+use crate::switching::{self, Mode};
+use ddsopf_grid::{Contingency, Deviation, Dispatch, Limit, Network, Pickup, Quantity, Voltages};
+use std::borrow::Cow;
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 const MAX_ITERATIONS: usize = 30;
 const MAX_HALVINGS: usize = 6;
@@ -11,10 +14,14 @@ const MAX_HALVINGS: usize = 6;
 /// A network made ready for power flows.
 pub struct PowerFlow<'a> {
     pub(crate) network: &'a Network,
-    pub(crate) pattern: Pattern,
-    limits: Vec<Limit>,
+    pub(crate) pattern: Arc<Pattern>,
+    limits: Cow<'a, [Limit]>,
     /// For each branch end, the entry that couples its near bus to its far bus.
-    couplings: Vec<[usize; 2]>,
+    pub(crate) couplings: Arc<[[usize; 2]]>,
+    /// Whether a bus at a reactive limit gives up its voltage.
+    pub(crate) is_switching: bool,
+    pub(crate) is_intact: bool,
+    pub(crate) pickup: Option<&'a Pickup>,
 }
 
 /// The state of the grid in one scenario.
@@ -30,7 +37,41 @@ impl<'a> PowerFlow<'a> {
     pub fn new(network: &'a Network) -> Self {
         let pattern = Pattern::new(network);
         let couplings = network.branches.iter().map(|line| line.ends.map(|end| pattern.entry(end.near, end.far)));
-        Self { network, couplings: couplings.collect(), pattern, limits: network.limits() }
+        let (couplings, limits) = (couplings.collect(), network.limits().into());
+        Self { network, couplings, pattern: pattern.into(), limits, is_switching: false, is_intact: true, pickup: None }
+    }
+
+    /// Lets each bus but the slack hold its voltage only until its reactive output reaches a limit (V1).
+    pub fn with_switching(self, is_switching: bool) -> Self {
+        Self { is_switching, ..self }
+    }
+
+    /// The same on the grid after an outage, which has the same pattern.
+    pub(crate) fn on<'b>(&self, contingency: &'b Contingency, is_switching: bool) -> PowerFlow<'b> {
+        PowerFlow {
+            network: &contingency.network,
+            pattern: self.pattern.clone(),
+            limits: contingency.limits[..].into(),
+            couplings: self.couplings.clone(),
+            is_switching,
+            is_intact: false,
+            pickup: contingency.pickup.as_ref(),
+        }
+    }
+
+    pub fn is_switching(&self) -> bool {
+        self.is_switching
+    }
+
+    /// Whether this bus gives up its voltage at a reactive limit.
+    pub fn switches(&self, dispatch: &Dispatch, bus: usize) -> bool {
+        self.is_switching && dispatch.holds_voltage[bus] && bus != self.network.slack
+    }
+
+    /// Whether a limit can be broken. A bus that switches rests on its reactive limits, and some limits do not apply
+    /// after an outage.
+    pub fn applies(&self, dispatch: &Dispatch, limit: &Limit) -> bool {
+        limit.bound.is_finite() && !matches!(limit.quantity, Quantity::Reactive(bus) if self.switches(dispatch, bus))
     }
 
     pub fn network(&self) -> &'a Network {
@@ -42,29 +83,47 @@ impl<'a> PowerFlow<'a> {
         &self.limits
     }
 
-    /// The nominal voltages, sought from `hint`, a DC power flow, the case's stored voltages and a flat start.
-    pub fn nominal(&self, dispatch: &Dispatch, hint: Option<&Voltages>) -> Option<Voltages> {
-        let from = |start: &Voltages| self.newton(dispatch, Deviation::NOMINAL, start);
-        let size = self.pattern.size();
-        // A poor start can end on a low-voltage solution, so the one nearest its voltage limits wins.
-        let outside = |found: &Voltages| -> f64 {
-            let buses = self.network.buses.iter().zip(&found.magnitude);
-            buses.map(|(bus, &v)| (bus.v_range.clamp(v) - v).abs()).fold(0.0, f64::max)
-        };
-        hint.and_then(from).or_else(|| {
-            let flat = Voltages { magnitude: vec![1.0; size], angle: vec![0.0; size] };
-            let starts = [self.linear_start(dispatch), self.network.stored.clone(), flat];
-            starts.iter().filter_map(from).min_by(|a, b| outside(a).total_cmp(&outside(b)))
-        })
-    }
-
     /// Solves one scenario from `start`, or returns `None` if Newton's method does not converge.
     pub fn newton(&self, dispatch: &Dispatch, deviation: Deviation<'_>, start: &Voltages) -> Option<Voltages> {
-        let targets = self.net_injections(dispatch, deviation);
-        let mut voltages = start.clone();
-        for (bus, _) in dispatch.holds_voltage.iter().enumerate().filter(|(_, holds)| **holds) {
-            voltages.magnitude[bus] = dispatch.v[bus];
+        if !self.is_switching {
+            return self.with_fixed_roles(dispatch, deviation, start);
         }
+        let holding = at_set_points(dispatch, start.clone());
+        let from = |start: &Voltages| self.with_switched_roles(dispatch, deviation, start);
+        from(start).or_else(|| (holding != *start).then(|| from(&holding))?)
+    }
+
+    /// Solves, switches the buses that are in the wrong mode, and repeats. The first modes are those that `start` shows.
+    fn with_switched_roles(&self, dispatch: &Dispatch, deviation: Deviation<'_>, start: &Voltages) -> Option<Voltages> {
+        let buses: Vec<_> = (0..dispatch.v.len()).filter(|&bus| self.switches(dispatch, bus)).collect();
+        let range = |bus: usize| self.network.buses[bus].q_range;
+        let mut modes: Vec<_> =
+            buses.iter().map(|&bus| Mode::at(start.magnitude[bus] - dispatch.v[bus], range(bus))).collect();
+        let (mut roles, mut voltages) = (dispatch.clone(), start.clone());
+        for round in 0..switching::MOST_ROUNDS {
+            for (&bus, mode) in buses.iter().zip(&modes) {
+                (roles.holds_voltage[bus], roles.q[bus]) = mode.output(range(bus)).map_or((true, 0.0), |q| (false, q));
+            }
+            let solution = self.solution(&roles, deviation, self.with_fixed_roles(&roles, deviation, &voltages)?);
+            let mut switched = 0;
+            for (&bus, mode) in buses.iter().zip(&mut modes) {
+                let (q, v) = (solution.generation[bus][1], solution.voltages.magnitude[bus]);
+                let next = mode.next(q, v - dispatch.v[bus], range(bus));
+                if next != *mode && (switched == 0 || round < switching::ROUNDS_TOGETHER) {
+                    (*mode, switched) = (next, switched + 1);
+                }
+            }
+            voltages = solution.voltages;
+            if switched == 0 {
+                return Some(voltages);
+            }
+        }
+        None
+    }
+
+    fn with_fixed_roles(&self, dispatch: &Dispatch, deviation: Deviation<'_>, start: &Voltages) -> Option<Voltages> {
+        let (targets, mut voltages) =
+            (self.net_injections(dispatch, deviation), at_set_points(dispatch, start.clone()));
         let norm = |mismatch: &[Pair]| mismatch.iter().flatten().map(|value| value * value).sum::<f64>();
         let mut mismatch = self.mismatch(dispatch, &targets, &voltages);
         for _ in 0..MAX_ITERATIONS {
@@ -96,75 +155,10 @@ impl<'a> PowerFlow<'a> {
         Solution { network: self.network, voltages, generation, scheduled: self.scheduled(dispatch, deviation) }
     }
 
-    /// Angles from a DC power flow, and magnitudes that interpolate between the voltage set points.
-    pub fn linear_start(&self, dispatch: &Dispatch) -> Voltages {
-        let (network, pattern) = (self.network, &self.pattern);
-        let mut matrix = vec![Block::default(); pattern.columns.len()];
-        let mut right_side: Vec<Pair> = Vec::new();
-        let injections = self.net_injections(dispatch, Deviation::NOMINAL);
-        // What generation exceeds demand by stands for the losses, and is spread over the loads.
-        let surplus: f64 = injections.iter().map(|injection| injection[0]).sum();
-        let load: f64 = network.buses.iter().map(|bus| bus.p_demand.abs()).sum::<f64>().max(f64::MIN_POSITIVE);
-        for &bus in &pattern.bus_at {
-            // A faint pull to 1 p.u. settles the magnitudes where no bus holds one.
-            matrix[pattern.entry(bus, bus)][3] = 1e-6;
-            right_side.push([injections[bus][0] - surplus * network.buses[bus].p_demand.abs() / load, 1e-6]);
-        }
-        for (line, couplings) in network.branches.iter().zip(&self.couplings) {
-            for ((end, &coupling), sign) in line.ends.iter().zip(couplings).zip([1.0, -1.0]) {
-                let (row, admittance) = (pattern.position_of[end.near], 1.0 / line.impedance);
-                for k in [0, 3] {
-                    matrix[pattern.diagonal[row]][k] += admittance;
-                    matrix[coupling][k] -= admittance;
-                }
-                right_side[row][0] += sign * admittance * line.shift;
-            }
-        }
-        self.pin_set_points(dispatch, &mut matrix);
-        right_side[pattern.position_of[network.slack]][0] = 0.0;
-        for (row, &bus) in pattern.bus_at.iter().enumerate().filter(|(_, bus)| dispatch.holds_voltage[**bus]) {
-            right_side[row][1] = dispatch.v[bus];
-        }
-        self.solve_for_voltages(matrix, &right_side)
-    }
-
-    /// Voltages at which no branch carries much: least squares on each branch's angle less its shift, and on its
-    /// magnitudes across its tap, with a pull towards the `wanted` magnitudes.
-    #[doc(hidden)]
-    pub fn quiet_start(&self, wanted: &[f64]) -> Voltages {
-        const PULL: f64 = 10.0;
-        let (network, pattern) = (self.network, &self.pattern);
-        let mut matrix = vec![Block::default(); pattern.columns.len()];
-        pattern.diagonal.iter().for_each(|&entry| matrix[entry] = [0.0, 0.0, 0.0, PULL]);
-        matrix[pattern.entry(network.slack, network.slack)][0] = 1.0;
-        let mut right_side: Vec<Pair> = pattern.bus_at.iter().map(|&bus| [0.0, PULL * wanted[bus]]).collect();
-        for (line, couplings) in network.branches.iter().zip(&self.couplings) {
-            let mutual = line.ends[0].g_mutual.hypot(line.ends[0].b_mutual);
-            // For each end, what its angle and its magnitude count for in the branch's two differences.
-            let terms = [[1.0, mutual * line.impedance], [-1.0, -1.0]];
-            for (end, (near, far)) in [(terms[0], terms[1]), (terms[1], terms[0])].into_iter().enumerate() {
-                let row = pattern.position_of[line.ends[end].near];
-                for k in 0..2 {
-                    matrix[pattern.diagonal[row]][3 * k] += mutual * near[k] * near[k];
-                    matrix[couplings[end]][3 * k] += mutual * near[k] * far[k];
-                }
-                right_side[row][0] += mutual * near[0] * line.shift;
-            }
-        }
-        self.solve_for_voltages(matrix, &right_side)
-    }
-
-    fn solve_for_voltages(&self, matrix: Vec<Block>, right_side: &[Pair]) -> Voltages {
-        let solution = Factors::new(&self.pattern, matrix).solve(right_side, false);
-        let (angle, magnitude) =
-            self.pattern.position_of.iter().map(|&row| (solution[row][0], solution[row][1])).unzip();
-        Voltages { magnitude, angle }
-    }
-
     /// The factored Jacobian of the mismatches by angle and magnitude.
     pub(crate) fn factor(&self, dispatch: &Dispatch, voltages: &Voltages) -> Factors<'_> {
         let mut matrix = self.jacobian(voltages);
-        self.pin_set_points(dispatch, &mut matrix);
+        self.pin_set_points(&dispatch.holds_voltage, &mut matrix);
         Factors::new(&self.pattern, matrix)
     }
 
@@ -176,7 +170,7 @@ impl<'a> PowerFlow<'a> {
             let (shunt, v) = (&self.network.buses[bus], voltages.magnitude[bus]);
             matrix[pattern.diagonal[row]] = [0.0, 2.0 * shunt.g_shunt * v, 0.0, -2.0 * shunt.b_shunt * v];
         }
-        for (line, couplings) in self.network.branches.iter().zip(&self.couplings) {
+        for (line, couplings) in self.network.branches.iter().zip(self.couplings.iter()) {
             for ((end, flow), &coupling) in line.ends.iter().zip(line.flows_at(voltages)).zip(couplings) {
                 let (p, q) = (flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0));
                 for (entry, far) in [(pattern.diagonal[pattern.position_of[end.near]], 0), (coupling, 1)] {
@@ -189,9 +183,9 @@ impl<'a> PowerFlow<'a> {
     }
 
     /// Replaces the slack bus's P equation and each holding bus's Q equation by "no change".
-    pub(crate) fn pin_set_points(&self, dispatch: &Dispatch, matrix: &mut [Block]) {
+    pub(crate) fn pin_set_points(&self, holds_voltage: &[bool], matrix: &mut [Block]) {
         for (row, &bus) in self.pattern.bus_at.iter().enumerate() {
-            for (equation, pinned) in [bus == self.network.slack, dispatch.holds_voltage[bus]].into_iter().enumerate() {
+            for (equation, pinned) in [bus == self.network.slack, holds_voltage[bus]].into_iter().enumerate() {
                 if pinned {
                     matrix[self.pattern.row(row)].iter_mut().for_each(|block| block[2 * equation..][..2].fill(0.0));
                     matrix[self.pattern.diagonal[row]][3 * equation] = 1.0;
@@ -210,15 +204,28 @@ impl<'a> PowerFlow<'a> {
         net
     }
 
-    fn scheduled(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> Vec<f64> {
+    pub(crate) fn scheduled(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> Vec<f64> {
+        self.scheduled_with_pickup(dispatch, deviation).0
+    }
+
+    /// Each generator's output, and after the loss of one, each other's share of any further loss.
+    pub(crate) fn scheduled_with_pickup(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> (Vec<f64>, Vec<f64>) {
         let total = deviation.total_mw() / self.network.base_mva;
-        dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect()
+        let mut outputs: Vec<_> =
+            dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect();
+        let shares = self.pickup.map_or(Vec::new(), |pickup| pickup.apply(self.network, deviation, &mut outputs));
+        (outputs, shares)
+    }
+
+    pub(crate) fn is_source_lost(&self, source: usize) -> bool {
+        self.pickup.is_some_and(|pickup| pickup.is_source_lost[source])
     }
 
     fn demand(&self, deviation: Deviation<'_>) -> Vec<Pair> {
         let network = self.network;
         let mut demand: Vec<Pair> = network.buses.iter().map(|bus| [bus.p_demand, bus.q_demand]).collect();
-        for ((&bus, dp), dq) in network.sources.iter().zip(deviation.dp_mw).zip(deviation.dq_mvar) {
+        let errors = network.sources.iter().zip(deviation.dp_mw).zip(deviation.dq_mvar).enumerate();
+        for (_, ((&bus, dp), dq)) in errors.filter(|(source, _)| !self.is_source_lost(*source)) {
             demand[bus] = [demand[bus][0] + dp / network.base_mva, demand[bus][1] + dq / network.base_mva];
         }
         demand
@@ -245,6 +252,13 @@ impl<'a> PowerFlow<'a> {
         };
         self.pattern.bus_at.iter().map(at).collect()
     }
+}
+
+pub(crate) fn at_set_points(dispatch: &Dispatch, mut voltages: Voltages) -> Voltages {
+    for (bus, _) in dispatch.holds_voltage.iter().enumerate().filter(|(_, holds)| **holds) {
+        voltages.magnitude[bus] = dispatch.v[bus];
+    }
+    voltages
 }
 
 impl Solution<'_> {

@@ -28,6 +28,8 @@ pub(crate) struct Draft {
     pub star_points: usize,
     /// The machine id of each generator, where the format has one.
     pub machine_ids: Vec<String>,
+    /// The circuit of each branch, where the format has one.
+    pub circuits: HashMap<usize, Circuit>,
     /// How the file knows a branch, where that is not by its row.
     pub branch_origins: HashMap<usize, String>,
     /// What stands at a bus, other than rows of the case.
@@ -129,6 +131,23 @@ pub struct RemoteControl {
     pub generator_bus: BusNumber,
     pub held_bus: BusNumber,
     pub v_pu: f64,
+}
+
+/// How a RAW file names a line or a transformer. The legs of a three-winding transformer share one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Circuit {
+    /// In rising order.
+    pub buses: Vec<BusNumber>,
+    /// In capitals.
+    pub id: String,
+}
+
+impl Circuit {
+    pub fn new(buses: impl IntoIterator<Item = BusNumber>, id: &str) -> Self {
+        let mut buses = Vec::from_iter(buses);
+        buses.sort_unstable();
+        Self { buses, id: id.trim().to_uppercase() }
+    }
 }
 
 /// A DC line in service.

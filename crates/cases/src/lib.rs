@@ -24,10 +24,12 @@ mod checks;
 mod costs;
 mod dc_links;
 mod draft;
+mod equipment;
 mod foreign;
 mod formats;
 mod matpower;
 mod notes;
+mod outages;
 mod powermodels;
 mod raw;
 mod stored_state;
@@ -35,11 +37,13 @@ mod topology;
 
 pub use draft::RemoteControl;
 pub use matpower::write::to_matpower;
+pub use outages::{NamedOutage, OutageFile};
 pub use stored_state::StoredState;
 
 use ddsopf_grid::{BusNumber, Case, Cost};
 use ddsopf_study::text;
 use draft::Draft;
+use equipment::Equipment;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -71,6 +75,24 @@ pub struct Loaded {
     pub left_out: Vec<String>,
     /// `None` if the file stores no solved state for this grid.
     pub stored_state: Option<StoredState>,
+    equipment: Equipment,
+}
+
+impl Loaded {
+    /// The loss of each branch in service. A three-winding transformer is lost as a whole.
+    pub fn branch_outages(&self) -> Vec<NamedOutage> {
+        outages::of_branches(&self.case, &self.equipment)
+    }
+
+    /// The loss of each generator in service.
+    pub fn generator_outages(&self) -> Vec<NamedOutage> {
+        outages::of_generators(&self.case)
+    }
+
+    /// Reads a PSS/E `.con` file, a MATPOWER contingency table or a CSV file, and finds its elements in the case.
+    pub fn read_outages(&self, path: impl AsRef<Path>) -> Result<OutageFile, Error> {
+        outages::read(path.as_ref(), &self.case, &self.equipment).map_err(refusal)
+    }
 }
 
 /// Names the file, the element and the cause.
@@ -168,6 +190,7 @@ impl CaseFile {
         self.check_rows()?;
 
         let stored_state = self.balance.verdict(&self.draft);
-        Ok(Loaded { left_out: self.draft.notes.in_words(&self.draft.case), case: self.draft.case, stored_state })
+        let (left_out, equipment) = (self.draft.notes.in_words(&self.draft.case), Equipment::of(&self.draft));
+        Ok(Loaded { left_out, case: self.draft.case, stored_state, equipment })
     }
 }

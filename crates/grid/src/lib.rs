@@ -5,23 +5,31 @@
 
 mod branch;
 mod case;
+mod contingency;
 mod cost;
 mod dispatch;
 mod hull;
 mod limits;
 mod network;
+mod outage;
 mod participation;
+mod pickup;
 pub mod synthetic;
 mod tolerance;
 
 // Shared among our own crates, and no part of the library's interface.
 pub use branch::{BranchEnd, End, EndFlow};
 pub use case::{BranchRow, BusKind, BusNumber, BusRow, Case, GeneratorRow};
+#[doc(hidden)]
+pub use contingency::Contingency;
 pub use cost::Cost;
 pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
 #[doc(hidden)]
 pub use hull::lower_hull;
 pub use limits::{Limit, Quantity, Side};
 pub use network::{Branch, Bus, Generator, Interval, Network};
+pub use outage::Outage;
 pub use participation::Shares;
+#[doc(hidden)]
+pub use pickup::Pickup;
 pub use tolerance::Tolerance;

@@ -26,7 +26,7 @@ impl Interval {
         value.max(self.lower).min(self.upper)
     }
 
-    fn plus(self, other: Self) -> Self {
+    pub(crate) fn plus(self, other: Self) -> Self {
         Self::new(self.lower + other.lower, self.upper + other.upper)
     }
 }

@@ -140,6 +140,11 @@ macro_rules! operators {
 operators!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s, BitOr bitor or_f64s);
 
 impl<const N: usize> Lanes<N, f32> {
+    #[inline(always)]
+    pub fn all(value: f32) -> Self {
+        Self([value; N])
+    }
+
     /// `a * x + b * y`.
     #[inline(always)]
     pub fn combine(a: f32, x: Self, b: f32, y: Self) -> Self {
@@ -147,13 +152,22 @@ impl<const N: usize> Lanes<N, f32> {
     }
 }
 
-impl<const N: usize> Sub for Lanes<N, f32> {
-    type Output = Self;
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self(std::array::from_fn(|lane| self.0[lane] - other.0[lane]))
-    }
+macro_rules! single_operators {
+    ($($name:ident $method:ident),*) => {$(
+        impl<const N: usize> $name for Lanes<N, f32> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for lane in 0..N {
+                    self.0[lane] = self.0[lane].$method(other.0[lane]);
+                }
+                self
+            }
+        }
+    )*};
 }
+
+single_operators!(Add add, Sub sub, Mul mul, Div div);
 
 /// This processor's widest registers that four doubles fill, if it has any.
 #[inline(always)]

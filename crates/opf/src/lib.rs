@@ -17,10 +17,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Three layers, each unaware of those after it, and the public face of all three.
+// Four layers, each unaware of those after it, and the public face of all four.
 mod program;
 
 mod scenario;
+
+mod security;
 
 mod risk;
 
@@ -35,4 +37,5 @@ pub use risk::training::{Budget, Trained};
 pub use scenario::margins::Margin;
 pub use scenario::opf::{Method, Options};
 pub use scenario::solution::Solution;
+pub use security::record::{OutageMargin, SetAside};
 pub use solver::Solver;

@@ -5,31 +5,38 @@ use crate::program::point::{Failure, Point};
 use crate::program::progress::{Progress, Reporter};
 use crate::risk::pool::Training;
 use crate::risk::training::{Budget, Trained, Trainer};
-use crate::scenario::methods;
 use crate::scenario::opf::{Opf, Options, Problem};
 use crate::scenario::solution::Solution;
-use ddsopf_acflow::PowerFlow;
+use crate::security::{Security, triage};
+use ddsopf_acflow::{Outages, PowerFlow};
 use ddsopf_grid::{Deviations, Tolerance};
 use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Solver<'a> {
     opf: Opf<'a>,
+    security: Option<Security<'a>>,
 }
 
 impl<'a> Solver<'a> {
     pub fn new(flow: &'a PowerFlow<'a>, options: Options) -> Self {
-        Self { opf: Opf::new(flow, options) }
+        Self { opf: Opf::new(flow, options), security: None }
     }
 
     /// Gives each limit a tolerance of its own, in place of the options' one for all.
     pub fn with_tolerance(self, tolerance: Tolerance) -> Self {
-        Self { opf: Opf { tolerance, ..self.opf } }
+        Self { opf: Opf { tolerance, ..self.opf }, ..self }
     }
 
     /// Chooses what solves the programs.
     pub fn with_engine(self, engine: Engine) -> Self {
-        Self { opf: Opf { backend: self.opf.backend.on(engine), ..self.opf } }
+        Self { opf: Opf { backend: self.opf.backend.on(engine), ..self.opf }, ..self }
+    }
+
+    /// Secures every scenario after each of the `wanted` outages too. One that cannot be secured is
+    /// [set aside](Point::set_aside), and stays so in any solve that starts from that point. `secure` speaks of the others.
+    pub fn with_outages(self, outages: Outages<'a>, wanted: Vec<usize>) -> Self {
+        Self { security: (!wanted.is_empty()).then_some(Security { outages, wanted }), ..self }
     }
 
     /// Has `listener` told of each pass, and of each iteration of the barrier method.
@@ -48,7 +55,7 @@ impl<'a> Solver<'a> {
     /// # Errors
     /// If no set points are found that serve even the nominal demand.
     pub fn solve(&self, scenarios: &Deviations, warm: Option<&Point>) -> Result<Solution, Failure> {
-        methods::solve(Problem::new(&self.opf, scenarios), warm)
+        triage::solve(Problem::new(&self.opf, scenarios), self.security.as_ref(), warm, false)
     }
 
     /// As [`solve`](Self::solve) for all of `training`, less the samples that `budget` lets go.
@@ -56,6 +63,6 @@ impl<'a> Solver<'a> {
     /// # Errors
     /// If the samples cannot be read, or no set points are found at all.
     pub fn train(&self, training: &dyn Training, budget: Budget, warm: Option<&Point>) -> Result<Trained, Failure> {
-        Trainer::new(&self.opf, training, budget).train(warm)
+        Trainer::new(&self.opf, self.security.as_ref(), training, budget).train(warm)
     }
 }

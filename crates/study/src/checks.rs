@@ -1,6 +1,6 @@
 //! Refuses settings that are out of range, or that do not go together.
 
-use crate::choices::{Component, DistributionName, MeasureName, ReservePrice, Weights};
+use crate::choices::{Component, DistributionName, EmergencyRating, MeasureName, ReservePrice, Weights};
 use crate::settings::{MAX_SAMPLES, Study};
 use crate::uncertain::{Group, Law, Plant};
 use crate::{Problems, Result};
@@ -72,6 +72,11 @@ impl Study {
         {
             require(key, value, (0.0..=1.0).contains(&value), "from 0 to 1");
         }
+        if let Some(EmergencyRating::Factor(factor)) = self.emergency_rating {
+            require("emergency_rating", factor, (0.5..=20.0).contains(&factor), "from 0.5 to 20 (1.2 is 120%)");
+        }
+        let wider = self.emergency_voltage();
+        require("emergency_voltage", wider, (0.0..=0.5).contains(&wider), "from 0 to 0.5 p.u.");
         let counts = [
             ("k", self.k as u64, 1, 1_000_000),
             ("samples", self.test_samples(), 1, MAX_SAMPLES),

@@ -5,11 +5,11 @@ use std::fmt;
 use std::path::PathBuf;
 
 macro_rules! choices {
-    ($($(#[$doc:meta])* $name:ident { $first:ident $(, $(#[$also:meta])* $other:ident)* })*) => {$(
+    ($($(#[$doc:meta])* $name:ident { $(#[$own:meta])* $first:ident $(, $(#[$also:meta])* $other:ident)* })*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
         #[serde(rename_all = "snake_case")]
-        pub enum $name { #[default] $first $(, $(#[$also])* $other)* }
+        pub enum $name { #[default] $(#[$own])* $first $(, $(#[$also])* $other)* }
 
         /// As it is typed.
         impl fmt::Display for $name {
@@ -34,7 +34,9 @@ choices! {
     Policy { Mv, Nc, Hybrid, Random }
     Enhance { Lasso, Sensitivity, None }
     Reserve { Scenarios, Box }
-    VoltageControl { Auto, Hold }
+    VoltageControl { Auto, Hold, Switch }
+    /// The columns of ratings in a case.
+    Rating { #[serde(alias = "C")] C, #[serde(alias = "B")] B, #[serde(alias = "A")] A }
     DcLines { Fixed, Off }
     Method { Condensed, Extensive }
     Solver { Auto, Barrier, Ipopt }
@@ -88,6 +90,54 @@ impl From<Participation> for String {
             rule => rule.name().into(),
         }
     }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum OutageChoice {
+    #[default]
+    None,
+    Branches,
+    Generators,
+    All,
+    File(PathBuf),
+}
+
+const OUTAGE_SETS: [(&str, OutageChoice); 4] = [
+    ("none", OutageChoice::None),
+    ("branches", OutageChoice::Branches),
+    ("generators", OutageChoice::Generators),
+    ("all", OutageChoice::All),
+];
+
+impl TryFrom<String> for OutageChoice {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match OUTAGE_SETS.into_iter().find(|(name, _)| *name == text) {
+            Some((_, set)) => Ok(set),
+            None if text.contains(['.', '/']) => Ok(Self::File(text.into())),
+            None => Err(format!(
+                "unknown value `{text}`, expected one of `none`, `branches`, `generators`, `all`, or a file"
+            )),
+        }
+    }
+}
+
+impl From<OutageChoice> for String {
+    fn from(choice: OutageChoice) -> Self {
+        match choice {
+            OutageChoice::File(path) => path.to_string_lossy().into_owned(),
+            choice => OUTAGE_SETS.iter().find(|(_, set)| *set == choice).map_or("", |(name, _)| name).into(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected `a`, `b`, `c`, or a factor on RATE_A")]
+pub enum EmergencyRating {
+    Column(Rating),
+    Factor(f64),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -22,12 +22,13 @@ const SHARE_KEYS: &[&str] = &[
     "scale",
     "correlation",
     "plant_correlation",
+    "emergency_rating",
 ];
 /// Keys that name a file or a folder. In a study file they are relative to that file.
 const PATH_KEYS: &[&str] =
     &["out", "cache", "costs", "dispatch", "reserve_price", "history", "file", "forecast_file", "correlation"];
 /// Keys that name a file if there is one of that name, and a choice otherwise.
-const MAYBE_PATH_KEYS: &[&str] = &["case", "participation"];
+const MAYBE_PATH_KEYS: &[&str] = &["case", "participation", "outages"];
 
 /// The settings that the user gave, lowest precedence first.
 pub struct Layers(Vec<Table>);

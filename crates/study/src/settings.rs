@@ -59,6 +59,9 @@ pub struct Study {
     /// Set points to check, in place of finding any.
     pub dispatch: Option<PathBuf>,
     pub voltage_control: VoltageControl,
+    pub outages: OutageChoice,
+    pub emergency_rating: Option<EmergencyRating>,
+    pub emergency_voltage: Option<f64>,
     pub method: Method,
     pub solver: Solver,
     pub keep: Keep,
@@ -141,6 +144,9 @@ impl Default for Study {
             reserve_price: None,
             dispatch: None,
             voltage_control: VoltageControl::default(),
+            outages: OutageChoice::default(),
+            emergency_rating: None,
+            emergency_voltage: None,
             method: Method::default(),
             solver: Solver::default(),
             keep: Keep::default(),
@@ -190,10 +196,11 @@ impl Study {
 
     /// The samples in each iteration's test. With a risk they train too, so some fifty must lie in its tail.
     pub fn test_samples(&self) -> u64 {
+        let fewest = if self.has_outages() { 2000 } else { 10_000 };
         self.samples.unwrap_or(match (self.target_risk(), self.measure) {
             (None, _) => 1000,
-            (Some(_), MeasureName::ExpectedMax | MeasureName::Cvar) => 10_000,
-            (Some(risk), _) => count(50.0 / risk).max(10_000),
+            (Some(_), MeasureName::ExpectedMax | MeasureName::Cvar) => fewest,
+            (Some(risk), _) => count(50.0 / risk).max(fewest),
         })
     }
 
@@ -209,17 +216,27 @@ impl Study {
 
     /// The samples behind the certificate. With a risk, enough that the bound lies within a quarter of the estimate.
     pub fn validation_samples(&self) -> u64 {
+        // Each is solved after every outage.
+        let (usual, fewest) = if self.has_outages() { (3000, 2000) } else { (10_000, 20_000) };
         self.validation.unwrap_or(match (self.risk, self.measure) {
-            (None, _) => 10_000,
-            (Some(risk), MeasureName::Joint | MeasureName::Each) => count(120.0 / risk).max(20_000),
-            (Some(risk), MeasureName::Cvar) => count(40.0 * self.cap() / self.tail() / risk).max(20_000),
-            (Some(risk), _) => count(40.0 * self.cap() / risk).max(20_000),
+            (None, _) => usual,
+            (Some(risk), MeasureName::Joint | MeasureName::Each) => count(120.0 / risk).max(fewest),
+            (Some(risk), MeasureName::Cvar) => count(40.0 * self.cap() / self.tail() / risk).max(fewest),
+            (Some(risk), _) => count(40.0 * self.cap() / risk).max(fewest),
         })
     }
 
     /// The chance of error that a validation may take. Attempts, counted from 1, halve it, so that all sum to less.
     pub fn delta(&self, attempt: usize) -> f64 {
         (1.0 - self.confidence) * if self.target_risk().is_some() { 0.5_f64.powi(attempt as i32) } else { 1.0 }
+    }
+
+    pub fn has_outages(&self) -> bool {
+        self.outages != OutageChoice::None
+    }
+
+    pub fn emergency_voltage(&self) -> f64 {
+        self.emergency_voltage.unwrap_or(0.05)
     }
 
     pub fn cap(&self) -> f64 {
@@ -249,6 +266,9 @@ impl Study {
         }
         if let Participation::File(path) = &mut self.participation {
             files.push(("participation".into(), path));
+        }
+        if let OutageChoice::File(path) = &mut self.outages {
+            files.push(("outages".into(), path));
         }
         if let Some(ReservePrice::File(path)) = &mut self.reserve_price {
             files.push(("reserve_price".into(), path));

@@ -1,9 +1,9 @@
 //! A dispatch, and the tables that `sopf` writes beside it.
 
+use crate::grid::Grid;
 use crate::{Frame, Provenance, Table, TableFile, write_table};
-use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Dispatch, Network, Voltages};
-use ddsopf_study::{Error, Problems, Result};
+use ddsopf_study::{Problems, Result};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 pub const BUSES: &str = "buses.parquet";
 pub const MARGINS: &str = "margins.parquet";
 pub const STATE: &str = "state.parquet";
+pub const UNSECURED: &str = "unsecured.parquet";
 pub const SOLVE: &str = "json";
 pub const LOG: &str = "log";
 
@@ -143,24 +144,12 @@ pub fn read_voltages(dispatch: &Path, network: &Network) -> Result<Option<Voltag
     }))
 }
 
-/// A dispatch, and its nominal power flow if it has one. The voltages stored beside it are the start.
-pub fn read_with_nominal(path: &Path, flow: &PowerFlow<'_>) -> Result<(Dispatch, Option<Voltages>)> {
-    let set_points = read(path, flow.network())?;
-    let nominal = flow.nominal(&set_points, read_voltages(path, flow.network())?.as_ref());
-    Ok((set_points, nominal))
-}
-
-/// As [`read_with_nominal`], where there is nothing to do without that power flow.
-pub fn read_solvable(path: &Path, flow: &PowerFlow<'_>) -> Result<(Dispatch, Voltages)> {
-    let (set_points, nominal) = read_with_nominal(path, flow)?;
-    let unsolvable = || Error::in_file(path, "the nominal power flow has no solution at these set points");
-    Ok((set_points, nominal.ok_or_else(unsolvable)?))
-}
-
 /// One limit's standing at a solve, in p.u. and $/h for each p.u.
 #[derive(Clone, Copy, Debug)]
 pub struct MarginRow {
     pub limit: usize,
+    /// With an outage, the margin is the room that the intact nominal point leaves for that and the scenarios.
+    pub outage: Option<usize>,
     pub nominal_excess: f64,
     pub margin: f64,
     pub multiplier: f64,
@@ -193,16 +182,20 @@ pub fn margin_frame(network: &Network, rows: &[MarginRow]) -> Frame {
         .floats("multiplier", each().map(|(row, _, unit)| row.multiplier / unit.1))
         .floats("cost", rows.iter().map(|row| row.multiplier * row.margin))
         .optional_ints("scenario", rows.iter().map(|row| row.scenario))
+        .optional_indices("outage", rows.iter().map(|row| row.outage))
 }
 
-pub fn read_margins(path: &Path, network: &Network) -> Result<Vec<MarginRow>> {
+pub fn read_margins(path: &Path, grid: &Grid) -> Result<Vec<MarginRow>> {
+    let network = &grid.network;
     let (table, limits) = (TableFile::load(path)?, network.limits());
     let (margin, excess, multiplier) = (table.floats("margin")?, table.floats("excess")?, table.floats("multiplier")?);
+    let outages = table.optional_indices("outage", grid.outages.rows.len())?;
     let rows = table.indices("limit", limits.len())?.into_iter().zip(table.optional_ints("scenario")?).enumerate();
     let row = |(at, (limit, scenario)): (usize, (usize, _))| {
         let unit = network.unit(limits[limit].quantity).1;
         let nominal_excess = (excess[at] - margin[at]) / unit;
-        MarginRow { limit, nominal_excess, margin: margin[at] / unit, multiplier: multiplier[at] * unit, scenario }
+        let (margin, multiplier) = (margin[at] / unit, multiplier[at] * unit);
+        MarginRow { limit, outage: outages[at], nominal_excess, margin, multiplier, scenario }
     };
     Ok(rows.map(row).collect())
 }

@@ -1,5 +1,6 @@
 //! From tables of power flows to a run's measure of violation.
 
+use crate::grid::Grid;
 use crate::outcomes::{OutcomeFiles, OutcomeRow};
 use crate::records::Tally;
 use ddsopf_grid::{Limit, Network, Quantity};
@@ -40,10 +41,10 @@ impl Measuring {
     }
 
     /// Reads the outcomes and violations in `folder`, and shows each outcome to `visit`.
-    pub fn gather(self, network: &Network, folder: &Path, mut visit: impl FnMut(&OutcomeRow)) -> Result<Evidence> {
-        let limits = network.limits();
+    pub fn gather(self, grid: &Grid, folder: &Path, mut visit: impl FnMut(&OutcomeRow)) -> Result<Evidence> {
+        let limits = grid.network.limits();
         let mut evidence = Evidence::new(self.measure(&limits), limits.len());
-        OutcomeFiles::open(folder)?.for_each(limits.len(), |outcome, broken| {
+        OutcomeFiles::open(folder)?.for_each(grid, |outcome, broken| {
             evidence.add(outcome.has_flow(), broken);
             visit(outcome);
         })?;

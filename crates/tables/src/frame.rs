@@ -65,6 +65,21 @@ impl Frame {
         )
     }
 
+    pub fn int_lists<'a>(self, name: &str, lists: impl IntoIterator<Item = &'a [usize]>) -> Self {
+        let (item, lists) = (Arc::new(Field::new_list_field(DataType::Int64, false)), Vec::from_iter(lists));
+        let values = Int64Array::from_iter_values(lists.concat().into_iter().map(|value| value as i64));
+        let offsets = OffsetBuffer::from_lengths(lists.iter().map(|list| list.len()));
+        self.with(name, false, ListArray::new(item, offsets, Arc::new(values), None))
+    }
+
+    pub fn optional_indices(self, name: &str, values: impl IntoIterator<Item = Option<usize>>) -> Self {
+        self.optional_ints(name, values.into_iter().map(|value| Some(value? as i64)))
+    }
+
+    pub fn optional_texts<T: AsRef<str>>(self, name: &str, values: impl IntoIterator<Item = Option<T>>) -> Self {
+        self.with(name, true, StringArray::from_iter(values))
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.columns.first().map_or(0, |column| column.len())
     }
@@ -112,14 +127,34 @@ impl Table {
 
     /// Whole numbers that must be below `count`.
     pub fn indices(&self, name: &str, count: usize) -> Result<Vec<usize>> {
-        let index = |value: i64| usize::try_from(value).ok().filter(|&index| index < count).ok_or(value);
-        let indices: std::result::Result<_, _> = self.ints(name)?.into_iter().map(index).collect();
-        indices.map_err(|value| self.complain(name, format!("holds {value}, which this run does not have")))
+        self.ints(name)?.into_iter().map(|value| self.index(name, value, count)).collect()
     }
 
     pub fn optional_ints(&self, name: &str) -> Result<Vec<Option<i64>>> {
         let column = self.column(name)?;
         Ok(masked(column, as_ints(column).ok_or_else(|| self.complain(name, "does not hold whole numbers"))?))
+    }
+
+    /// As [`indices`](Self::indices), in a column that may have empty cells, or not be there at all.
+    pub fn optional_indices(&self, name: &str, count: usize) -> Result<Vec<Option<usize>>> {
+        if !self.has(name) {
+            return Ok(vec![None; self.rows()]);
+        }
+        self.optional_ints(name)?
+            .into_iter()
+            .map(|cell| cell.map(|value| self.index(name, value, count)).transpose())
+            .collect()
+    }
+
+    /// Each row's list of whole numbers below `count`.
+    pub fn index_lists(&self, name: &str, count: usize) -> Result<Vec<Vec<usize>>> {
+        let of_row = |row: Vec<f64>| row.into_iter().map(|value| self.index(name, value as i64, count)).collect();
+        self.rows_of(name)?.into_iter().map(of_row).collect()
+    }
+
+    fn index(&self, name: &str, value: i64, count: usize) -> Result<usize> {
+        let index = usize::try_from(value).ok().filter(|&index| index < count);
+        index.ok_or_else(|| self.complain(name, format!("holds {value}, which this run does not have")))
     }
 
     pub fn floats(&self, name: &str) -> Result<Vec<f64>> {

@@ -1,12 +1,15 @@
 //! The tables in `RUN/grid/`.
 
-use crate::{Frame, Provenance, Table, TableFile, write_table};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Network, Tolerance};
+use crate::outages::{EMERGENCY_BOUND, OutageList, Pair};
+use crate::{Frame, Provenance, Run, Table, TableFile, write_table};
+use ddsopf_acflow::{Outages, PowerFlow};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Limit, Network, Tolerance};
 use ddsopf_study::{Error, Result};
 use ddsopf_uncertainty::Distribution;
 use std::path::Path;
 
 const WORKING_BASE: &str = "working_base_mva";
+const SWITCHES: [&str; 2] = ["switches", "switches_after_outage"];
 const BUS_KINDS: [(BusKind, &str); 3] =
     [(BusKind::Ordinary, "ordinary"), (BusKind::Slack, "slack"), (BusKind::Isolated, "isolated")];
 
@@ -41,9 +44,35 @@ pub struct Grid {
     pub case: Case,
     pub network: Network,
     pub distribution: Distribution,
+    pub outages: OutageList,
+    pub switching: Switching,
+}
+
+/// When a bus at a reactive limit gives up its voltage.
+#[derive(Clone, Copy, Debug)]
+pub struct Switching {
+    pub intact: bool,
+    pub after_outage: bool,
 }
 
 impl Grid {
+    pub fn power_flow(&self) -> PowerFlow<'_> {
+        PowerFlow::new(&self.network).with_switching(self.switching.intact)
+    }
+
+    /// `flow` is the grid's own.
+    pub fn outage_flows<'a>(&'a self, flow: &'a PowerFlow<'a>) -> Outages<'a> {
+        Outages::new(flow, &self.outages.in_network, &self.outages.emergency)
+            .with_switching(self.switching.after_outage)
+    }
+
+    /// "V min at bus 6", or "V min at bus 6 after the loss of branch 10 (6-10)".
+    pub fn describe(&self, limits: &[Limit], Pair { limit, outage }: Pair) -> String {
+        let after =
+            outage.map_or(String::new(), |outage| format!(" after the loss of {}", self.outages.rows[outage].name));
+        self.network.describe(&limits[limit]) + &after
+    }
+
     /// Whether nothing is uncertain, so that the run is the plain AC-OPF and has no certificate.
     pub fn is_plain(&self) -> bool {
         self.network.sources.is_empty()
@@ -66,6 +95,7 @@ impl Grid {
         ];
         tables
             .into_iter()
+            .chain((!self.outages.is_empty()).then(|| ("outages", self.outages.frame())))
             .try_for_each(|(name, frame)| write_table(&folder.join(format!("{name}.parquet")), provenance, frame))
     }
 
@@ -84,7 +114,13 @@ impl Grid {
         let rebased = case.rebased(working.unwrap_or(case.base_mva));
         let network = Network::new(&rebased, &source_buses).map_err(|cause| Error::in_file(folder, cause))?;
         let distribution = crate::sources::read(&sources, &load("correlation")?)?;
-        Ok(Self { case, network, distribution })
+        let outages = match folder.join(Run::OUTAGES).exists() {
+            true => OutageList::read(&load("outages")?, &load("limits")?, &case, &network)?,
+            false => OutageList::default(),
+        };
+        let is_set = |name: &str| Ok::<_, Error>(buses.has(name) && buses.bools(name)?.contains(&true));
+        let switching = Switching { intact: is_set(SWITCHES[0])?, after_outage: is_set(SWITCHES[1])? };
+        Ok(Self { case, network, distribution, outages, switching })
     }
 
     fn buses(&self) -> Frame {
@@ -99,6 +135,8 @@ impl Grid {
         with_bus_floats(frame, rows)
             .floats("system_base_mva", rows.iter().map(|_| self.case.base_mva))
             .floats(WORKING_BASE, rows.iter().map(|_| self.network.base_mva))
+            .bools(SWITCHES[0], rows.iter().map(|_| self.switching.intact))
+            .bools(SWITCHES[1], rows.iter().map(|_| self.switching.after_outage))
     }
 
     fn generators(&self) -> Frame {
@@ -132,14 +170,17 @@ impl Grid {
 
     fn limits(&self) -> Frame {
         let (network, limits) = (&self.network, self.network.limits());
-        Frame::new()
+        let emergency =
+            limits.iter().zip(&self.outages.emergency).map(|(limit, bound)| bound * network.unit(limit.quantity).1);
+        let frame = Frame::new()
             .indices("limit", 0..limits.len())
             .texts("kind", limits.iter().map(|limit| limit.kind()))
             .ints("element", limits.iter().map(|limit| network.element(limit.quantity)))
             .texts("name", limits.iter().map(|limit| network.describe(limit)))
             .texts("unit", limits.iter().map(|limit| network.unit(limit.quantity).0))
             .floats("bound", limits.iter().map(|limit| limit.bound * network.unit(limit.quantity).1))
-            .floats("scale", limits.iter().map(|limit| limit.scale * network.unit(limit.quantity).1))
+            .floats("scale", limits.iter().map(|limit| limit.scale * network.unit(limit.quantity).1));
+        if self.outages.is_empty() { frame } else { frame.floats(EMERGENCY_BOUND, emergency) }
     }
 }
 

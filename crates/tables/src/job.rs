@@ -1,6 +1,7 @@
 //! A stage's work, done or taken from the cache.
 
 use crate::cache::{Destination, Entry, Report};
+use crate::dispatch;
 use crate::files::{files_below, folder_of, hash_bytes, hash_file, scratch_in};
 use crate::grid::Grid;
 use crate::provenance::Provenance;
@@ -119,6 +120,12 @@ impl<'a, S: Serialize> Job<'a, S> {
     /// As `input`, for a file that the stage can do without.
     pub fn input_if_there(self, role: &str, path: &Path) -> Result<Self> {
         if path.exists() { self.input(role, path) } else { Ok(self) }
+    }
+
+    /// Adds a dispatch to the inputs, with the tables beside it that say how it runs.
+    pub fn dispatch(self, path: &Path) -> Result<Self> {
+        let beside = |job: Self, ending| job.input_if_there(ending, &dispatch::companion(path, ending));
+        [dispatch::BUSES, dispatch::UNSECURED].into_iter().try_fold(self.input(Run::DISPATCH, path)?, beside)
     }
 
     /// Adds the run's grid tables to the inputs.

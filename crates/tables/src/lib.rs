@@ -9,6 +9,8 @@ pub mod grid;
 pub mod history;
 pub mod job;
 pub mod nearness;
+pub mod operating;
+pub mod outages;
 pub mod outcomes;
 mod parquet_bytes;
 mod parquet_io;

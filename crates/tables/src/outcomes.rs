@@ -1,5 +1,7 @@
 //! What the power flows found: the tables of outcomes and of violations.
 
+use crate::grid::Grid;
+use crate::outages::Pair;
 use crate::{Frame, Provenance, Run, TableFile, TableWriter};
 use ddsopf_grid::{Limit, Network};
 use ddsopf_study::{Error, Result};
@@ -7,10 +9,12 @@ use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
 const ROWS_PER_GROUP: usize = 1 << 16;
+const DIVERGED_OUTAGES: &str = "diverged_outages";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct OutcomeRow {
     pub scenario: i64,
+    /// Intact, and after every outage.
     pub converged: bool,
     pub violated: bool,
     /// 0 if no limit is broken, and infinite if the power flow did not converge.
@@ -18,7 +22,7 @@ pub struct OutcomeRow {
     pub count: usize,
     /// The total active deviation.
     pub total_mw: f64,
-    /// The total output at the slack bus, if the power flow converged.
+    /// The total output at the slack bus, if the intact grid's power flow converged.
     pub slack_mw: Option<f64>,
 }
 
@@ -29,13 +33,48 @@ impl OutcomeRow {
     }
 }
 
+/// A limit that a sample breaks. The value and the bound, which may be that after an outage, are in p.u.
+#[derive(Clone, Copy, Debug)]
+pub struct Breach {
+    pub pair: Pair,
+    pub value: f64,
+    pub bound: f64,
+}
+
+impl Breach {
+    /// The limit as it stands where it is broken.
+    pub fn limit(&self, limits: &[Limit]) -> Limit {
+        Limit { bound: self.bound, ..limits[self.pair.limit] }
+    }
+}
+
+/// All that went wrong in one sample.
+#[derive(Clone, Debug, Default)]
+pub struct Faults {
+    /// Each with its relative excess.
+    pub broken: Vec<(Pair, f64)>,
+    /// The outages after which it has no power flow.
+    pub diverged: Vec<usize>,
+}
+
+impl Faults {
+    /// Each broken limit once, in rising order, where it is broken most.
+    pub fn worst_of_each_limit(&self) -> Vec<(Pair, f64)> {
+        let mut worst = self.broken.clone();
+        worst.sort_by(|a, b| a.0.limit.cmp(&b.0.limit).then(b.1.total_cmp(&a.1)));
+        worst.dedup_by_key(|entry| entry.0.limit);
+        worst
+    }
+}
+
 /// Writes both tables, in row groups whose size depends on nothing but the rows.
 pub struct OutcomeWriter<'a> {
     network: &'a Network,
     limits: &'a [Limit],
-    outcomes: (TableWriter, Vec<OutcomeRow>),
-    /// Sample, limit, and the quantity's value in p.u.
-    violations: (TableWriter, Vec<(i64, usize, f64)>),
+    /// Each with the outages after which it has no power flow.
+    outcomes: (TableWriter, Vec<(OutcomeRow, Vec<usize>)>),
+    /// Each with its sample.
+    violations: (TableWriter, Vec<(i64, Breach)>),
 }
 
 impl<'a> OutcomeWriter<'a> {
@@ -46,10 +85,9 @@ impl<'a> OutcomeWriter<'a> {
         Ok(Self { network, limits, outcomes: (outcomes, Vec::new()), violations: (violations, Vec::new()) })
     }
 
-    /// `broken` holds each broken limit with its quantity's value in p.u.
-    pub fn push(&mut self, outcome: OutcomeRow, broken: &[(usize, f64)]) {
-        self.outcomes.1.push(outcome);
-        self.violations.1.extend(broken.iter().map(|&(limit, value)| (outcome.scenario, limit, value)));
+    pub fn push(&mut self, outcome: OutcomeRow, broken: &[Breach], diverged_outages: Vec<usize>) {
+        self.outcomes.1.push((outcome, diverged_outages));
+        self.violations.1.extend(broken.iter().map(|&breach| (outcome.scenario, breach)));
     }
 
     /// Writes the row groups that are full.
@@ -81,31 +119,34 @@ impl<'a> OutcomeWriter<'a> {
     }
 }
 
-fn outcome_frame(rows: &[OutcomeRow]) -> Frame {
+fn outcome_frame(rows: &[(OutcomeRow, Vec<usize>)]) -> Frame {
+    let each = || rows.iter().map(|(row, _)| row);
     Frame::new()
-        .ints("scenario", rows.iter().map(|row| row.scenario))
-        .bools("converged", rows.iter().map(|row| row.converged))
-        .bools("violated", rows.iter().map(|row| row.violated))
-        .floats("max_relative", rows.iter().map(|row| row.max_relative))
-        .indices("count", rows.iter().map(|row| row.count))
-        .floats("total_mw", rows.iter().map(|row| row.total_mw))
-        .optional_floats("slack_mw", rows.iter().map(|row| row.slack_mw))
+        .ints("scenario", each().map(|row| row.scenario))
+        .bools("converged", each().map(|row| row.converged))
+        .bools("violated", each().map(|row| row.violated))
+        .floats("max_relative", each().map(|row| row.max_relative))
+        .indices("count", each().map(|row| row.count))
+        .floats("total_mw", each().map(|row| row.total_mw))
+        .optional_floats("slack_mw", each().map(|row| row.slack_mw))
+        .int_lists(DIVERGED_OUTAGES, rows.iter().map(|(_, outages)| &outages[..]))
 }
 
-fn violation_frame(network: &Network, limits: &[Limit], rows: &[(i64, usize, f64)]) -> Frame {
-    let each = || rows.iter().map(|&(_, limit, value)| (&limits[limit], value));
+fn violation_frame(network: &Network, limits: &[Limit], rows: &[(i64, Breach)]) -> Frame {
+    let each = || rows.iter().map(|(_, breach)| (breach.limit(limits), breach.value));
     let in_units = |measure: fn(&Limit, f64) -> f64| {
-        each().map(move |(limit, value)| measure(limit, value) * network.unit(limit.quantity).1)
+        each().map(move |(limit, value)| measure(&limit, value) * network.unit(limit.quantity).1)
     };
     Frame::new()
         .ints("scenario", rows.iter().map(|row| row.0))
-        .indices("limit", rows.iter().map(|row| row.1))
+        .indices("limit", rows.iter().map(|row| row.1.pair.limit))
         .texts("kind", each().map(|(limit, _)| limit.kind()))
         .ints("element", each().map(|(limit, _)| network.element(limit.quantity)))
         .floats("value", in_units(|_, value| value))
         .floats("bound", in_units(|limit, _| limit.bound))
         .floats("excess", in_units(Limit::excess))
         .floats("relative", each().map(|(limit, value)| limit.relative(value)))
+        .optional_indices("outage", rows.iter().map(|row| row.1.pair.outage))
 }
 
 /// The two tables in a folder, read a piece at a time.
@@ -123,47 +164,72 @@ impl OutcomeFiles {
 
     /// Visits each sample's outcome.
     pub fn for_each_outcome(&self, mut visit: impl FnMut(OutcomeRow) -> Result<()>) -> Result<()> {
+        self.scan_outcomes(usize::MAX, |outcome, _| visit(outcome))
+    }
+
+    fn scan_outcomes(&self, outages: usize, mut visit: impl FnMut(OutcomeRow, Vec<usize>) -> Result<()>) -> Result<()> {
         for table in self.outcomes.scan(&[]) {
             let table = table?;
             let (ids, counts) = (table.ints("scenario")?, table.indices("count", usize::MAX)?);
             let (converged, violated) = (table.bools("converged")?, table.bools("violated")?);
             let (worst, totals, slack) =
                 (table.floats("max_relative")?, table.floats("total_mw")?, table.optional_floats("slack_mw")?);
-            for row in 0..table.rows() {
-                visit(OutcomeRow {
+            let diverged = match table.has(DIVERGED_OUTAGES) {
+                true => table.index_lists(DIVERGED_OUTAGES, outages)?,
+                false => vec![Vec::new(); table.rows()],
+            };
+            for (row, diverged) in diverged.into_iter().enumerate() {
+                // Any sign of trouble counts, should the columns disagree.
+                let converged = converged[row] && diverged.is_empty();
+                let outcome = OutcomeRow {
                     scenario: ids[row],
-                    converged: converged[row],
-                    // Any sign of trouble counts, should the columns disagree.
-                    violated: violated[row] || !converged[row] || counts[row] > 0,
+                    converged,
+                    violated: violated[row] || !converged || counts[row] > 0,
                     max_relative: worst[row],
                     count: counts[row],
                     total_mw: totals[row],
                     slack_mw: slack[row],
-                })?;
+                };
+                visit(outcome, diverged)?;
             }
         }
         Ok(())
     }
 
-    /// Visits each sample's outcome with the limits that it breaks, which are below `limits`, and their relative excess.
-    pub fn for_each(&self, limits: usize, mut visit: impl FnMut(&OutcomeRow, &[(usize, f64)])) -> Result<()> {
+    /// Visits each sample's outcome with the limits that it breaks, each once at its largest relative excess. As measures
+    /// of violation have it, a sample that lacks a power flow breaks none in particular.
+    pub fn for_each(&self, grid: &Grid, mut visit: impl FnMut(&OutcomeRow, &[(usize, f64)])) -> Result<()> {
+        self.for_each_with_faults(grid, |outcome, faults| {
+            let worst = if outcome.converged { faults.worst_of_each_limit() } else { Vec::new() };
+            visit(outcome, &Vec::from_iter(worst.into_iter().map(|(pair, relative)| (pair.limit, relative))));
+        })
+    }
+
+    /// Visits each sample's outcome with all that went wrong in it.
+    pub fn for_each_with_faults(&self, grid: &Grid, mut visit: impl FnMut(&OutcomeRow, &Faults)) -> Result<()> {
         let mismatch = || Error::in_file(&self.folder, "its outcomes and its violations do not belong together");
-        let mut tables = self.violations.scan(&["scenario", "limit", "relative"]);
-        let (mut rows, mut broken) = (Vec::new().into_iter(), Vec::new());
-        self.for_each_outcome(|outcome| {
-            broken.clear();
-            while broken.len() < outcome.count {
+        let (limits, outages) = (grid.network.limits().len(), grid.outages.rows.len());
+        let columns = ["scenario", "limit", "relative", "outage"];
+        let mut tables = self.violations.scan(&columns[..if outages == 0 { 3 } else { 4 }]);
+        let (mut rows, mut faults) = (Vec::new().into_iter(), Faults::default());
+        self.scan_outcomes(outages, |outcome, diverged| {
+            faults.diverged = diverged;
+            faults.broken.clear();
+            while faults.broken.len() < outcome.count {
                 match rows.next() {
-                    Some((scenario, entry)) if scenario == outcome.scenario => broken.push(entry),
+                    Some((scenario, entry)) if scenario == outcome.scenario => faults.broken.push(entry),
                     Some(_) => return Err(mismatch()),
                     None => {
                         let table = tables.next().ok_or_else(mismatch)??;
-                        let entries = table.indices("limit", limits)?.into_iter().zip(table.floats("relative")?);
+                        let pairs =
+                            table.indices("limit", limits)?.into_iter().zip(table.optional_indices("outage", outages)?);
+                        let entries =
+                            pairs.map(|(limit, outage)| Pair { limit, outage }).zip(table.floats("relative")?);
                         rows = table.ints("scenario")?.into_iter().zip(entries).collect::<Vec<_>>().into_iter();
                     }
                 }
             }
-            visit(&outcome, &broken);
+            visit(&outcome, &faults);
             Ok(())
         })?;
         if rows.next().is_some() || tables.next().is_some() { Err(mismatch()) } else { Ok(()) }

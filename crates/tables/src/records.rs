@@ -268,6 +268,8 @@ impl Test {
 #[serde(rename_all = "snake_case")]
 pub enum Status {
     Certified,
+    /// As `Certified` or `Plain`, but for some outages that could not be secured.
+    PartlyCertified,
     NotReached,
     Infeasible,
     /// Nothing is uncertain, and the nominal point keeps every limit. There is no certificate.
@@ -280,9 +282,15 @@ impl Status {
         matches!(self, Self::Certified | Self::Plain)
     }
 
+    /// Whether the dispatch passed, for all outages or for some.
+    pub fn is_certified_at_all(self) -> bool {
+        matches!(self, Self::Certified | Self::PartlyCertified)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Certified => "certified",
+            Self::PartlyCertified => "partly_certified",
             Self::NotReached => "not_reached",
             Self::Infeasible => "infeasible",
             Self::Plain => "plain",
@@ -324,6 +332,9 @@ pub struct Summary {
     pub reserves: Vec<UnitReserve>,
     /// The buses that could hold a voltage, but are on fixed reactive output.
     pub fixed_q_buses: Vec<i64>,
+    /// Where the study has any.
+    #[serde(default)]
+    pub outages: Option<OutageCounts>,
     pub diagnosis: Option<Diagnosis>,
     /// With a diagnosis, the largest `level` or `scale` that a trial certified: 0 for none, and absent with no search.
     pub secure_level: Option<f64>,
@@ -337,6 +348,14 @@ pub struct Summary {
     pub reading: Reading,
     /// The result in plain words.
     pub statement: Vec<String>,
+}
+
+/// How many outages have each status.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OutageCounts {
+    pub secured: usize,
+    pub unsecured: usize,
+    pub splits: usize,
 }
 
 impl Summary {

@@ -1,6 +1,6 @@
 //! The layout of a run's folder.
 
-use crate::dispatch::{BUSES, MARGINS, companion};
+use crate::dispatch::{BUSES, MARGINS, UNSECURED, companion};
 use crate::files::files_below;
 use crate::grid::Grid;
 use crate::history::Counts;
@@ -55,6 +55,7 @@ impl Run {
     pub const DISCARDED: &str = "discarded.parquet";
     pub const VIOLATED: &str = "violated.parquet";
     pub const REPORT: &str = "report.html";
+    pub const OUTAGES: &str = "outages.parquet";
     pub const PRICES: &str = "prices.parquet";
     /// The folder of the other runs of a frontier, and its table.
     pub const FRONTIER: [&str; 2] = ["frontier", "frontier.parquet"];
@@ -106,8 +107,9 @@ impl Run {
             Self::SOLVED,
             Self::DISPATCH,
             Self::PRICES,
+            Self::OUTAGES,
         ];
-        let companions = [BUSES, MARGINS].map(|ending| companion(Path::new(Self::DISPATCH), ending));
+        let companions = [BUSES, MARGINS, UNSECURED].map(|ending| companion(Path::new(Self::DISPATCH), ending));
         fixed.contains(&name) || companions.contains(&PathBuf::from(name)) || Self::iteration_in(name).is_some()
     }
 

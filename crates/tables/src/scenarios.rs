@@ -1,5 +1,6 @@
 //! Tables of deviations: samples, scenarios, and the selected samples.
 
+use crate::outages::Pair;
 use crate::{Frame, Provenance, Table, TableFile, write_table};
 use ddsopf_grid::{Deviation, Deviations};
 use ddsopf_study::{Error, Result};
@@ -140,7 +141,7 @@ pub fn write_selected(path: &Path, provenance: &Provenance, samples: Samples, ch
 
 /// A limit's critical direction: a coefficient for each source's P, then one for each source's Q.
 pub struct Direction {
-    pub limit: usize,
+    pub pair: Pair,
     pub coefficients: Vec<f64>,
 }
 
@@ -150,13 +151,14 @@ pub fn write_directions(path: &Path, provenance: &Provenance, directions: &[Dire
         let sources = direction.coefficients.len() / 2;
         let entries = direction.coefficients.iter().enumerate().filter(|(_, value)| **value != 0.0);
         rows.extend(
-            entries.map(|(at, &value)| (direction.limit, at % sources, if at < sources { "p" } else { "q" }, value)),
+            entries.map(|(at, &value)| (direction.pair, at % sources, if at < sources { "p" } else { "q" }, value)),
         );
     }
     let frame = Frame::new()
-        .indices("limit", rows.iter().map(|row| row.0))
+        .indices("limit", rows.iter().map(|row| row.0.limit))
         .indices("source", rows.iter().map(|row| row.1))
         .texts("component", rows.iter().map(|row| row.2))
-        .floats("coefficient", rows.iter().map(|row| row.3));
+        .floats("coefficient", rows.iter().map(|row| row.3))
+        .optional_indices("outage", rows.iter().map(|row| row.0.outage));
     write_table(path, provenance, frame)
 }

@@ -20,7 +20,7 @@ impl Trial {
     }
 
     pub fn is_certified(&self) -> bool {
-        self.status == Some(Status::Certified)
+        self.status.is_some_and(Status::is_certified_at_all)
     }
 }
 

@@ -14,7 +14,7 @@ const NOT_UNDERSTOOD: &str =
     "this code is not understood, and may change the case. MATPOWER's savecase writes a file without any";
 
 /// What MATPOWER's functions of these names return, in order.
-const INDICES: [(&str, &str); 4] = [
+const INDICES: [(&str, &str); 5] = [
     (
         "idx_bus",
         "PQ=1 PV=2 REF=3 NONE=4 BUS_I=1 BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
@@ -28,6 +28,12 @@ const INDICES: [(&str, &str); 4] = [
         "GEN_BUS=1 PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX=22 MU_PMIN MU_QMAX MU_QMIN PC1=11 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
     ),
     ("idx_cost", "PW_LINEAR=1 POLYNOMIAL MODEL=1 STARTUP SHUTDOWN NCOST COST"),
+    (
+        "idx_ct",
+        "CT_LABEL=1 CT_PROB CT_TABLE CT_TBUS=1 CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH CT_ROW=4 CT_COL CT_CHGTYPE \
+         CT_REP=1 CT_REL CT_ADD CT_NEWVAL=7 CT_TLOAD=7 CT_TAREALOAD CT_LOAD_ALL_PQ=1 CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ CT_LOAD_ALL_P \
+         CT_LOAD_FIX_P CT_LOAD_DIS_P CT_TGENCOST=9 CT_TAREAGENCOST CT_MODCOST_F=-1 CT_MODCOST_X=-2",
+    ),
 ];
 
 fn indices(list: &str) -> impl Iterator<Item = (&str, f64)> {

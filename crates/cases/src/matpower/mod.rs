@@ -1,5 +1,6 @@
 //! MATPOWER's tables, from a script or a MAT file.
 
+pub(crate) mod contab;
 pub(crate) mod mat;
 mod matlab;
 mod scanner;

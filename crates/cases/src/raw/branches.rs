@@ -4,7 +4,7 @@ use super::buses::SAME_ID;
 use super::reader::Reader;
 use super::record::Record;
 use super::sections::Sections;
-use crate::draft::{Draft, Parsed};
+use crate::draft::{Circuit, Draft, Parsed};
 use crate::notes::CURRENT_RATINGS;
 use ddsopf_grid::BranchRow;
 use std::collections::HashSet;
@@ -18,7 +18,8 @@ pub(super) fn rated(record: &Record<'_>) -> BranchRow {
     BranchRow { rate_a_mva, rate_b_mva, rate_c_mva, ..BranchRow::default() }
 }
 
-pub(super) fn push(draft: &mut Draft, line: BranchRow, rates_current: bool, origin: String) {
+pub(super) fn push(draft: &mut Draft, line: BranchRow, rates_current: bool, circuit: Circuit, origin: String) {
+    draft.circuits.insert(draft.case.branches.len(), circuit);
     if rates_current && line.in_service && line.rate_a_mva > 0.0 {
         draft.notes.at(CURRENT_RATINGS, line.from, draft.case.branches.len() + 1);
     }
@@ -40,7 +41,8 @@ fn add(record: &Record<'_>, x_pu: f64, sections: &Sections<'_>, draft: &mut Draf
         b_to_pu: record.number("BJ", 0.0) + charging,
         ..rated(record)
     };
-    push(draft, line, sections.rates_current[1], format!("{from}-{to}, line {}", record.line));
+    let circuit = Circuit::new([from, to], record.text("CKT", "1"));
+    push(draft, line, sections.rates_current[1], circuit, format!("{from}-{to}, line {}", record.line));
     Ok(())
 }
 

@@ -4,7 +4,7 @@ use super::reader::Reader;
 use super::record::Record;
 use super::sections::{Group, Sections};
 use crate::checks::lowest_voltage;
-use crate::draft::Parsed;
+use crate::draft::{Circuit, Parsed};
 use crate::notes::{Effect, Topic, power_in_words};
 use ddsopf_grid::{BranchRow, BusNumber};
 use num_complex::Complex64;
@@ -47,7 +47,8 @@ fn add_series(record: &Record<'_>, mode: i64, name: &str, [from, to]: [BusNumber
     let mut as_branch = |r_pu, x_pu| {
         let rate_a_mva = record.number("IMX", 0.0);
         let line = BranchRow { from, to, in_service: true, r_pu, x_pu, rate_a_mva, ..BranchRow::default() };
-        super::branches::push(draft, line, true, format!("{name}, line {}", record.line));
+        let circuit = Circuit::new([line.from, line.to], record.text("NAME", "1"));
+        super::branches::push(draft, line, true, circuit, format!("{name}, line {}", record.line));
     };
     match mode {
         // Bypassed, or at a constant impedance.

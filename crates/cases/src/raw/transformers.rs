@@ -6,7 +6,7 @@ use super::correction::Corrections;
 use super::reader::Reader;
 use super::record::Record;
 use super::sections::{Group, Sections};
-use crate::draft::Parsed;
+use crate::draft::{Circuit, Parsed};
 use crate::notes::{Effect, Topic};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow};
 use num_complex::Complex64;
@@ -60,7 +60,9 @@ pub(super) fn add(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
                 reader.draft.notes.at(CONTROLLED, line.from, reader.draft.case.branches.len() + 1);
             }
             let origin = format!("transformer {}, line {}", transformer.buses(), winding.record.line);
-            push(&mut reader.draft, line, sections.rates_current[0], origin);
+            let buses = transformer.windings.iter().map(|winding| winding.bus);
+            let circuit = Circuit::new(buses, transformer.head.text("CKT", "1"));
+            push(&mut reader.draft, line, sections.rates_current[0], circuit, origin);
         }
     }
     Ok(())

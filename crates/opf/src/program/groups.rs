@@ -1,5 +1,6 @@
 //! Which of a model's variables and equations share a block of the barrier method's factor.
 
+use super::cuts::FIRST_CUT;
 use super::model::Model;
 use super::state::{Key, Kind};
 use ddsopf_barrier::{Range, Shape};
@@ -20,6 +21,8 @@ impl Groups<'_> {
         let count = network.buses.len();
         let bus = |copy: usize, bus: usize| self.buses + copy * count + bus;
         match kind {
+            Kind::Limit if copy >= FIRST_CUT => self.singles + 3,
+            _ if copy >= FIRST_CUT => self.singles + 4,
             Kind::Angle | Kind::Magnitude | Kind::ActiveBalance | Kind::ReactiveBalance => bus(copy, index),
             // These take the places of a fixed angle, and of a magnitude that the nominal copy holds.
             Kind::Slack => bus(copy, network.slack),
@@ -48,7 +51,7 @@ pub(super) fn shape(model: &Model<'_>) -> Shape {
     let units = network.buses.len() + network.branches.len();
     let limits = units + network.generators.len();
     let singles = limits + model.limits.len();
-    let groups = Groups { model, units, limits, singles, buses: singles + 3 };
+    let groups = Groups { model, units, limits, singles, buses: singles + 5 };
     let variables = model.variables.iter().map(|variable| (variable.key, variable.range));
     let items = variables.chain(model.rows.iter().map(|row| (row.key, row.range)));
     let (ranges, groups) =

@@ -1,6 +1,7 @@
 //! Nonlinear programs on a network, and the back end that solves them. Nothing here knows how scenarios are secured.
 
 pub(crate) mod backend;
+pub(crate) mod cuts;
 mod derivatives;
 mod groups;
 pub(crate) mod ipopt;

@@ -167,7 +167,7 @@ impl<'a> Model<'a> {
     }
 
     /// The variable that holds a quantity, if one does.
-    fn variable_of(&self, copy: usize, quantity: Quantity) -> Option<usize> {
+    pub fn variable_of(&self, copy: usize, quantity: Quantity) -> Option<usize> {
         match quantity {
             Quantity::Voltage(bus) => Some(self.copies[copy].magnitude[bus]),
             Quantity::Reactive(bus) => self.copies[copy].reactive[bus],

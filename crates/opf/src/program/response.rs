@@ -72,7 +72,8 @@ impl Response {
     pub fn of(&self, model: &Model<'_>, quantity: Quantity) -> Vec<(usize, f64)> {
         let network = model.network;
         match quantity {
-            Quantity::Voltage(bus) | Quantity::Reactive(bus) => vec![(self.variables[bus][1], 1.0)],
+            Quantity::Voltage(bus) => Vec::from_iter(self.state(bus, 1).map(|magnitude| (magnitude, 1.0))),
+            Quantity::Reactive(bus) => vec![(self.variables[bus][1], 1.0)],
             Quantity::Slack => vec![(self.variables[network.slack][0], 1.0)],
             Quantity::Active(_) => Vec::new(),
             Quantity::Angle(line) => {

@@ -3,4 +3,5 @@
 mod discard;
 pub(crate) mod pool;
 mod ranking;
+mod tester;
 pub(crate) mod training;

@@ -1,8 +1,8 @@
 //! The training samples, and what has become of them.
 
+use super::tester::Tester;
 use crate::program::point::Failure;
-use ddsopf_acflow::Batch;
-use ddsopf_grid::{Deviations, Tolerance};
+use ddsopf_grid::Deviations;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -26,7 +26,9 @@ pub trait Training: Sync {
 fn stretched(rows: Deviations, factor: f64, support: &Deviations) -> Deviations {
     let (sources, (least, greatest)) = (rows.sources(), (support.get(0), support.get(1)));
     let (mut dp_mw, mut dq_mvar) = rows.into_rows();
-    for (list, least, greatest) in [(&mut dp_mw, least.dp_mw, greatest.dp_mw), (&mut dq_mvar, least.dq_mvar, greatest.dq_mvar)] {
+    for (list, least, greatest) in
+        [(&mut dp_mw, least.dp_mw, greatest.dp_mw), (&mut dq_mvar, least.dq_mvar, greatest.dq_mvar)]
+    {
         for row in list.chunks_mut(sources) {
             for ((value, least), greatest) in row.iter_mut().zip(least).zip(greatest) {
                 *value = (*value * factor).max(*least).min(*greatest);
@@ -103,10 +105,10 @@ impl<'t> Pool<'t> {
     }
 
     /// Takes back the discarded samples that are not violated after all.
-    pub fn readmit(&mut self, batch: &Batch<'_>, tolerance: Tolerance) -> Result<(), Failure> {
+    pub fn readmit(&mut self, tester: &Tester<'_>) -> Result<(), Failure> {
         let discarded = self.subset(self.discarded.iter().copied().collect())?;
-        let outcomes = discarded.indices.into_iter().zip(batch.check_within(&discarded.deviations, tolerance));
-        self.discarded = outcomes.filter(|(_, outcome)| outcome.violated()).map(|(index, _)| index).collect();
+        let outcomes = discarded.indices.into_iter().zip(tester.violated(&discarded.deviations));
+        self.discarded = outcomes.filter(|(_, violated)| *violated).map(|(index, _)| index).collect();
         Ok(())
     }
 }

@@ -2,9 +2,10 @@
 
 use super::discard::Ladder;
 use super::pool::Pool;
+use super::tester::Tester;
 use crate::program::point::{Failure, Point};
 use crate::scenario::opf::{Opf, is_set_point};
-use ddsopf_acflow::{Batch, Ranked, Survey};
+use ddsopf_acflow::{Ranked, Survey};
 use ddsopf_grid::{Deviation, Quantity, Side};
 use rayon::prelude::*;
 
@@ -16,6 +17,13 @@ pub(super) struct Ranking {
     pub survey: Survey,
     /// The samples with the lowest totals, and those with the highest, in p.u.
     pub totals: [Vec<Ranked>; 2],
+}
+
+/// Each limit's multiplier, with those that it has after outages.
+fn prices(point: &Point) -> Vec<f64> {
+    let mut prices = point.multipliers.clone();
+    point.outage_margins().iter().for_each(|margin| prices[margin.limit] += margin.multiplier);
+    prices
 }
 
 /// How many samples to rank.
@@ -30,20 +38,20 @@ pub(super) struct Depth {
 impl Ranking {
     pub fn new(
         opf: &Opf<'_>,
-        batch: &Batch<'_>,
+        tester: &Tester<'_>,
         point: &Point,
         pool: &Pool<'_>,
         Depth { near: depth, more_if_priced: more, most_samples }: Depth,
     ) -> Result<Self, Failure> {
         let (limits, pieces) = (opf.flow.limits(), pool.training.pieces());
         let pieces = &pieces[..pieces.partition_point(|piece| piece.start < most_samples)];
-        let depths: Vec<_> = (limits.iter().zip(&point.multipliers))
-            .map(|(limit, &multiplier)| match is_set_point(limit, &point.dispatch) {
-                true => 0,
-                false if multiplier > 1e-6 * opf.marginal_cost => depth + more,
-                false => depth,
-            })
+        let by_price = Vec::from_iter(
+            prices(point).iter().map(|&price| if price > 1e-6 * opf.marginal_cost { depth + more } else { depth }),
+        );
+        let intact_depths: Vec<_> = (limits.iter().zip(&by_price))
+            .map(|(limit, &deep)| if is_set_point(opf.flow, limit, &point.dispatch) { 0 } else { deep })
             .collect();
+        let depths = if tester.has_outages() { by_price } else { intact_depths.clone() };
         let nominal = opf.flow.solution(&point.dispatch, Deviation::NOMINAL, point.voltages.clone());
         let mut floors: Vec<_> = (limits.iter().zip(&depths))
             .map(|(limit, &deep)| {
@@ -63,7 +71,7 @@ impl Ranking {
                     rows = rows.pick(kept.iter().map(|index| index - first));
                 }
                 let totals: Vec<_> = kept.iter().copied().zip(rows.iter().map(|row| row.total_mw())).collect();
-                Ok((batch.survey(&rows, |row| kept[row], &depths, &floors), totals))
+                Ok((tester.survey(&rows, &kept, [&intact_depths, &depths], &floors), totals))
             };
             for (survey, totals) in wave.clone().into_par_iter().map(of_piece).collect::<Result<Vec<_>, Failure>>()? {
                 all.survey.merge(survey, &depths);
@@ -91,7 +99,7 @@ impl Ranking {
         let mut ladders: Vec<_> = totals.iter().map(|rungs| Ladder { price: paid, rungs }).collect();
         // The room that is kept whatever the scenarios cannot be saved.
         let is_saved = [opf.options.reserve.lower, opf.options.reserve.upper].map(|room| room == 0.0);
-        for ((limit, &price), rungs) in opf.flow.limits().iter().zip(&point.multipliers).zip(worst) {
+        for ((limit, &price), rungs) in opf.flow.limits().iter().zip(&prices(point)).zip(worst) {
             match (limit.quantity, limit.side as usize) {
                 (Quantity::Active(unit), side) if is_saved[side] => ladders[side].price += price * shares[unit],
                 _ if price > 1e-6 * opf.marginal_cost => ladders.push(Ladder { price, rungs }),

@@ -6,11 +6,13 @@
 use super::discard::dearest;
 use super::pool::{Pool, Subset, Training};
 use super::ranking::{Depth, Ranking};
+use super::tester::Tester;
 use crate::program::point::{Failure, Point};
+use crate::scenario::fixed_q;
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::solution::Solution;
-use crate::scenario::{condensed, fixed_q, methods};
-use ddsopf_acflow::{Batch, Ranked};
+use crate::security::{Security, triage};
+use ddsopf_acflow::Ranked;
 use ddsopf_grid::Deviations;
 use std::collections::BTreeMap;
 
@@ -80,6 +82,7 @@ struct Solved {
 
 pub(crate) struct Trainer<'a> {
     opf: &'a Opf<'a>,
+    security: Option<&'a Security<'a>>,
     pool: Pool<'a>,
     /// The number of samples, and the share of them that the budget lets go.
     count: usize,
@@ -88,18 +91,25 @@ pub(crate) struct Trainer<'a> {
 }
 
 impl<'a> Trainer<'a> {
-    pub fn new(opf: &'a Opf<'a>, training: &'a dyn Training, budget: Budget) -> Self {
+    pub fn new(
+        opf: &'a Opf<'a>,
+        security: Option<&'a Security<'a>>,
+        training: &'a dyn Training,
+        budget: Budget,
+    ) -> Self {
         let (Budget::Joint(share) | Budget::Each(share)) = budget;
         let (pool, count) =
             (Pool::new(training, opf.network().sources.len()), training.pieces().last().map_or(0, |piece| piece.end));
-        Self { opf, pool, count, share, is_joint: matches!(budget, Budget::Joint(_)) }
+        Self { opf, security, pool, count, share, is_joint: matches!(budget, Budget::Joint(_)) }
     }
 
     /// Stretched samples may ask for more than the grid can give, and that is no finding about the samples themselves.
     pub fn train(self, warm: Option<&Point>) -> Result<Trained, Failure> {
         let unstretched = Self { pool: Pool::new(self.pool.training, self.opf.network().sources.len()), ..self };
         match self.in_rounds(warm, true)? {
-            (trained, stretch) if stretch > 1.0 && !trained.solution.secure => Ok(unstretched.in_rounds(warm, false)?.0),
+            (trained, stretch) if stretch > 1.0 && !trained.solution.secure => {
+                Ok(unstretched.in_rounds(warm, false)?.0)
+            }
             (trained, _) => Ok(trained),
         }
     }
@@ -108,6 +118,10 @@ impl<'a> Trainer<'a> {
     fn in_rounds(mut self, warm: Option<&Point>, may_stretch: bool) -> Result<(Trained, f64), Failure> {
         let (opf, mut point) = (self.opf, self.starting_point(warm)?);
         let (mut last, mut number): (Option<Solved>, _) = (None, 0);
+        let some = match self.security.filter(|_| self.count > 0) {
+            Some(_) => self.pool.read(0)?,
+            None => Deviations::new(opf.network().sources.len()),
+        };
         while number < MAX_ROUNDS {
             let support = last.as_ref().map_or(0, |last| support(opf, &last.solution));
             if number == 1 && may_stretch && self.stretch_for(support) {
@@ -115,12 +129,12 @@ impl<'a> Trainer<'a> {
                 number = DISCARD_ROUNDS;
             }
             let nominal = opf.nominal(&point)?;
-            let batch = Batch::new(opf.flow, &point.dispatch, &nominal);
+            let tester = Tester::new(opf, self.security, &point, &nominal, &some);
             if number <= DISCARD_ROUNDS {
-                self.pool.readmit(&batch, opf.tolerance)?;
+                self.pool.readmit(&tester)?;
             }
             let round = self.plan(number, support);
-            let ranking = Ranking::new(opf, &batch, &point, &self.pool, round.depth())?;
+            let ranking = Ranking::new(opf, &tester, &point, &self.pool, round.depth())?;
             if last.as_ref().is_some_and(|last| self.is_done(last, &ranking, &round)) {
                 break;
             }
@@ -136,7 +150,7 @@ impl<'a> Trainer<'a> {
         if !self.is_joint {
             self.pool.discarded.extend(&scenarios.indices);
         }
-        self.pool.readmit(&Batch::new(opf.flow, &point.dispatch, &point.voltages), opf.tolerance)?;
+        self.pool.readmit(&Tester::new(opf, self.security, &point, &point.voltages, &some))?;
         let discarded = self.pool.subset(self.pool.discarded.iter().copied().collect())?;
         Ok((Trained { solution, scenarios, discarded }, self.pool.stretch()))
     }
@@ -157,7 +171,8 @@ impl<'a> Trainer<'a> {
         let mut point = match warm {
             Some(point) => point.clone(),
             None => {
-                methods::solve(Problem::new(self.opf, &Deviations::new(self.opf.network().sources.len())), None)?.point
+                let none = Deviations::new(self.opf.network().sources.len());
+                triage::solve(Problem::new(self.opf, &none), self.security, None, false)?.point
             }
         };
         if self.opf.options.release_voltages && self.count > 0 {
@@ -175,7 +190,11 @@ impl<'a> Trainer<'a> {
         let spare = self.allowed().saturating_sub(discarded + support);
         Round {
             spending_left,
-            quota: if self.is_joint && number > 0 && spending_left > 0 && self.pool.stretch() == 1.0 { spare.div_ceil(spending_left) } else { 0 },
+            quota: if self.is_joint && number > 0 && spending_left > 0 && self.pool.stretch() == 1.0 {
+                spare.div_ceil(spending_left)
+            } else {
+                0
+            },
             breaks_allowed: if self.is_joint { 0 } else { self.allowed().saturating_sub(1 + discarded) },
             // The first round discards nothing, and only has to find the multipliers.
             most_samples: if self.is_joint && number == 0 { self.count / 4 + GLIMPSE / 2 } else { self.count },
@@ -214,8 +233,8 @@ impl<'a> Trainer<'a> {
             free_shares: self.opf.options.free_shares && round.spending_left > 0,
         };
         let solution = match round.is_rough() {
-            true => condensed::solve_roughly(problem, warm)?,
-            false => methods::solve(problem, Some(warm))?,
+            true => triage::solve_roughly(problem, self.security, warm)?,
+            false => triage::solve(problem, self.security, Some(warm), true)?,
         };
         Ok(Solved { solution, scenarios, is_rough: round.is_rough() })
     }
@@ -231,5 +250,8 @@ fn support(opf: &Opf<'_>, solution: &Solution) -> usize {
         let weight = weights.entry(scenario).or_default();
         *weight = weight.max((-clearance / (TAIL_WIDTH * margin.size)).exp());
     }
+    let binding =
+        solution.point.outage_margins().into_iter().filter(|margin| margin.multiplier > 1e-4 * opf.marginal_cost);
+    weights.extend(binding.filter_map(|margin| Some((margin.scenario?, 1.0))));
     weights.values().sum::<f64>().round() as usize
 }

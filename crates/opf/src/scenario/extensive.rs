@@ -10,6 +10,11 @@ use crate::program::point::{Failure, Point};
 use crate::program::start::Start;
 use ddsopf_grid::{Dispatch, Quantity, Voltages};
 
+/// It lets no scenario go, and each copy's buses keep their roles.
+pub(super) fn can_state(problem: Problem<'_>) -> bool {
+    problem.breaks_allowed == 0 && !problem.opf.flow.is_switching()
+}
+
 pub(super) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Solution, Failure> {
     let backend = &problem.opf.backend;
     let backend = backend.on(if backend.engine == Engine::Auto { Engine::Ipopt } else { backend.engine });
@@ -57,7 +62,7 @@ fn solve_program(
             }
             None => model.add_copy(scenario, voltages, &dispatch.q, model.variables[model.copies[0].slack].start),
         };
-        for limit in (0..limits.len()).filter(|&limit| !is_set_point(&limits[limit], dispatch)) {
+        for limit in (0..limits.len()).filter(|&limit| !is_set_point(opf.flow, &limits[limit], dispatch)) {
             model.enforce(copy, limit, 0.0);
         }
     }

@@ -62,7 +62,7 @@ impl Margins {
     /// Sets the margins that need power flows.
     fn measure(&mut self, Problem { opf, scenarios, breaks_allowed, .. }: Problem<'_>, dispatch: &Dispatch) {
         let batch = Batch::new(opf.flow, dispatch, &self.nominal);
-        let floor_of = |(limit, margin): (&Limit, &Margin)| match is_set_point(limit, dispatch) {
+        let floor_of = |(limit, margin): (&Limit, &Margin)| match is_set_point(opf.flow, limit, dispatch) {
             true => f64::INFINITY,
             false => margin.nominal_excess + NEGLIGIBLE,
         };

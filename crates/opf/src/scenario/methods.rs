@@ -15,7 +15,7 @@ pub(crate) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Soluti
 
 /// The condensed method stands in where the extensive form cannot state the problem, or finds no solution.
 fn by_method(problem: Problem<'_>, warm: Option<&Point>) -> Result<Solution, Failure> {
-    let is_extensive = problem.opf.options.method == Method::Extensive && problem.breaks_allowed == 0;
+    let is_extensive = problem.opf.options.method == Method::Extensive && extensive::can_state(problem);
     match is_extensive.then(|| extensive::solve(problem, warm)) {
         Some(Ok(solution)) if solution.secure => Ok(Solution { method: Method::Extensive, ..solution }),
         _ => condensed::solve(problem, warm),

@@ -94,7 +94,11 @@ impl<'a> Opf<'a> {
     pub fn penalty(&self, limit: &Limit) -> f64 {
         let weight =
             if matches!(limit.quantity, Quantity::Voltage(_) | Quantity::Angle(_)) { VOLTAGE_WEIGHT } else { 1.0 };
-        PENALTY * weight * self.marginal_cost
+        weight * self.penalty_of_power()
+    }
+
+    pub fn penalty_of_power(&self) -> f64 {
+        PENALTY * self.marginal_cost
     }
 }
 
@@ -134,12 +138,13 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// Whether a limit's quantity is a set point, or follows from the total deviation alone.
-pub(crate) fn is_set_point(limit: &Limit, dispatch: &Dispatch) -> bool {
+/// Whether a limit needs no power flows: its quantity is a set point, follows from the total deviation alone, or is
+/// kept by switching.
+pub(crate) fn is_set_point(flow: &PowerFlow<'_>, limit: &Limit, dispatch: &Dispatch) -> bool {
     match limit.quantity {
         Quantity::Active(_) => true,
-        Quantity::Voltage(bus) => dispatch.holds_voltage[bus],
-        Quantity::Reactive(bus) => !dispatch.holds_voltage[bus],
+        Quantity::Voltage(bus) => dispatch.holds_voltage[bus] && !flow.switches(dispatch, bus),
+        Quantity::Reactive(bus) => !dispatch.holds_voltage[bus] || flow.switches(dispatch, bus),
         _ => false,
     }
 }

@@ -1,6 +1,6 @@
 //! The plain AC-OPF from nothing, by one start after another.
 
-use super::opf::{Opf, SECURE, is_screened, is_set_point, middle};
+use super::opf::{Opf, SECURE, is_screened, middle};
 use crate::program::backend::Engine;
 use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
@@ -41,10 +41,14 @@ pub(super) fn solve(opf: &Opf<'_>) -> Result<Point, Failure> {
     }
     // An operator keeps set points in range, so the fault lies with what follows from them. Voltages and reactive
     // outputs give way only where the grid has no power flow otherwise.
+    let is_held = |limit: &Limit| match limit.quantity {
+        Quantity::Voltage(bus) => dispatch.holds_voltage[bus],
+        Quantity::Reactive(bus) => !dispatch.holds_voltage[bus],
+        quantity => matches!(quantity, Quantity::Active(_)),
+    };
     let keeping =
         |is_kept: &dyn Fn(&Limit) -> bool| first_success(&guesses, |guess| least_violating(opf, guess, is_kept));
-    let mut nearest = keeping(&|limit| is_set_point(limit, dispatch))
-        .or_else(|_| keeping(&|limit| matches!(limit.quantity, Quantity::Active(_))))?;
+    let mut nearest = keeping(&is_held).or_else(|_| keeping(&|limit| matches!(limit.quantity, Quantity::Active(_))))?;
     let warm = Start::Warm { state: &nearest.state, barrier: 1e-2 };
     nominal_program(opf, &nearest.dispatch, &nearest.voltages, warm, |_| true).or_else(|_| {
         nearest.state.insert(Kind::NoSolution.key(0, 0), [0.0; 3]);

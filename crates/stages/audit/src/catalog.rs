@@ -2,7 +2,7 @@
 
 use crate::queried::Queried;
 use ddsopf_grid::{Limit, Quantity};
-use ddsopf_study::{Error, Keep, Result};
+use ddsopf_study::{Error, Keep, Result, nearest};
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Summary, Test};
@@ -125,7 +125,7 @@ impl Catalog {
     }
 
     pub fn margins(&self, iteration: usize) -> Result<Vec<dispatch::MarginRow>> {
-        dispatch::read_margins(&companion(&self.dispatch_path(iteration), dispatch::MARGINS), &self.grid.network)
+        dispatch::read_margins(&companion(&self.dispatch_path(iteration), dispatch::MARGINS), &self.grid)
     }
 
     /// The index of the bus that a limit is at; for an angle, its branch's from bus.
@@ -144,6 +144,52 @@ impl Catalog {
     pub fn describe(&self, limit: usize) -> String {
         let (name, bus) = (self.grid.network.describe(&self.limits[limit]), &self.bus_names[self.bus_of(limit)]);
         if bus.is_empty() { name } else { format!("{name}, {bus}") }
+    }
+
+    /// As [`describe`](Self::describe), with the outage if there is one.
+    pub fn describe_after(&self, limit: usize, outage: Option<usize>) -> String {
+        let lost = outage.map(|outage| format!(", without {}", self.grid.outages.rows[outage].name));
+        self.describe(limit) + &lost.unwrap_or_default()
+    }
+
+    pub fn has_outages(&self) -> bool {
+        !self.grid.outages.is_empty()
+    }
+
+    /// The number of samples in a group of violations. After outages, one sample may break a limit many times.
+    pub fn sample_count(&self) -> Expr {
+        if self.has_outages() { col("scenario").n_unique() } else { len() }.cast(DataType::Int64)
+    }
+
+    /// Adds `outage_name` to a table that has `outage`.
+    pub fn with_outage_names(&self, frame: LazyFrame) -> Result<LazyFrame> {
+        let names = scan(&self.run.folder.join(Run::GRID).join(Run::OUTAGES))?;
+        Ok(join(frame, names.select([col("outage"), col("name").alias("outage_name")]), &["outage"]))
+    }
+
+    /// An outage by its number or its name.
+    pub fn find_outage(&self, asked: &str) -> Result<usize> {
+        let names: Vec<_> = self.grid.outages.rows.iter().map(|row| row.name.as_str()).collect();
+        let by_name = || names.iter().position(|name| name.eq_ignore_ascii_case(asked.trim()));
+        asked.parse().ok().filter(|&outage| outage < names.len()).or_else(by_name).ok_or_else(|| {
+            Error::input(match nearest(asked, &names) {
+                Some(near) => format!(
+                    "there is no outage `{asked}`. Give a number below {}, or a name; the nearest is `{near}`",
+                    names.len()
+                ),
+                None => "this run has no outages".into(),
+            })
+        })
+    }
+
+    /// What became of each outage.
+    pub fn outages(&self) -> Result<LazyFrame> {
+        let path = self.run.folder.join(Run::OUTAGES);
+        if path.exists() {
+            scan(&path)
+        } else {
+            Err(Error::in_file(&self.run.folder, "it has no outages, or is unfinished"))
+        }
     }
 
     /// `limit`, `name`, `unit`, `bus` and `bus_name`.
@@ -218,6 +264,9 @@ impl Catalog {
         let limits = self.limit_names()?;
         for (name, frame) in &mut tables {
             let schema = frame.collect_schema().queried()?;
+            if schema.contains("outage") && self.has_outages() {
+                *frame = self.with_outage_names(frame.clone())?;
+            }
             if schema.contains("limit") {
                 let lacking = ["name", "unit", "bus", "bus_name"].into_iter().filter(|column| !schema.contains(column));
                 *frame = join(
@@ -232,6 +281,8 @@ impl Catalog {
                 *frame = join(frame.clone(), sources.clone(), &["source"]);
             }
         }
+        // It has names of its own.
+        tables.extend(self.outages().ok().map(|frame| ("outages".to_owned(), frame)));
         Ok(tables)
     }
 

@@ -3,10 +3,11 @@
 use crate::catalog::{Catalog, collect, join, scan};
 use crate::output::Section;
 use crate::queried::Queried;
-use ddsopf_acflow::{Adjoint, PowerFlow};
+use ddsopf_acflow::{Adjoint, After};
 use ddsopf_study::{Error, Result, nearest};
+use ddsopf_tables::Run;
+use ddsopf_tables::operating::Operating;
 use ddsopf_tables::scenarios::Scenarios;
-use ddsopf_tables::{Run, dispatch};
 use polars::prelude::*;
 
 const MOST_DRIVERS: u32 = 15;
@@ -39,6 +40,10 @@ fn entries(catalog: &Catalog) -> Result<LazyFrame> {
     Ok(frame.queried()?.lazy())
 }
 
+fn columns(names: &str) -> Vec<Expr> {
+    names.split(' ').map(col).collect()
+}
+
 fn numbers(name: &str, values: Vec<f64>) -> Expr {
     lit(Series::new(name.into(), values)).alias(name)
 }
@@ -57,27 +62,28 @@ fn find_limit(catalog: &Catalog, asked: &str) -> Result<usize> {
 
 pub(crate) fn limit(catalog: &Catalog, asked: &str, iteration: usize) -> Result<Vec<Section>> {
     let (index, all) = (find_limit(catalog, asked)?, || 0..catalog.tests.len());
-    let (name, unit) = (catalog.describe(index), catalog.grid.network.unit(catalog.limits[index].quantity).0);
+    // Of its margins, intact and after outages, the dearest stands for it. With no price, the first does.
+    let own_margins = catalog.margins(iteration)?.into_iter().filter(|row| row.limit == index);
+    let dearest = own_margins.rev().max_by(|a, b| a.multiplier.total_cmp(&b.multiplier));
+    let (outage, setting) = dearest.map_or((None, None), |row| (row.outage, row.scenario));
+    let (name, unit) =
+        (catalog.describe_after(index, outage), catalog.grid.network.unit(catalog.limits[index].quantity).0);
     let own = |stem: &str| Ok::<_, Error>(table(catalog, stem, all())?.filter(col("limit").eq(int(index))));
 
     let totals = own("violations")?
         .group_by([col("iter")])
-        .agg([len().cast(DataType::Int64).alias("broken"), col("excess").max().alias("max_excess")]);
-    let margins = own("dispatch.margins")?.select([
-        col("iter"),
-        col("margin"),
-        col("multiplier"),
-        col("scenario").alias("margin_scenario"),
+        .agg([catalog.sample_count().alias("broken"), col("excess").max().alias("max_excess")]);
+    let margins = descending(own("dispatch.margins")?, "multiplier").group_by([col("iter")]).agg([
+        col("margin").first(),
+        col("multiplier").first(),
+        col("scenario").first().alias("margin_scenario"),
     ]);
     let course =
         join(join(catalog.iteration_table()?.lazy().select([col("iter")]), totals, &["iter"]), margins, &["iter"]);
 
-    let breaking = own("violations")?.select([
-        col("iter").alias("origin_iteration"),
-        col("scenario").alias("origin_sample"),
-        col("excess").alias("sample_excess"),
-    ]);
-    let setting = catalog.margins(iteration)?.iter().find(|row| row.limit == index).and_then(|row| row.scenario);
+    let breaking = own("violations")?
+        .group_by([col("iter").alias("origin_iteration"), col("scenario").alias("origin_sample")])
+        .agg([col("excess").max().alias("sample_excess")]);
     let scenarios = table(catalog, "scenarios", [iteration])?.select([
         col("scenario"),
         col("origin_iteration"),
@@ -90,8 +96,8 @@ pub(crate) fn limit(catalog: &Catalog, asked: &str, iteration: usize) -> Result<
     let about = format!(
         "What drives {name} (limit {index}): the slope in {unit} for each MW or MVAr, and one sigma's effect in {unit}"
     );
-    Ok(vec![
-        Section::new("drivers", &about, drivers(catalog, index, iteration)?),
+    let mut sections = vec![
+        Section::new("drivers", &about, drivers(catalog, index, outage, iteration)?),
         Section::new(
             "course",
             &format!("How it fared, in {unit}"),
@@ -102,16 +108,61 @@ pub(crate) fn limit(catalog: &Catalog, asked: &str, iteration: usize) -> Result<
             "The scenarios made from samples that broke it, and the one that sets its margin",
             collect(descending(closers, "sets_margin"))?,
         ),
+    ];
+    if catalog.has_outages() {
+        let after = table(catalog, "dispatch.margins", [iteration])?
+            .filter(col("limit").eq(int(index)).and(col("outage").is_not_null()));
+        let after = descending(catalog.with_outage_names(after)?, "cost")
+            .select(columns("outage outage_name margin excess unit multiplier cost"));
+        sections.push(Section::new(
+            "outages",
+            "The outages after which it comes near, and their cost in $/h",
+            collect(after)?,
+        ));
+    }
+    Ok(sections)
+}
+
+pub(crate) fn outage(catalog: &Catalog, asked: &str, iteration: usize) -> Result<Vec<Section>> {
+    let index = catalog.find_outage(asked)?;
+    let (name, is_own) = (&catalog.grid.outages.rows[index].name, || col("outage").eq(int(index)));
+    let verdict = catalog.outages()?.filter(is_own());
+    let margins = descending(table(catalog, "dispatch.margins", [iteration])?.filter(is_own()), "cost");
+    let validation = catalog.run.folder.join(Run::VALIDATION).join(Run::VIOLATIONS);
+    let (violations, of) = match validation.exists() && iteration == catalog.choose(None)? {
+        true => (scan(&validation)?, "the validation".to_owned()),
+        false => (table(catalog, "violations", [iteration])?, format!("the test of iteration {iteration}")),
+    };
+    let figures =
+        [catalog.sample_count().alias("broken"), col("bound").first(), col("excess").max().alias("max_excess")];
+    let broken =
+        join(violations.filter(is_own()).group_by([col("limit")]).agg(figures), catalog.limit_names()?, &["limit"]);
+    let broken = descending(broken.sort(["limit"], Default::default()), "broken");
+    Ok(vec![
+        Section::new("outage", &format!("The loss of {name}"), collect(verdict)?),
+        Section::new(
+            "margins",
+            "The room that limits keep for it in the intact grid, and its cost in $/h",
+            collect(margins.select(columns("limit name margin excess unit multiplier cost scenario")))?,
+        ),
+        Section::new(
+            "broken",
+            &format!("The limits that samples of {of} broke after it"),
+            collect(broken.select(columns("limit name bus_name broken bound max_excess unit")))?,
+        ),
     ])
 }
 
 /// The exact gradient at an iteration's nominal point.
-fn drivers(catalog: &Catalog, index: usize, iteration: usize) -> Result<DataFrame> {
-    let (network, path, limit) = (&catalog.grid.network, catalog.dispatch_path(iteration), catalog.limits[index]);
-    let flow = PowerFlow::new(network);
-    let (set_points, nominal) = dispatch::read_solvable(&path, &flow)?;
-    let weight = limit.side.sign() * network.unit(limit.quantity).1 / network.base_mva;
-    let gradient = Adjoint::new(&flow, &set_points, &nominal).gradient(&[(limit.quantity, weight)]);
+fn drivers(catalog: &Catalog, index: usize, outage: Option<usize>, iteration: usize) -> Result<DataFrame> {
+    let (network, path, flow) = (&catalog.grid.network, catalog.dispatch_path(iteration), catalog.grid.power_flow());
+    let gradient = |state: After<'_>| {
+        let limit = state.flow.limits()[index];
+        let weight = limit.side.sign() * network.unit(limit.quantity).1 / network.base_mva;
+        Adjoint::new(state.flow, state.dispatch, state.nominal).gradient(&[(limit.quantity, weight)])
+    };
+    let gradient = Operating::read_solvable(&path, &catalog.grid, &flow)?.after(outage, gradient);
+    let gradient = gradient.ok_or_else(|| Error::in_file(&path, "it has no power flow after that outage"))?;
     let slopes = [gradient.dp, gradient.dq].concat();
     let effects = catalog.grid.distribution.effects(&slopes).into_iter().map(f64::abs).collect();
     let frame = entries(catalog)?.with_columns([numbers("slope", slopes), numbers("effect", effects)]);
@@ -145,15 +196,19 @@ pub(crate) fn scenario(catalog: &Catalog, id: i64, iteration: usize) -> Result<V
         col("count"),
     ]);
     let broken = join(scan(&folder.join(Run::VIOLATIONS))?.filter(is_sample()), catalog.limit_names()?, &["limit"]);
-    let broken = descending(broken, "relative")
-        .select("limit name bus_name value bound excess unit relative".split(' ').map(col).collect::<Vec<_>>());
+    let with_outage = |frame: LazyFrame, names: &str| match catalog.has_outages() {
+        true => {
+            Ok::<_, Error>(catalog.with_outage_names(frame)?.select(columns(&format!("{names} outage outage_name"))))
+        }
+        false => Ok(frame.select(columns(names))),
+    };
+    let broken = with_outage(descending(broken, "relative"), "limit name bus_name value bound excess unit relative")?;
 
     let drawn = catalog.samples(&folder)?.fetch(&[sample])?;
     let [before, after] = [drawn.get(0), scenarios.deviations.get(place)].map(|row| [row.dp_mw, row.dq_mvar].concat());
     let pushed = entries(catalog)?.with_columns([numbers("in_sample", before), numbers("in_scenario", after)]);
     let margins = table(catalog, "dispatch.margins", [iteration])?.filter(col("scenario").eq(int(id)));
-    let margins =
-        descending(margins, "cost").select("limit name margin unit cost".split(' ').map(col).collect::<Vec<_>>());
+    let margins = with_outage(descending(margins, "cost"), "limit name margin unit cost")?;
     Ok(vec![
         Section::new("origin", &format!("Where scenario {id} came from"), collect(origin)?),
         Section::new("broken", "The limits that its sample broke", collect(broken)?),

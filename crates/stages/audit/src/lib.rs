@@ -41,7 +41,7 @@ enum Command {
         #[command(flatten)]
         filter: limits::Filter,
     },
-    /// What drives a limit and what closed it, or where a scenario came from
+    /// What drives a limit and what closed it, what an outage breaks and costs, or where a scenario came from
     #[command(group = clap::ArgGroup::new("subject").required(true))]
     Explain {
         #[command(flatten)]
@@ -49,6 +49,9 @@ enum Command {
         /// A limit's number or name
         #[arg(long, group = "subject")]
         limit: Option<String>,
+        /// An outage's number or name
+        #[arg(long, group = "subject")]
+        outage: Option<String>,
         /// A scenario's number
         #[arg(long, group = "subject")]
         scenario: Option<i64>,
@@ -115,10 +118,13 @@ pub fn main() -> std::process::ExitCode {
             Ok(vec![Section::new("iterations", &catalog.verdict().join("\n"), catalog.iteration_table()?)])
         }),
         Command::Limits { query, filter } => query.answer(&flags, |catalog| limits::worst(catalog, &filter)),
-        Command::Explain { query, limit, scenario, iter } => query.answer(&flags, |catalog| match limit {
-            Some(limit) => explain::limit(catalog, &limit, catalog.choose(iter)?),
-            None => explain::scenario(catalog, scenario.unwrap_or(0), catalog.choose(iter)?),
-        }),
+        Command::Explain { query, limit, outage, scenario, iter } => {
+            query.answer(&flags, |catalog| match (limit, outage) {
+                (_, Some(outage)) => explain::outage(catalog, &outage, catalog.choose(iter)?),
+                (Some(limit), _) => explain::limit(catalog, &limit, catalog.choose(iter)?),
+                _ => explain::scenario(catalog, scenario.unwrap_or(0), catalog.choose(iter)?),
+            })
+        }
         Command::Diff { query, other } => {
             query.answer(&flags, |catalog| diff::diff(catalog, &Catalog::open(&other, &flags)?))
         }

@@ -2,6 +2,7 @@
 
 use crate::catalog::{Catalog, collect, join, scan};
 use crate::output::Section;
+use crate::queried::Queried;
 use ddsopf_study::text::grouped;
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::{Run, TableFile};
@@ -16,8 +17,11 @@ pub(crate) struct Filter {
     /// A kind of limit or its beginning, such as q_max, v or flow
     #[arg(long)]
     kind: Option<String>,
-    /// Rank by the number of samples, or by the largest relative violation
-    #[arg(long, value_parser = ["count", "size"], default_value = "count")]
+    /// Only after this outage, by its number or name; or `none`, for the intact grid
+    #[arg(long)]
+    outage: Option<String>,
+    /// Rank by the number of samples, or by the largest relative violation. `outage` ranks the outages instead
+    #[arg(long, value_parser = ["count", "size", "outage"], default_value = "count")]
     by: String,
     /// How many limits
     #[arg(long, value_name = "N", default_value_t = 20)]
@@ -25,6 +29,9 @@ pub(crate) struct Filter {
 }
 
 pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> {
+    if filter.by == "outage" {
+        return outages(catalog, filter.top);
+    }
     let folders = match filter.iter.as_deref().map(|text| (text, text.parse())) {
         None => (0..catalog.tests.len().max(catalog.choose(None)?))
             .map(|iteration| catalog.run.iteration(iteration))
@@ -34,17 +41,31 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
         Some((text, _)) => return Err(Error::input(format!("iter={text} is neither a number nor `validation`"))),
     };
     let (mut frames, mut samples) = (Vec::new(), 0);
-    for folder in folders {
-        frames.push(scan(&folder.join(Run::VIOLATIONS))?);
+    for (folder, place) in folders.iter().zip(0_i64..) {
+        // Samples of different folders must not share a number.
+        let own = col("scenario") * lit(folders.len() as i64) + lit(place);
+        frames.push(scan(&folder.join(Run::VIOLATIONS))?.with_column(own));
         samples += TableFile::open(&folder.join(Run::OUTCOMES))?.rows();
     }
-    let totals =
-        crate::queried::Queried::queried(concat(frames, UnionArgs::default()))?.group_by([col("limit")]).agg([
-            len().cast(DataType::Int64).alias("broken"),
-            col("excess").max().alias("max_excess"),
-            col("excess").mean().alias("mean_excess"),
-            col("relative").max().alias("max_relative"),
-        ]);
+    let mut violations = concat(frames, UnionArgs::default()).queried()?;
+    match filter.outage.as_deref() {
+        Some("none") if catalog.has_outages() => violations = violations.filter(col("outage").is_null()),
+        None | Some("none") => {}
+        Some(asked) => violations = violations.filter(col("outage").eq(lit(catalog.find_outage(asked)? as i64))),
+    }
+    let mut figures = vec![
+        catalog.sample_count().alias("broken"),
+        col("excess").max().alias("max_excess"),
+        col("excess").mean().alias("mean_excess"),
+        col("relative").max().alias("max_relative"),
+    ];
+    if catalog.has_outages() {
+        let at_worst = |name: &str| col(name).filter(col("relative").eq(col("relative").max())).first();
+        figures
+            .extend([col("outage").drop_nulls().n_unique().cast(DataType::Int64).alias("outages"), at_worst("outage")]);
+        figures.push(at_worst("bound").alias("worst_bound"));
+    }
+    let totals = violations.group_by([col("limit")]).agg(figures);
 
     let bounds = scan(&catalog.run.folder.join(Run::GRID).join("limits.parquet"))?.select([
         col("limit"),
@@ -65,16 +86,32 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
         rows = rows.filter(matching.reduce(Expr::or).ok_or_else(unknown)?);
     }
     let order = [if filter.by == "size" { "max_relative" } else { "broken" }, "max_relative", "limit"];
-    let columns =
-        "limit name bus_name kind broken share bound max_excess mean_excess unit max_relative".split(' ').map(col);
+    let mut columns =
+        String::from("limit name bus_name kind broken share bound max_excess mean_excess unit max_relative");
+    if catalog.has_outages() {
+        rows = catalog.with_outage_names(rows)?.with_column(col("worst_bound").alias("bound"));
+        columns += " outages outage outage_name";
+    }
     let rows = rows
         .with_column((col("broken").cast(DataType::Float64) / lit(samples as f64)).alias("share"))
         .sort(order, SortMultipleOptions::default().with_order_descending_multi([true, true, false]))
         .limit(filter.top)
-        .select(columns.collect::<Vec<_>>());
+        .select(columns.split(' ').map(col).collect::<Vec<_>>());
     Ok(vec![Section::new(
         "limits",
         &format!("The limits broken in {} samples:", grouped(samples as f64, 0)),
         collect(rows)?,
     )])
+}
+
+/// The unsecured ones first, then the dearest, then those after which most samples are violated.
+fn outages(catalog: &Catalog, top: u32) -> Result<Vec<Section>> {
+    let order = [col("status").eq(lit("unsecured")), col("cost"), col("violated").fill_null(lit(1.0))];
+    let rows = (catalog.outages()?.filter(col("status").neq(lit("splits"))))
+        .sort_by_exprs(order, SortMultipleOptions::default().with_order_descending(true).with_maintain_order(true))
+        .limit(top)
+        .select(
+            "outage name status fails limit_name excess unit violated cost".split(' ').map(col).collect::<Vec<_>>(),
+        );
+    Ok(vec![Section::new("outages", "The outages that fail or cost most, in $/h:", collect(rows)?)])
 }

@@ -3,6 +3,7 @@
 use ddsopf_study::Result;
 use ddsopf_study::text::grouped;
 use ddsopf_tables::Run;
+use ddsopf_tables::grid::Grid;
 use ddsopf_tables::job::Job;
 use ddsopf_tables::records::{self, Certificate, Test};
 use ddsopf_tables::stage::Flags;
@@ -21,6 +22,11 @@ pub(crate) fn read_certificate(run: &Run, iteration: usize) -> Result<Option<Cer
     let path = run.folder.join(Run::VALIDATION).join(Certificate::FILE);
     let found: Option<Certificate> = path.exists().then(|| records::read(&path)).transpose()?;
     Ok(found.filter(|certificate| certificate.iteration == iteration))
+}
+
+/// What follows "any limit" in a claim.
+pub(crate) fn after_outages(grid: &Grid) -> &'static str {
+    if grid.outages.is_empty() { "" } else { ", intact or after any covered outage," }
 }
 
 /// "costs 110 $/h, 10% above the plain AC-OPF (100 $/h)".

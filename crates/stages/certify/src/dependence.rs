@@ -1,15 +1,16 @@
 //! What rows of history are worth, measured on what is certified: how near each comes to a limit at the dispatch.
 
-use ddsopf_acflow::{Batch, PowerFlow, Room};
-use ddsopf_grid::Tolerance;
+use ddsopf_acflow::{After, Room};
+use ddsopf_grid::{Deviations, Tolerance};
 use ddsopf_study::{Error, Result, Study};
 use ddsopf_tables::evidence::Measuring;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::history::{History, Part};
 use ddsopf_tables::job::Work;
+use ddsopf_tables::operating::Operating;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::Dependence;
-use ddsopf_tables::{Run, dispatch, stage};
+use ddsopf_tables::{Run, stage};
 use ddsopf_uncertainty::Measure;
 use ddsopf_uncertainty::dependence::{COUNTED_BLOCKS, HALF_THE_ROOM, Marks, SPAN_BLOCKS, clearest_factor, of_subset};
 use std::collections::BTreeMap;
@@ -44,7 +45,7 @@ pub(crate) struct Span<'a> {
 struct Nearness {
     /// For each row, to its closest limit.
     of_rows: Vec<f64>,
-    /// For each limit, the places of the rows that use over half of its room.
+    /// For each limit in each state of the grid, the places of the rows that use over half of its room.
     past_half: Vec<Vec<usize>>,
 }
 
@@ -94,7 +95,7 @@ impl<'a> Span<'a> {
 
         let (limits, mut in_time) = (self.grid.network.limits(), BTreeMap::new());
         let mut is_repeated = false;
-        OutcomeFiles::open(folder)?.for_each(limits.len(), |outcome, broken| {
+        OutcomeFiles::open(folder)?.for_each(self.grid, |outcome, broken| {
             let row = Counted { converged: outcome.has_flow(), violated: outcome.violated, broken: broken.to_vec() };
             is_repeated |= in_time.insert(outcome.scenario, row).is_some();
         })?;
@@ -109,19 +110,36 @@ impl<'a> Span<'a> {
         Ok((Dependence { of_nearness, of_violations, factor }, nearness.of_rows))
     }
 
+    /// Over the intact grid and the tightest outages. A row moves a limit about alike after the others.
     fn nearness(&self, rows: &[usize]) -> Result<Nearness> {
-        let (flow, tolerance) = (PowerFlow::new(&self.grid.network), self.tolerance);
-        let (set_points, Some(nominal)) = dispatch::read_with_nominal(self.dispatch, &flow)? else {
-            return Ok(Nearness { of_rows: vec![f64::INFINITY; rows.len()], past_half: Vec::new() });
-        };
-        let batch = Batch::new(&flow, &set_points, &nominal);
-        let rooms = Room::of_limits(&flow, &set_points, &nominal, tolerance);
+        let (flow, mut all) =
+            (self.grid.power_flow(), Nearness { of_rows: vec![0.0; rows.len()], past_half: Vec::new() });
+        let operating = Operating::read(self.dispatch, self.grid, &flow)?;
+        let probed = if operating.covered.is_empty() { &[] } else { rows };
+        for outage in operating.tightest_states(&self.rows(probed)) {
+            let Some(found) = operating.after(outage, |state| self.nearness_in(state, rows)).transpose()? else {
+                return Ok(Nearness { of_rows: vec![f64::INFINITY; rows.len()], past_half: Vec::new() });
+            };
+            all.of_rows.iter_mut().zip(found.of_rows).for_each(|(nearest, this)| *nearest = nearest.max(this));
+            all.past_half.extend(found.past_half.into_iter().filter(|places| !places.is_empty()));
+        }
+        Ok(all)
+    }
+
+    fn rows(&self, rows: &[usize]) -> Deviations {
+        self.history.samples.deviations.pick(rows.iter().copied())
+    }
+
+    fn nearness_in(&self, state: After<'_>, rows: &[usize]) -> Result<Nearness> {
+        let (flow, batch, tolerance) = (state.flow, state.batch(), self.tolerance);
+        let rooms = Room::of_limits(flow, state.dispatch, state.nominal, tolerance);
         let half_way: Vec<_> = (flow.limits().iter().zip(&rooms))
             .map(|(limit, room)| limit.excess(room.nominal + HALF_THE_ROOM * room.reach))
+            .map(|excess| if excess.is_finite() { excess } else { f64::INFINITY })
             .collect();
         let (pieces, every_row) = (Vec::from_iter(rows.chunks(PIECE)), vec![PIECE; rooms.len()]);
         let solve = |piece: usize| {
-            let samples = self.history.samples.deviations.pick(pieces[piece].iter().copied());
+            let samples = self.rows(pieces[piece]);
             let survey = batch.survey(&samples, |at| piece * PIECE + at, &every_row, &half_way);
             Ok((batch.nearness(&samples, tolerance), survey.worst))
         };

@@ -1,14 +1,17 @@
 //! The critical direction of each limit: percent of relative violation for each p.u. of deviation.
 
 use crate::lasso;
-use ddsopf_acflow::{Adjoint, PowerFlow};
-use ddsopf_grid::{Deviations, Dispatch, Network, Voltages};
+use ddsopf_acflow::{Adjoint, After};
+use ddsopf_grid::Deviations;
 use ddsopf_study::Result;
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outages::Pair;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::sample_file::SampleFile;
 use ddsopf_tables::scenarios::Direction;
 use rayon::prelude::*;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// A limit's lasso reads at most this many of the samples that break it. They are the first, and so a random choice.
 const MOST_SAMPLES: usize = 2000;
@@ -16,35 +19,35 @@ const MOST_SAMPLES: usize = 2000;
 const MOST_VALUES: usize = 1 << 23;
 const PERCENT: f64 = 100.0;
 
-/// Fits the lasso (E1) for each of `limits`, on the samples that break it.
+/// Fits the lasso (E1) for each of `pairs`, on the samples that break it.
 pub(crate) fn by_lasso(
-    network: &Network,
-    limits: &BTreeSet<usize>,
+    grid: &Grid,
+    pairs: &BTreeSet<Pair>,
     samples: &SampleFile<'_>,
     outcomes: &OutcomeFiles,
     lambda: f64,
 ) -> Result<Vec<Direction>> {
-    let mut violations = vec![Vec::new(); network.limits().len()];
-    let wanted: Vec<_> = (0..violations.len()).map(|limit| limits.contains(&limit)).collect();
-    outcomes.for_each(wanted.len(), |outcome, broken| {
-        for &(limit, relative) in broken {
-            if wanted[limit] && violations[limit].len() < MOST_SAMPLES {
-                violations[limit].push((outcome.scenario, PERCENT * relative));
+    let network = &grid.network;
+    let mut violations: HashMap<_, _> = pairs.iter().map(|&pair| (pair, Vec::new())).collect();
+    outcomes.for_each_with_faults(grid, |outcome, faults| {
+        for (pair, relative) in &faults.broken {
+            if let Some(own) = violations.get_mut(pair).filter(|own| own.len() < MOST_SAMPLES) {
+                own.push((outcome.scenario, PERCENT * relative));
             }
         }
     })?;
 
     // Limits that are broken about as often read mostly the same samples, so they are fitted together.
-    let mut waiting: Vec<_> = limits.iter().copied().collect();
-    waiting.sort_by_key(|&limit| violations[limit].last().map(|&(sample, _)| std::cmp::Reverse(sample)));
+    let mut waiting: Vec<_> = pairs.iter().copied().collect();
+    waiting.sort_by_key(|pair| violations[pair].last().map(|&(sample, _)| std::cmp::Reverse(sample)));
     let (mut directions, width) = (Vec::new(), 2 * network.sources.len());
     while !waiting.is_empty() {
         let (mut group, mut ids) = (Vec::new(), BTreeSet::new());
         while (group.is_empty() || ids.len() * width < MOST_VALUES || ids.len() <= MOST_SAMPLES)
-            && let Some(limit) = waiting.pop()
+            && let Some(pair) = waiting.pop()
         {
-            ids.extend(violations[limit].iter().map(|&(sample, _)| sample));
-            group.push(limit);
+            ids.extend(violations[&pair].iter().map(|&(sample, _)| sample));
+            group.push(pair);
         }
         let ids: Vec<_> = ids.into_iter().collect();
         let x: Vec<_> = {
@@ -55,22 +58,22 @@ pub(crate) fn by_lasso(
                 .map(|value| value / network.base_mva)
                 .collect()
         };
-        directions.par_extend(group.into_par_iter().with_max_len(1).map(|limit| {
+        directions.par_extend(group.into_par_iter().with_max_len(1).map(|pair| {
             let row = |id: i64| &x[ids.partition_point(|&other| other < id) * width..][..width];
-            let (rows, y): (Vec<_>, Vec<_>) = violations[limit].iter().map(|&(id, y)| (row(id), y)).unzip();
-            Direction { limit, coefficients: lasso::fit(&rows, &y, lambda / (y.len() as f64).sqrt()) }
+            let (rows, y): (Vec<_>, Vec<_>) = violations[&pair].iter().map(|&(id, y)| (row(id), y)).unzip();
+            Direction { pair, coefficients: lasso::fit(&rows, &y, lambda / (y.len() as f64).sqrt()) }
         }));
     }
-    directions.sort_by_key(|direction| direction.limit);
+    directions.sort_by_key(|direction| direction.pair);
     Ok(directions)
 }
 
 /// For each broken limit, its largest relative violation and the sample that has it.
-pub(crate) fn worst_samples(broken: &[Vec<(usize, f64)>]) -> BTreeMap<usize, (f64, usize)> {
+pub(crate) fn worst_samples(broken: &[Vec<(Pair, f64)>]) -> BTreeMap<Pair, (f64, usize)> {
     let mut worst = BTreeMap::new();
     for (sample, broken) in broken.iter().enumerate() {
-        for &(limit, relative) in broken {
-            let entry = worst.entry(limit).or_insert((relative, sample));
+        for &(pair, relative) in broken {
+            let entry = worst.entry(pair).or_insert((relative, sample));
             if relative > entry.0 {
                 *entry = (relative, sample);
             }
@@ -81,27 +84,34 @@ pub(crate) fn worst_samples(broken: &[Vec<(usize, f64)>]) -> BTreeMap<usize, (f6
 
 /// Takes each limit's exact gradient at the selected sample that breaks it most.
 pub(crate) fn by_sensitivity(
-    flow: &PowerFlow<'_>,
-    dispatch: &Dispatch,
-    nominal: &Voltages,
+    operating: &Operating<'_>,
     selected: &Deviations,
-    broken: &[Vec<(usize, f64)>],
+    broken: &[Vec<(Pair, f64)>],
 ) -> Vec<Direction> {
-    let worst = worst_samples(broken);
-    let mut directions = Vec::new();
-    for (sample, deviation) in selected.iter().enumerate() {
-        let limits: Vec<_> = worst.iter().filter(|(_, worst)| worst.1 == sample).map(|(&limit, _)| limit).collect();
-        if limits.is_empty() {
-            continue;
-        }
-        let voltages = flow.newton(dispatch, deviation, nominal);
-        let adjoint = Adjoint::new(flow, dispatch, voltages.as_ref().unwrap_or(nominal));
-        directions.par_extend(limits.into_par_iter().map(|index| {
-            let limit = flow.limits()[index];
-            let gradient = adjoint.gradient(&[(limit.quantity, PERCENT * limit.side.sign() / limit.scale)]);
-            Direction { limit: index, coefficients: [gradient.dp, gradient.dq].concat() }
-        }));
+    let mut by_state = BTreeMap::<_, Vec<_>>::new();
+    for (pair, (_, sample)) in worst_samples(broken) {
+        by_state.entry((sample, pair.outage)).or_default().push(pair);
     }
-    directions.sort_by_key(|direction| direction.limit);
+    let of_state = |(&(sample, outage), pairs): (&(usize, Option<usize>), &Vec<Pair>)| {
+        let gradients = |state: After<'_>| {
+            let voltages = state.flow.newton(state.dispatch, selected.get(sample), state.nominal);
+            let adjoint = Adjoint::at(
+                state.flow,
+                state.dispatch,
+                selected.get(sample),
+                voltages.as_ref().unwrap_or(state.nominal),
+            );
+            let direction = |&pair: &Pair| {
+                let limit = state.flow.limits()[pair.limit];
+                let gradient = adjoint.gradient(&[(limit.quantity, PERCENT * limit.side.sign() / limit.scale)]);
+                Direction { pair, coefficients: [gradient.dp, gradient.dq].concat() }
+            };
+            pairs.par_iter().map(direction).collect::<Vec<_>>()
+        };
+        // A limit was found broken there, so that state has a power flow.
+        operating.after(outage, gradients).unwrap_or_default()
+    };
+    let mut directions: Vec<_> = by_state.par_iter().flat_map_iter(of_state).collect();
+    directions.sort_by_key(|direction| direction.pair);
     directions
 }

@@ -4,19 +4,20 @@ mod directions;
 mod lasso;
 mod push;
 
-use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Network};
+use ddsopf_grid::Deviation;
 use ddsopf_study::{Enhance, Policy, Result, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::history::{History, Part};
 use ddsopf_tables::job::{Job, Work};
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outages::Pair;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::progress::{self, Status};
 use ddsopf_tables::sample_file::SampleFile;
 use ddsopf_tables::scenarios::{Direction, Samples, Scenarios, write_directions};
 use ddsopf_tables::stage::{self, Flags};
-use ddsopf_tables::{Run, TableFile, dispatch};
+use ddsopf_tables::{Run, TableFile};
 use ddsopf_uncertainty::Distribution;
 use push::Plausible;
 use rayon::prelude::*;
@@ -96,8 +97,7 @@ pub fn main() -> std::process::ExitCode {
             .grid()?
             .inputs_in(from, &[Run::SCENARIOS, Run::SELECTED, Run::OUTCOMES, Run::VIOLATIONS])?;
         if method == Enhance::Sensitivity || (method == Enhance::Lasso && !run.study.is_box()) {
-            let voltages = dispatch::companion(&from.join(Run::DISPATCH), dispatch::BUSES);
-            job = job.inputs_in(from, &[Run::DISPATCH])?.input_if_there(dispatch::BUSES, &voltages)?;
+            job = job.dispatch(&from.join(Run::DISPATCH))?;
         }
         if method == Enhance::Lasso {
             job = job.inputs_in(from, &[Run::SAMPLES])?;
@@ -113,7 +113,7 @@ fn enhance(work: &Work<'_, Settings>) -> Result<Report> {
     let sources = grid.network.sources.len();
     let selected = Samples::from_table(&TableFile::load(work.input(Run::SELECTED)?)?, sources)?;
     let outcomes = OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?;
-    let broken = broken_limits(&grid.network, &selected, &outcomes)?;
+    let broken = broken_limits(&grid, &selected, &outcomes)?;
     let (directions, candidates) = match work.settings.enhance {
         Enhance::None => {
             (Vec::new(), selected.deviations.iter().map(|sample| vec![push::entries(sample)]).enumerate().collect())
@@ -135,16 +135,17 @@ fn enhance(work: &Work<'_, Settings>) -> Result<Report> {
     Ok(Report::line(format!("{added} scenarios added, along the directions of {} limits", directions.len())))
 }
 
-/// For each selected sample, the limits that it breaks with their relative excess, worst first.
-fn broken_limits(network: &Network, selected: &Samples, outcomes: &OutcomeFiles) -> Result<Vec<Vec<(usize, f64)>>> {
+/// For each selected sample, the limits that it breaks with their relative excess, worst first. Each comes once, with
+/// the outage after which it is broken most.
+fn broken_limits(grid: &Grid, selected: &Samples, outcomes: &OutcomeFiles) -> Result<Vec<Vec<(Pair, f64)>>> {
     let places: HashMap<_, _> = selected.ids.iter().zip(0..).collect();
     let mut lists = vec![Vec::new(); selected.ids.len()];
-    outcomes.for_each(network.limits().len(), |outcome, broken| {
-        if let Some(&place) = places.get(&outcome.scenario) {
-            lists[place] = broken.to_vec();
+    outcomes.for_each_with_faults(grid, |outcome, faults| {
+        if let Some(&place) = places.get(&outcome.scenario).filter(|_| outcome.converged) {
+            lists[place] = faults.worst_of_each_limit();
         }
     })?;
-    lists.iter_mut().for_each(|list: &mut Vec<(usize, f64)>| list.sort_by(|a, b| b.1.total_cmp(&a.1)));
+    lists.iter_mut().for_each(|list: &mut Vec<(Pair, f64)>| list.sort_by(|a, b| b.1.total_cmp(&a.1)));
     Ok(lists)
 }
 
@@ -155,24 +156,24 @@ fn pushed(
     work: &Work<'_, Settings>,
     grid: &Grid,
     selected: &Samples,
-    broken: &[Vec<(usize, f64)>],
+    broken: &[Vec<(Pair, f64)>],
     outcomes: &OutcomeFiles,
 ) -> Result<(Vec<Direction>, Vec<Candidate>)> {
     let (settings, network, distribution) = (work.settings, &grid.network, &grid.distribution);
     let mut fitted = Vec::new();
     if settings.enhance == Enhance::Lasso {
         let samples = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, grid)?;
-        let limits = broken.iter().flatten().map(|&(limit, _)| limit).collect();
-        fitted = directions::by_lasso(network, &limits, &samples, outcomes, settings.lambda)?;
+        let pairs = broken.iter().flatten().map(|&(pair, _)| pair).collect();
+        fitted = directions::by_lasso(grid, &pairs, &samples, outcomes, settings.lambda)?;
         if distribution.is_box() {
             let candidates = to_corners(distribution, settings.threshold, selected, broken, &fitted);
             return Ok((fitted, candidates));
         }
     }
 
-    let flow = PowerFlow::new(network);
-    let (set_points, nominal) = dispatch::read_solvable(work.input(Run::DISPATCH)?, &flow)?;
-    let exact = directions::by_sensitivity(&flow, &set_points, &nominal, &selected.deviations, broken);
+    let flow = grid.power_flow();
+    let operating = Operating::read_solvable(work.input(Run::DISPATCH)?, grid, &flow)?;
+    let exact = directions::by_sensitivity(&operating, &selected.deviations, broken);
     if distribution.is_box() && !settings.is_wide {
         let candidates = to_corners(distribution, settings.threshold, selected, broken, &exact);
         return Ok((exact, candidates));
@@ -182,14 +183,13 @@ fn pushed(
     let history = settings.samples_history.then(read).transpose()?;
     let rows = history.map(|history| history.samples.deviations.pick(history.rows_in(&[Part::Training, Part::Test])));
     let (radius, tolerance) = (settings.radius, grid.tolerance(settings.tolerance));
-    let push =
-        Plausible { flow: &flow, dispatch: &set_points, nominal: &nominal, distribution, rows, radius, tolerance };
+    let push = Plausible { operating: &operating, distribution, rows, radius, tolerance };
     // One point can be the worst case of only one limit, so each limit gets a scenario of its own.
     let worst: Vec<_> = directions::worst_samples(broken).into_iter().enumerate().collect();
-    let of_limit = |(at, (limit, (relative, sample))): (usize, (usize, (f64, usize)))| {
+    let of_limit = |(at, (pair, (relative, sample))): (usize, (Pair, (f64, usize)))| {
         let directions: Vec<_> =
             fitted.get(at).into_iter().chain(exact.get(at)).map(|found| &found.coefficients[..]).collect();
-        (sample, Vec::from_iter(push.scenario(limit, relative, &directions)))
+        (sample, Vec::from_iter(push.scenario(pair, relative, &directions)))
     };
     let mut candidates: Vec<_> = worst.into_par_iter().map(of_limit).collect();
     for (at, sample) in selected.deviations.iter().enumerate() {
@@ -206,12 +206,12 @@ fn to_corners(
     distribution: &Distribution,
     threshold: f64,
     selected: &Samples,
-    broken: &[Vec<(usize, f64)>],
+    broken: &[Vec<(Pair, f64)>],
     directions: &[Direction],
 ) -> Vec<Candidate> {
-    let candidate = |(sample, broken): (Deviation<'_>, &Vec<(usize, f64)>)| {
+    let candidate = |(sample, broken): (Deviation<'_>, &Vec<(Pair, f64)>)| {
         let of_limit =
-            |&(limit, _): &(usize, f64)| directions.binary_search_by_key(&limit, |direction| direction.limit).ok();
+            |&(pair, _): &(Pair, f64)| directions.binary_search_by_key(&pair, |direction| direction.pair).ok();
         let own: Vec<_> = broken
             .iter()
             .filter_map(of_limit)

@@ -1,7 +1,9 @@
 //! Moves samples along the critical directions of the limits that they break.
 
-use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Deviations, Dispatch, Tolerance, Voltages};
+use ddsopf_acflow::After;
+use ddsopf_grid::{Deviation, Deviations, Tolerance};
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outages::Pair;
 use ddsopf_uncertainty::{Distribution, normal_cdf};
 
 /// Sets to zero the entries that do not pass `threshold` times the largest.
@@ -22,9 +24,7 @@ pub(crate) fn deviation(entries: &[f64]) -> Deviation<'_> {
 
 /// Pushes where there is no box, or a wide one: only as far as the distribution, or the data, make plausible (E3).
 pub(crate) struct Plausible<'a> {
-    pub flow: &'a PowerFlow<'a>,
-    pub dispatch: &'a Dispatch,
-    pub nominal: &'a Voltages,
+    pub operating: &'a Operating<'a>,
     pub distribution: &'a Distribution,
     /// The rows of history that are not held out, where samples are such rows.
     pub rows: Option<Deviations>,
@@ -49,11 +49,15 @@ impl Plausible<'_> {
 
     /// A scenario that breaks a limit: along the first direction that gets as far as the sample's `relative`
     /// violation, or else along the last. There is none if the limit is broken only beyond the radius.
-    pub fn scenario(&self, limit: usize, relative: f64, directions: &[&[f64]]) -> Option<Vec<f64>> {
-        let (limit, mut found) = (self.flow.limits()[limit], None);
+    pub fn scenario(&self, pair: Pair, relative: f64, directions: &[&[f64]]) -> Option<Vec<f64>> {
+        self.operating.after(pair.outage, |state| self.breaking(state, pair.limit, relative, directions))?
+    }
+
+    fn breaking(&self, state: After<'_>, limit: usize, relative: f64, directions: &[&[f64]]) -> Option<Vec<f64>> {
+        let (limit, mut found) = (state.flow.limits()[limit], None);
         for entries in directions.iter().map(|direction| self.along(direction)) {
-            let voltages = self.flow.newton(self.dispatch, deviation(&entries), self.nominal);
-            let solution = voltages.map(|voltages| self.flow.solution(self.dispatch, deviation(&entries), voltages));
+            let voltages = state.flow.newton(state.dispatch, deviation(&entries), state.nominal);
+            let solution = voltages.map(|voltages| state.flow.solution(state.dispatch, deviation(&entries), voltages));
             let excess = solution.map_or(f64::INFINITY, |solution| limit.excess(solution.value(limit.quantity)));
             found = (excess > self.tolerance.of(&limit)).then_some(entries);
             if excess >= relative * limit.scale {

@@ -1,23 +1,34 @@
 //! The `powerflow` stage: tests a dispatch on samples, against every limit.
 
-use ddsopf_acflow::{Batch, Outcome, PowerFlow};
-use ddsopf_grid::{Deviation, Dispatch, Quantity, Tolerance, Voltages};
-use ddsopf_study::{Result, text::percent};
+mod output;
+mod pairs;
+
+use ddsopf_study::Result;
+use ddsopf_study::text::{grouped, percent};
+use ddsopf_tables::Run;
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::job::{Job, Work};
-use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outcomes::OutcomeWriter;
+use ddsopf_tables::progress::{self, Status};
 use ddsopf_tables::sample_file::{SampleFile, SampleWriter};
+use ddsopf_tables::scenarios::Samples;
 use ddsopf_tables::stage::{self, Flags};
-use ddsopf_tables::{Run, dispatch};
-use rayon::prelude::*;
+use output::{Output, Solved};
+use pairs::Tester;
 use std::path::PathBuf;
 
-/// Samples to a task. A test has few pieces, and they would not keep all threads busy.
-const TASK: usize = 80;
+/// An outage is set up anew for each group of samples, so groups are as large as memory allows. These bound a group's
+/// samples times buses, and the violations that it is likely to have.
+const MOST_VOLTAGES: usize = 1 << 20;
+const MOST_FAULTS: usize = 1 << 21;
+/// The first group shows how many violations to expect.
+const FIRST_GROUP: usize = 32;
 
 /// Runs the AC power flow of each sample at a dispatch, and checks every limit.
 ///
-/// A sample whose power flow does not converge counts as violated. Where the table of samples holds no rows, as
+/// With outages, it does so after each one that the dispatch's solve did not set aside. A sample whose power
+/// flow does not converge counts as violated. Where the table of samples holds no rows, as
 /// with keep=violated, it draws them, and writes those that are violated to FOLDER/violated.parquet.
 #[derive(clap::Parser)]
 #[command(
@@ -38,6 +49,9 @@ struct Arguments {
     /// The folder for outcomes.parquet and violations.parquet
     #[arg(long, value_name = "FOLDER")]
     out: PathBuf,
+    /// Solve only the outages that press hardest on some limit. That may steer a loop, but certifies nothing
+    #[arg(long)]
+    screen: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -45,15 +59,17 @@ struct Arguments {
 #[derive(serde::Serialize)]
 struct Settings {
     tolerance: Option<f64>,
+    is_screened: bool,
 }
 
 pub fn main() -> std::process::ExitCode {
     stage::main(|arguments: Arguments| {
         let run = arguments.flags.open(&arguments.run)?;
-        Job::new("powerflow", env!("CODE_VERSION"), &run, &arguments.flags, Settings { tolerance: run.study.tolerance })
+        let settings =
+            Settings { tolerance: run.study.tolerance, is_screened: arguments.screen && run.study.has_outages() };
+        Job::new("powerflow", env!("CODE_VERSION"), &run, &arguments.flags, settings)
             .grid()?
-            .input(Run::DISPATCH, &arguments.dispatch)?
-            .input_if_there(dispatch::BUSES, &dispatch::companion(&arguments.dispatch, dispatch::BUSES))?
+            .dispatch(&arguments.dispatch)?
             .input(Run::SAMPLES, &arguments.scenarios)?
             .run_into(&arguments.out, test)
     })
@@ -61,80 +77,68 @@ pub fn main() -> std::process::ExitCode {
 
 fn test(work: &Work<'_, Settings>) -> Result<Report> {
     let grid = work.grid()?;
-    let (tolerance, network) = (grid.tolerance(work.settings.tolerance), &grid.network);
-    let flow = PowerFlow::new(network);
-    let (set_points, nominal) = dispatch::read_with_nominal(work.input(Run::DISPATCH)?, &flow)?;
-    let batch = nominal.as_ref().map(|nominal| Batch::new(&flow, &set_points, nominal));
+    let (flow, network) = (grid.power_flow(), &grid.network);
+    let operating = Operating::read(work.input(Run::DISPATCH)?, &grid, &flow)?;
+    let tester = Tester::new(&operating, grid.tolerance(work.settings.tolerance));
 
     let file = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?;
-    let solve = |piece: usize| {
-        let samples = file.read(piece)?;
-        let outcomes = match batch.as_ref().zip(nominal.as_ref()) {
-            Some((_, nominal)) if network.sources.is_empty() => {
-                vec![nominal_outcome(&flow, &set_points, nominal, tolerance); samples.ids.len()]
-            }
-            Some((batch, _)) => (Vec::from_iter(0..samples.ids.len()).par_chunks(TASK))
-                .flat_map_iter(|rows| batch.check_within(&samples.deviations.pick(rows.iter().copied()), tolerance))
-                .collect(),
-            None => vec![Outcome::default(); samples.ids.len()],
-        };
-        let each = samples.ids.iter().zip(outcomes).enumerate();
-        let rows: Vec<_> = each
-            .map(|(at, (&id, outcome))| (row(&flow, id, samples.deviations.get(at), &outcome), outcome.broken))
-            .collect();
-        let to_keep = samples.deviations.pick((0..rows.len()).filter(|&at| !file.is_stored() && rows[at].0.violated));
-        Ok((rows, to_keep))
-    };
-    let mut writer = OutcomeWriter::create(work.out, work.provenance, network, flow.limits())?;
     let create = || SampleWriter::create(&work.out.join(Run::VIOLATED), work.provenance, network.sources.len());
-    let mut kept = (!file.is_stored()).then(create).transpose()?;
-    let mut violated = 0;
-    stage::stream("powerflow", file.pieces().len(), solve, |solved| {
-        for (rows, to_keep) in solved {
-            if let Some(kept) = &mut kept {
-                let ids = rows.iter().filter(|(row, _)| row.violated).map(|(row, _)| row.scenario);
-                ids.zip(to_keep.iter()).try_for_each(|(id, deviation)| kept.push(id, deviation))?;
-            }
-            for (row, broken) in rows {
-                violated += usize::from(row.violated);
-                writer.push(row, &broken);
+    let mut output = Output {
+        outcomes: OutcomeWriter::create(work.out, work.provenance, network, flow.limits())?,
+        kept: (!file.is_stored()).then(create).transpose()?,
+        violated: 0,
+    };
+    if operating.covered.is_empty() || file.rows() == 0 {
+        let solve = |piece: usize| Ok(Solved::new(&tester, &file.read(piece)?, &[], !file.is_stored()));
+        stage::stream("powerflow", file.pieces().len(), solve, |solved| output.write(solved))?;
+    } else {
+        let status = Status::default();
+        progress::show("powerflow", &status, || {
+            // With nothing uncertain no validation follows, so the test has the last word.
+            let outages = match operating.intact().filter(|_| work.settings.is_screened && !grid.is_plain()) {
+                Some(intact) => operating.outages.screen(&operating.covered, intact, &file.read(0)?.deviations),
+                None => operating.covered.clone(),
+            };
+            let most = (MOST_VOLTAGES / network.buses.len()).max(FIRST_GROUP);
+            in_groups(&file, most, &status, &mut output, |group| {
+                Solved::new(&tester, group, &outages, !file.is_stored())
+            })
+        })?;
+    }
+
+    let (count, violated) = (file.rows(), output.violated);
+    output.finish()?;
+    let share = percent(violated as f64 / count.max(1) as f64);
+    let unsolvable = "the nominal power flow has no solution at this dispatch, so every sample counts as violated";
+    let notes = operating.nominal.is_none().then(|| unsolvable.into()).into_iter().collect();
+    Ok(Report { notes, ..Report::line(format!("{count} samples, {violated} violated ({share})")) })
+}
+
+/// Solves one group of at most `most` samples after another. The threads share out each group's outages.
+fn in_groups(
+    file: &SampleFile<'_>,
+    most: usize,
+    status: &Status,
+    output: &mut Output<'_>,
+    solve: impl Fn(&Samples) -> Solved,
+) -> Result<()> {
+    let (mut waiting, mut size, mut done) = (None, FIRST_GROUP, 0);
+    for piece in 0..file.pieces().len() {
+        let read = file.read(piece)?;
+        for (at, &id) in read.ids.iter().enumerate() {
+            let group = waiting.get_or_insert_with(|| Samples::empty(read.deviations.sources()));
+            group.ids.push(id);
+            group.deviations.push(read.deviations.get(at));
+            if let Some(group) =
+                waiting.take_if(|group| group.ids.len() == size || done + group.ids.len() == file.rows())
+            {
+                let solved = solve(&group);
+                size = (MOST_FAULTS * size / solved.faults().max(1)).clamp(8, most);
+                done += group.ids.len();
+                output.write([solved])?;
+                status.set(format!("{} of {} samples", grouped(done as f64, 0), grouped(file.rows() as f64, 0)));
             }
         }
-        writer.flush()
-    })?;
-    writer.finish()?;
-    kept.map(SampleWriter::finish).transpose()?;
-
-    let count = file.rows();
-    let mut report = Report::line(format!(
-        "{count} samples, {violated} violated ({})",
-        percent(violated as f64 / count.max(1) as f64)
-    ));
-    if batch.is_none() {
-        report
-            .notes
-            .push("the nominal power flow has no solution at this dispatch, so every sample counts as violated".into());
     }
-    Ok(report)
-}
-
-/// With no sources a sample is empty, and stands for the nominal point.
-fn nominal_outcome(flow: &PowerFlow<'_>, set_points: &Dispatch, nominal: &Voltages, tolerance: Tolerance) -> Outcome {
-    let (solution, limits) = (flow.solution(set_points, Deviation::NOMINAL, nominal.clone()), flow.limits());
-    let values = limits.iter().map(|limit| solution.value(limit.quantity)).enumerate();
-    let broken = values.filter(|&(at, value)| value.is_nan() || limits[at].excess(value) > tolerance.of(&limits[at]));
-    Outcome { converged: true, broken: broken.collect(), slack_p: solution.value(Quantity::Slack) }
-}
-
-fn row(flow: &PowerFlow<'_>, scenario: i64, deviation: Deviation<'_>, outcome: &Outcome) -> OutcomeRow {
-    let relative = outcome.broken.iter().map(|&(limit, value)| flow.limits()[limit].relative(value));
-    OutcomeRow {
-        scenario,
-        converged: outcome.converged,
-        violated: outcome.violated(),
-        max_relative: if outcome.converged { relative.fold(0.0, f64::max) } else { f64::INFINITY },
-        count: outcome.broken.len(),
-        total_mw: deviation.total_mw(),
-        slack_mw: outcome.converged.then(|| outcome.slack_p * flow.network().base_mva),
-    }
+    Ok(())
 }

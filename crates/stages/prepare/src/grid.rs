@@ -1,11 +1,11 @@
 //! The cached work of `prepare`: the tables in a run's `grid` folder.
 
-use crate::{case, correlation, history, participation, set_points, sources};
+use crate::{case, correlation, history, outages, participation, set_points, sources};
 use ddsopf_grid::{Case, Network};
-use ddsopf_study::{Error, Participation, Reserve, Result, Study};
+use ddsopf_study::{Error, Participation, Reserve, Result, Study, VoltageControl};
 use ddsopf_tables::Run;
 use ddsopf_tables::cache::Report;
-use ddsopf_tables::grid::Grid;
+use ddsopf_tables::grid::{Grid, Switching};
 use ddsopf_tables::job::{Job, Work};
 use ddsopf_tables::records::{self, Reading};
 use ddsopf_tables::stage::Flags;
@@ -32,7 +32,11 @@ impl Settings {
             case: Path::new(&study.case).extension().unwrap_or_default().to_string_lossy().into_owned(),
             preset: unset.preset,
             paper_policy: unset.paper_policy,
-            voltage_control: unset.voltage_control,
+            // Without outages, `hold` differs from `auto` only in the solve.
+            voltage_control: match study.voltage_control {
+                VoltageControl::Hold if !study.has_outages() => unset.voltage_control,
+                control => control,
+            },
             method: unset.method,
             solver: unset.solver,
             keep: unset.keep,
@@ -81,9 +85,10 @@ pub(crate) fn job<'a>(run: &Run, flags: &'a Flags, case_file: &Path) -> Result<J
 pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     let (&Work { settings: Settings(study), out, provenance, .. }, case_file) = (work, work.input("case")?);
     let (loaded, plants) = case::read(case_file, study)?;
-    let (reading, mut case) = (case::reading(&loaded), loaded.case);
+    let reading = case::reading(&loaded);
     records::write(&out.join(Reading::FILE), provenance, &reading)?;
     let mut notes: Vec<_> = reading.left_out.into_iter().chain(reading.stored_imbalance).collect();
+    let (named, mut case) = (outages::named(&loaded, study, &mut notes)?, loaded.case);
     let (buses, distribution) = if study.has_history() {
         history::prepare(&case, &plants, study, out, provenance, &mut notes)?
     } else {
@@ -103,7 +108,12 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
         Network::new(&case.rebased(case.working_base_mva()), &buses).map_err(|cause| Error::in_file(case_file, cause))
     };
     participation::assign(&network(&case)?, &distribution, study, &mut case)?;
-    let grid = Grid { network: network(&case)?, case, distribution };
+    let switching = Switching {
+        intact: study.voltage_control == VoltageControl::Switch,
+        after_outage: study.voltage_control != VoltageControl::Hold,
+    };
+    let mut grid = Grid { network: network(&case)?, case, distribution, outages: Default::default(), switching };
+    grid.outages = outages::list(&grid, named, &plants, study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(path) = &study.dispatch {
         set_points::import(path, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
@@ -115,5 +125,5 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
         "Grid: {buses} buses, {generators} generators and {branches} branches in service; {sources} uncertain injections."
     );
     let balanced = loaded.stored_state.filter(|state| state.unbalanced.is_empty()).map(|state| state.description);
-    Ok(Report { lines: [size].into_iter().chain(balanced).collect(), notes })
+    Ok(Report { lines: [size].into_iter().chain(outages::in_words(&grid.outages)).chain(balanced).collect(), notes })
 }

@@ -8,6 +8,7 @@ mod folder;
 mod grid;
 mod history;
 mod library;
+mod outages;
 mod participation;
 mod plants;
 mod set_points;
@@ -116,7 +117,7 @@ fn prepare(arguments: &Arguments, study: Study, case_file: &Path) -> Result<()> 
 
     stage::say(format!("Settings: {}", text::one_line(&run.study.in_brief()?)));
     stage::say(format!("Run folder: {}", run.folder.display()));
-    size::warning(&run)?.into_iter().for_each(stage::note);
+    size::of_samples(&run)?.into_iter().chain(size::of_pairs(&run)?).for_each(stage::note);
     Ok(())
 }
 

@@ -6,6 +6,8 @@ use ddsopf_uncertainty::Support;
 
 pub(crate) struct Placed {
     pub name: String,
+    /// Its index among the case's generators.
+    pub generator: usize,
     pub bus: BusNumber,
     pub capacity_mw: f64,
     pub forecast_mw: f64,
@@ -25,13 +27,14 @@ pub(crate) fn place(study: &Study, case: &mut Case, problems: &mut Problems) -> 
         let name = plant.name.clone().filter(|name| !name.is_empty()).unwrap_or_else(|| format!("plant_{}", at + 1));
         let mut require = |holds: bool, fault: String| problems.require(holds, || format!("plant `{name}`: {fault}"));
         require(placed.iter().all(|other| other.name != name), "another plant has this name".into());
+        let generator = plant.generator.map_or(case.generators.len(), |row| row.saturating_sub(1));
         let unit = match plant.generator {
             Some(row) if (1..=rows).contains(&row) => {
                 require(
                     study.plant[..at].iter().all(|other| other.generator != Some(row)),
                     format!("another plant is generator {row}"),
                 );
-                &mut case.generators[row - 1]
+                &mut case.generators[generator]
             }
             Some(row) => {
                 require(false, format!("there is no generator {row}. They are the case's rows, 1 to {rows}"));
@@ -43,14 +46,13 @@ pub(crate) fn place(study: &Study, case: &mut Case, problems: &mut Problems) -> 
                     require(false, format!("the case has no bus {bus}"));
                     continue;
                 }
-                let index = case.generators.len();
                 case.generators.push(GeneratorRow {
                     bus,
                     v_pu: 1.0,
                     base_mva: case.base_mva,
                     ..GeneratorRow::default()
                 });
-                &mut case.generators[index]
+                &mut case.generators[generator]
             }
         };
         let (capacity_mw, forecast_mw) =
@@ -58,7 +60,7 @@ pub(crate) fn place(study: &Study, case: &mut Case, problems: &mut Problems) -> 
         let is_sound = capacity_mw > 0.0 && capacity_mw < 1e9 && (0.0..=capacity_mw).contains(&forecast_mw);
         require(is_sound, format!("its forecast, {forecast_mw} MW, must be from 0 to its capacity, {capacity_mw} MW"));
         (unit.in_service, unit.p_mw, unit.p_min_mw, unit.p_max_mw) = (true, forecast_mw, forecast_mw, forecast_mw);
-        placed.push(Placed { name, bus: unit.bus, capacity_mw, forecast_mw });
+        placed.push(Placed { name, generator, bus: unit.bus, capacity_mw, forecast_mw });
     }
     placed
 }

@@ -83,7 +83,7 @@ pub(crate) fn import(
     points.iter_mut().zip(factors).for_each(|(point, factor)| point.participation = factor);
     let mut set_points = dispatch::assemble(path, network, &points)?;
 
-    let flow = PowerFlow::new(network);
+    let flow = grid.power_flow();
     meet_remote_targets(path, &flow, &remote_controls, &mut set_points)?;
     let voltages = flow.nominal(&set_points, None);
     if let Some(voltages) = &voltages {

@@ -1,6 +1,6 @@
-//! Says beforehand when a run's samples will take much room.
+//! Says beforehand when a run will take much room or time.
 
-use ddsopf_study::text::significant;
+use ddsopf_study::text::{grouped, significant};
 use ddsopf_study::{Keep, Result};
 use ddsopf_tables::Run;
 
@@ -8,7 +8,26 @@ const NOTABLE_GB: f64 = 1.0;
 /// A loop with no risk usually takes about so many tests.
 const USUAL_TESTS: f64 = 10.0;
 
-pub(crate) fn warning(run: &Run) -> Result<Option<String>> {
+/// A pair of sample and outage takes about so many CPU seconds for each bus.
+const SECONDS_PER_BUS: f64 = 3e-8;
+const NOTABLE_MINUTES: f64 = 10.0;
+
+pub(crate) fn of_pairs(run: &Run) -> Result<Option<String>> {
+    if !run.study.has_outages() {
+        return Ok(None);
+    }
+    let (grid, samples) = (run.grid()?, Run::open(&run.folder)?.study.validation_samples());
+    let pairs = if grid.is_plain() { 0.0 } else { samples as f64 * grid.outages.studied().len() as f64 };
+    let minutes = pairs * grid.network.buses.len() as f64 * SECONDS_PER_BUS / 60.0;
+    Ok((minutes > NOTABLE_MINUTES).then(|| {
+        let [pairs, minutes] = [pairs, minutes].map(|figure| grouped(figure, 0));
+        format!(
+            "the certificate solves {pairs} pairs of sample and outage, which takes some {minutes} minutes of CPU time"
+        )
+    }))
+}
+
+pub(crate) fn of_samples(run: &Run) -> Result<Option<String>> {
     let (study, sources) = (&run.study, run.sources()?);
     let (test, validation) = match run.history_counts()? {
         Some(counts) => (study.test_samples().min((counts.rows - counts.held_out) as u64), counts.validation as u64),

@@ -14,7 +14,7 @@ use shortlist::Shortlist;
 use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
-/// Picks the run's `k` worst samples by its `policy`, no two of which break the same set of limits.
+/// Picks the run's `k` worst samples by its `policy`, no two of which break the same limits after the same outages.
 #[derive(clap::Parser)]
 #[command(
     name = "select",
@@ -73,7 +73,7 @@ fn pick_worst(work: &Work<'_, Settings>) -> Result<Report> {
             Ok(())
         })?;
     }
-    outcomes.for_each(grid.network.limits().len(), |outcome, broken| shortlist.offer(outcome, broken))?;
+    outcomes.for_each_with_faults(&grid, |outcome, faults| shortlist.offer(outcome, faults))?;
     let (ids, choices): (Vec<_>, Vec<_>) = shortlist.finish().into_iter().unzip();
     let deviations = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?.fetch(&ids)?;
     write_selected(&work.out.join(Run::SELECTED), work.provenance, Samples { ids, deviations }, &choices)?;

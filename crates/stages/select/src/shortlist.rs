@@ -1,15 +1,18 @@
 //! The best K samples with distinct sets of broken limits, in one pass and bounded memory.
 
 use ddsopf_study::Policy;
-use ddsopf_tables::outcomes::OutcomeRow;
+use ddsopf_tables::outages::Pair;
+use ddsopf_tables::outcomes::{Faults, OutcomeRow};
 use ddsopf_tables::scenarios::Choice;
 use std::collections::HashMap;
 
 /// Samples of one class are alike, and only the best of them may be selected.
 #[derive(PartialEq, Eq, Hash)]
 enum Class {
-    Diverged,
-    Breaks(Vec<usize>),
+    /// After these outages, or intact if there are none.
+    Diverged(Vec<usize>),
+    /// Each limit, where it is broken most.
+    Breaks(Vec<Pair>),
     /// Only `random` takes samples that break nothing, and each is a class of its own.
     Harmless(i64),
 }
@@ -45,7 +48,7 @@ impl Shortlist {
         }
     }
 
-    pub fn offer(&mut self, outcome: &OutcomeRow, broken: &[(usize, f64)]) {
+    pub fn offer(&mut self, outcome: &OutcomeRow, faults: &Faults) {
         self.offered += 1;
         let (violation, count) = (outcome.max_relative, outcome.count as f64);
         let (score, tie_break) = match self.policy {
@@ -61,10 +64,10 @@ impl Shortlist {
         if self.floor.is_some_and(|floor| merit < floor) {
             return;
         }
-        let class = match broken {
-            _ if !outcome.converged => Class::Diverged,
+        let class = match faults.broken[..] {
+            _ if !outcome.converged => Class::Diverged(faults.diverged.clone()),
             [] => Class::Harmless(outcome.scenario),
-            _ => Class::Breaks(broken.iter().map(|&(limit, _)| limit).collect()),
+            _ => Class::Breaks(faults.worst_of_each_limit().into_iter().map(|(pair, _)| pair).collect()),
         };
         if self.best.get(&class).is_none_or(|rival| merit > rival.merit) {
             let choice = Choice { score, max_relative: violation, count: outcome.count };
@@ -109,7 +112,10 @@ mod tests {
         let outcomes: Vec<_> = samples.iter().zip(0..).map(outcome).collect();
         let mut shortlist = Shortlist::new(policy, k);
         outcomes.iter().for_each(|outcome| shortlist.widen_scales(outcome));
-        outcomes.iter().zip(samples).for_each(|(outcome, broken)| shortlist.offer(outcome, broken.unwrap_or(&[])));
+        for (outcome, broken) in outcomes.iter().zip(samples) {
+            let broken = broken.unwrap_or(&[]).iter().map(|&(limit, size)| (Pair { limit, outage: None }, size));
+            shortlist.offer(outcome, &Faults { broken: broken.collect(), diverged: Vec::new() });
+        }
         shortlist.finish().into_iter().map(|(sample, _)| sample).collect()
     }
 

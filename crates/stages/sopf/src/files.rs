@@ -2,10 +2,11 @@
 
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::Network;
-use ddsopf_opf::{Key, Kind, Point, Solution};
+use ddsopf_opf::{Key, Kind, OutageMargin, Point, SetAside, Solution};
 use ddsopf_study::{Context, Error, Result};
 use ddsopf_tables::dispatch::{self, MarginRow, companion};
-use ddsopf_tables::scenarios::Scenarios;
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::outages::{self, Unsecured};
 use ddsopf_tables::{Provenance, Run, TableFile, files, write_table};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -17,16 +18,15 @@ const LISTED: f64 = 0.01;
 pub(crate) fn write_solution(
     path: &Path,
     provenance: &Provenance,
-    flow: &PowerFlow<'_>,
+    network: &Network,
     solution: &Solution,
-    scenarios: &Scenarios,
+    margins: &[MarginRow],
 ) -> Result<()> {
-    let (network, point) = (flow.network(), &solution.point);
+    let point = &solution.point;
     let write_others = || {
         write_table(path, provenance, dispatch::frame(network, &point.dispatch, &solution.reserves))?;
         dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
-        let margins = dispatch::margin_frame(network, &margin_rows(flow, solution, scenarios));
-        write_table(&companion(path, dispatch::MARGINS), provenance, margins)
+        write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(network, margins))
     };
     let write_state = || {
         let state: Vec<_> =
@@ -37,30 +37,50 @@ pub(crate) fn write_solution(
     state.and(others)
 }
 
-fn margin_rows(flow: &PowerFlow<'_>, solution: &Solution, scenarios: &Scenarios) -> Vec<MarginRow> {
+/// `ids` are those of the solution's scenarios.
+pub(crate) fn margin_rows(flow: &PowerFlow<'_>, solution: &Solution, ids: &[i64]) -> Vec<MarginRow> {
     let each = solution.margins.iter().enumerate();
     each.filter(|(limit, margin)| margin.excess() > -LISTED * flow.limits()[*limit].scale)
         .map(|(limit, margin)| MarginRow {
             limit,
+            outage: None,
             nominal_excess: margin.nominal_excess,
             margin: margin.size,
             multiplier: solution.point.multipliers[limit],
-            scenario: margin.scenario.map(|index| scenarios.ids[index]),
+            scenario: margin.scenario.map(|index| ids[index]),
         })
         .collect()
 }
 
+pub(crate) fn outage_margin_rows(solution: &Solution, ids: &[i64]) -> Vec<MarginRow> {
+    let row = |OutageMargin { outage, limit, excess, scenario, multiplier, .. }| {
+        let nominal_excess = solution.margins[limit].nominal_excess;
+        let scenario = scenario.and_then(|index| ids.get(index).copied());
+        MarginRow { limit, outage: Some(outage), nominal_excess, margin: excess - nominal_excess, multiplier, scenario }
+    };
+    solution.point.outage_margins().into_iter().map(row).collect()
+}
+
+pub(crate) fn write_unsecured(path: &Path, provenance: &Provenance, network: &Network, point: &Point) -> Result<()> {
+    let row = |SetAside { outage, worst, is_alone, .. }| Unsecured { outage, worst, fails_alone: is_alone };
+    outages::write_unsecured(path, provenance, network, &Vec::from_iter(point.set_aside().into_iter().map(row)))
+}
+
 /// Reads what `write_solution` wrote for the same grid as that in `provenance`.
-pub(crate) fn read_point(path: &Path, network: &Network, provenance: &Provenance) -> Result<Point> {
+pub(crate) fn read_point(path: &Path, grid: &Grid, provenance: &Provenance) -> Result<Point> {
+    let network = &grid.network;
     let made_from = TableFile::open(path)?.provenance().unwrap_or_default().inputs;
-    let mut grid = provenance.inputs.iter().filter(|(role, _)| role.starts_with(Run::GRID));
-    let is_same_grid = grid.all(|(role, hash)| made_from.get(role) == Some(hash));
+    let mut tables = provenance.inputs.iter().filter(|(role, _)| role.starts_with(Run::GRID));
+    let is_same_grid = tables.all(|(role, hash)| made_from.get(role) == Some(hash));
     let voltages = dispatch::read_voltages(path, network)?.filter(|_| is_same_grid);
     let voltages = voltages
         .ok_or_else(|| Error::in_file(path, "`sopf` did not make it for this run's grid, so it is no warm start"))?;
 
     let mut multipliers = vec![0.0; network.limits().len()];
-    for row in dispatch::read_margins(&companion(path, dispatch::MARGINS), network)? {
+    for row in dispatch::read_margins(&companion(path, dispatch::MARGINS), grid)?
+        .into_iter()
+        .filter(|row| row.outage.is_none())
+    {
         multipliers[row.limit] = row.multiplier;
     }
     let table = TableFile::load(&companion(path, dispatch::STATE))?;

@@ -5,7 +5,6 @@ mod engine;
 mod files;
 mod training;
 
-use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::Interval;
 use ddsopf_opf::{Budget, Failure, Options, Solver};
 use ddsopf_study::{Error, MeasureName, Method, Participation, Reserve, Result, Study, VoltageControl, text};
@@ -25,7 +24,8 @@ use training::TrainingFiles;
 /// Solves the scenario AC optimal power flow. The nominal scenario is always included, once.
 ///
 /// Beside FILE.parquet it writes FILE.buses.parquet, FILE.margins.parquet, FILE.state.parquet, FILE.json and
-/// the solver's log, FILE.log. If no dispatch secures the scenarios, it writes the least-violating one and exits with 3.
+/// the solver's log, FILE.log. With outages, FILE.unsecured.parquet lists those that it set aside.
+/// If no dispatch secures the scenarios, it writes the least-violating one and exits with 3.
 #[derive(clap::Parser)]
 #[command(
     name = "sopf",
@@ -66,6 +66,8 @@ struct Arguments {
 struct Settings {
     method: Method,
     solver: ddsopf_study::Solver,
+    /// Whether it is the plain AC-OPF, which knows no outages.
+    is_plain: bool,
     reserve: Reserve,
     free_shares: bool,
     voltage_control: VoltageControl,
@@ -87,6 +89,7 @@ impl Settings {
                 None => study.method,
             },
             solver: study.solver,
+            is_plain: arguments.plain,
             reserve: study.reserve,
             free_shares: study.participation == Participation::Optimal,
             voltage_control: study.voltage_control,
@@ -167,13 +170,20 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     };
     let sets: Vec<_> = (0..).map_while(|set| work.optional_input(&format!("train.{set}"))).collect();
     let samples = TrainingFiles::open(&sets, work.run_folder, &grid, settings.samples_history)?;
-    let warm = work.optional_input("warm").map(|path| files::read_point(path, network, provenance)).transpose()?;
+    let warm = work.optional_input("warm").map(|path| files::read_point(path, &grid, provenance)).transpose()?;
 
-    let (flow, logs) = (PowerFlow::new(network), files::SolverLogs::new(folder)?);
-    let solver = Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(settings, &grid) })
-        .with_tolerance(grid.tolerance(settings.tolerance))
-        .with_engine(engine::choose(settings.solver, settings.method)?)
-        .with_progress(move |progress| status.set(engine::in_words(progress)));
+    let (flow, logs) = (
+        grid.power_flow().with_switching(grid.switching.intact && !settings.is_plain),
+        files::SolverLogs::new(folder)?,
+    );
+    let intact_solver =
+        Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(settings, &grid) })
+            .with_tolerance(grid.tolerance(settings.tolerance))
+            .with_engine(engine::choose(settings.solver, settings.method)?)
+            .with_progress(move |progress| status.set(engine::in_words(progress)));
+    let outages = if settings.is_plain { Vec::new() } else { grid.outages.studied() };
+    let has_outages = !outages.is_empty();
+    let solver = intact_solver.clone().with_outages(grid.outage_flows(&flow), outages);
     let failed = |failure: Failure| {
         let kept = companion(&(work.destination)(Path::new(Run::DISPATCH)), dispatch::LOG);
         let message = format!(
@@ -198,7 +208,12 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
             let plan = Plan { budget, sets: sets.len() };
             (
                 trained.solution,
-                Some(Training { plan, samples: samples.len(), discarded: trained.discarded.indices.len(), is_stretched }),
+                Some(Training {
+                    plan,
+                    samples: samples.len(),
+                    discarded: trained.discarded.indices.len(),
+                    is_stretched,
+                }),
             )
         }
     };
@@ -209,7 +224,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     let diagnostics = Diagnostics {
         grid: &grid,
         flow: &flow,
-        solver: &solver,
+        solver: &intact_solver,
         tolerance: grid.tolerance(settings.tolerance),
         radius: settings.radius,
     };
@@ -218,13 +233,24 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
 
     let target = folder.join(Run::DISPATCH);
     logs.write(&companion(&target, dispatch::LOG))?;
-    files::write_solution(&target, provenance, &flow, &solution, &scenarios)?;
+    let mut margins = files::margin_rows(&flow, &solution, &scenarios.ids);
+    margins.extend(files::outage_margin_rows(&solution, &scenarios.ids[usize::from(training.is_some())..]));
+    files::write_solution(&target, provenance, network, &solution, &margins)?;
+    if has_outages {
+        files::write_unsecured(&target, provenance, network, &solution.point)?;
+    }
     let record = Solve {
         cost: solution.cost,
         scenarios: scenarios.ids.len(),
         secure: solution.secure,
         method: if solution.method == ddsopf_opf::Method::Extensive { Method::Extensive } else { Method::Condensed },
-        margin_cost: solution.margins.iter().zip(&solution.point.multipliers).map(|(at, price)| at.size * price).sum(),
+        margin_cost: solution
+            .margins
+            .iter()
+            .zip(&solution.point.multipliers)
+            .map(|(at, price)| at.size * price)
+            .sum::<f64>()
+            + margins.iter().filter(|row| row.outage.is_some()).map(|row| row.margin * row.multiplier).sum::<f64>(),
         training,
         diagnosis,
         programs: engine::attempts(&solver),
@@ -240,7 +266,12 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
         notes.push(format!("the reactive swing is too wide to hold a voltage, so these buses go on fixed Q: {buses}"));
     }
     if record.secure && record.method != settings.method {
-        let cause = if settings.is_for_each { "cannot train for measure=each" } else { "found no solution" };
+        let cause = match () {
+            () if has_outages => "has no copies for outages",
+            () if flow.is_switching() => "cannot switch buses",
+            () if settings.is_for_each => "cannot train for measure=each",
+            () => "found no solution",
+        };
         notes.push(format!("the extensive form {cause}, so this is the condensed method's"));
     }
     Ok(Report { lines: vec![format!("scenarios {}", record.scenarios), format!("cost {:.6}", solution.cost)], notes })

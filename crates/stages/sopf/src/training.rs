@@ -42,8 +42,20 @@ impl<'a> TrainingFiles<'a> {
             let each = || grid.distribution.sources().iter().map(of);
             each().map(|support| support.lower).chain(each().map(|support| support.upper)).collect()
         };
-        let support = Deviations::from_rows(grid.network.sources.len(), bounds(|source| source.p.support), bounds(Source::q_support));
-        Ok(Self { support: (!is_history).then_some(support), sources: grid.network.sources.len(), files, pieces, ranges, ids, fault: OnceLock::new() })
+        let support = Deviations::from_rows(
+            grid.network.sources.len(),
+            bounds(|source| source.p.support),
+            bounds(Source::q_support),
+        );
+        Ok(Self {
+            support: (!is_history).then_some(support),
+            sources: grid.network.sources.len(),
+            files,
+            pieces,
+            ranges,
+            ids,
+            fault: OnceLock::new(),
+        })
     }
 
     pub fn len(&self) -> usize {

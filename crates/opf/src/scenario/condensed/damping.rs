@@ -7,11 +7,11 @@ use ddsopf_grid::Dispatch;
 /// Earlier passes are not expected to halve the error.
 const FIRST_DAMPED_PASS: usize = 3;
 
-pub(super) struct Damping<'a> {
+pub(crate) struct Damping<'a> {
     opf: &'a Opf<'a>,
     pub stiffness: f64,
     last_error: f64,
-    last_step: f64,
+    pub last_step: f64,
 }
 
 impl<'a> Damping<'a> {

@@ -10,7 +10,7 @@ use crate::scenario::{extensive, plain};
 /// The extensive form is the last resort, up to this many buses over all copies.
 const LAST_RESORT_BUSES: usize = 20_000;
 
-pub(super) fn starting_point(problem: Problem<'_>, warm: Option<&Point>) -> Result<Candidate, Failure> {
+pub(crate) fn starting_point(problem: Problem<'_>, warm: Option<&Point>) -> Result<Candidate, Failure> {
     let mut point = warm.map_or_else(|| plain::solve(problem.opf), |point| Ok(point.clone()))?;
     if problem.free_shares && (warm.is_none() || problem.scenarios.iter().all(|scenario| scenario.is_nominal())) {
         point.dispatch.participation = shares::by_room(problem.opf.network(), &point);
@@ -59,7 +59,7 @@ pub(super) fn with_extensive_as_last_resort(problem: Problem<'_>, found: Candida
         near.filter_map(|(_, margin)| margin.scenario).chain(margins.diverged.iter().copied()).collect();
     binding.sort_unstable();
     binding.dedup();
-    if problem.breaks_allowed > 0 || (binding.len() + 1) * opf.network().buses.len() > LAST_RESORT_BUSES {
+    if !extensive::can_state(problem) || (binding.len() + 1) * opf.network().buses.len() > LAST_RESORT_BUSES {
         return found;
     }
     let scenarios = &problem.scenarios.pick(binding);

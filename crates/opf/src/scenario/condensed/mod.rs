@@ -1,10 +1,10 @@
 //! The scenario OPF as a few programs the size of one network (C1 to C3).
 
-mod damping;
-mod guards;
-mod passes;
+pub(crate) mod damping;
+pub(crate) mod guards;
+pub(crate) mod passes;
 mod shares;
-mod slopes;
+pub(crate) mod slopes;
 
 use super::opf::Problem;
 use super::solution::Solution;
@@ -15,11 +15,11 @@ use passes::Passes;
 
 const MAX_PASSES: usize = 40;
 /// The first pass has the slopes of an earlier problem's multipliers, so it is never the last.
-const FEWEST_PASSES: usize = 2;
+pub(crate) const FEWEST_PASSES: usize = 2;
 /// The most passes in which the participation factors move. The rest keep them, and so settle sooner.
-const SHARE_PASSES: usize = 6;
+pub(crate) const SHARE_PASSES: usize = 6;
 /// The same in a rough solve.
-const ROUGH_SHARE_PASSES: usize = 2;
+pub(crate) const ROUGH_SHARE_PASSES: usize = 2;
 /// The most passes that a rough solve spends on lines that it overloaded.
 const REPAIR_PASSES: usize = 6;
 
@@ -32,7 +32,7 @@ pub(super) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Soluti
     }
     let mut passes = Passes::new(problem, start);
     if passes.shares_can_move() {
-        passes.move_shares(SHARE_PASSES);
+        passes.move_shares(SHARE_PASSES, |_| ());
     }
 
     let (mut damping, mut best) = (Damping::new(opf), BestSoFar::default());
@@ -43,10 +43,7 @@ pub(super) fn solve(problem: Problem<'_>, warm: Option<&Point>) -> Result<Soluti
             let found = if has_flows { passes.now } else { with_extensive_as_last_resort(problem, passes.now) };
             return Ok(found.into_solution(opf));
         }
-        let slopes = passes.slopes_now(); // C2
-        damping.stiffen_if_stalled(pass, error, [&slopes, &passes.slopes], &passes.now.point.dispatch);
-        passes.slopes = damping.blend(slopes, &passes.slopes, &passes.now.point.dispatch);
-        passes.stiffness = damping.stiffness;
+        passes.take_slopes(&mut damping, pass, error); // C2
         let Some(before) = passes.advance() else { break }; // C3, then C1 at the new point
         damping.record_step(&before.point.dispatch, &passes.now.point.dispatch);
         best.offer(opf, before);
@@ -63,7 +60,7 @@ pub(crate) fn solve_roughly(problem: Problem<'_>, warm: &Point) -> Result<Soluti
     }
     let mut passes = Passes::new(problem, start);
     if passes.shares_can_move() {
-        passes.move_shares(ROUGH_SHARE_PASSES);
+        passes.move_shares(ROUGH_SHARE_PASSES, |_| ());
     } else {
         passes.slopes = passes.slopes_now();
         passes.advance();

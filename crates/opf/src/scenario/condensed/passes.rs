@@ -1,8 +1,9 @@
 //! One pass of the condensed method, and what it hands to the next.
 
-use super::damping::control_weight;
+use super::damping::{Damping, control_weight};
 use super::shares;
 use super::slopes::Slopes;
+use crate::program::cuts::Cut;
 use crate::program::model::Model;
 use crate::program::response::Response;
 use crate::program::shares::Coupling;
@@ -11,6 +12,7 @@ use crate::program::state::Kind;
 use crate::scenario::margins::Margin;
 use crate::scenario::opf::{Problem, SECURE, is_screened};
 use crate::scenario::solution::Candidate;
+use ddsopf_grid::Quantity;
 use std::collections::BTreeMap;
 
 /// The cost has settled when the margins' last change is worth less than this share of it.
@@ -19,7 +21,7 @@ pub(super) const SETTLED: f64 = 2e-7;
 /// program only then; every pass checks all of them, so the end is an optimum with all of them.
 pub(super) const NEAR: f64 = 0.1;
 
-pub(super) struct Passes<'a> {
+pub(crate) struct Passes<'a> {
     problem: Problem<'a>,
     /// The latest point.
     pub now: Candidate,
@@ -35,6 +37,8 @@ pub(super) struct Passes<'a> {
     /// While the participation factors are decisions: the pull towards the last ones.
     share_stiffness: Option<f64>,
     couplings: BTreeMap<usize, Coupling>,
+    /// Further rows of the next program.
+    pub cuts: Vec<Cut>,
 }
 
 impl<'a> Passes<'a> {
@@ -49,14 +53,31 @@ impl<'a> Passes<'a> {
             stiffness: 0.0,
             share_stiffness: None,
             couplings: BTreeMap::new(),
+            cuts: Vec::new(),
             now: start,
         }
+    }
+
+    /// Puts all flows into each program, for passes that may move far.
+    pub fn watch_all_flows(&mut self) {
+        let limits = self.problem.opf.flow.limits().iter();
+        self.watched
+            .iter_mut()
+            .zip(limits)
+            .for_each(|(watched, limit)| *watched |= matches!(limit.quantity, Quantity::Flow(..)));
     }
 
     /// The slopes at the latest point (C2).
     pub fn slopes_now(&self) -> Slopes {
         let Candidate { point, margins } = &self.now;
         Slopes::of_margins(self.problem, margins, &point.dispatch, &self.prices(), 1e-10 * self.cost_scale())
+    }
+
+    /// Sets the slopes and the pull of the next program, after a pass that left this error.
+    pub fn take_slopes(&mut self, damping: &mut Damping<'_>, pass: usize, error: f64) {
+        let (slopes, dispatch) = (self.slopes_now(), &self.now.point.dispatch);
+        damping.stiffen_if_stalled(pass, error, [&slopes, &self.slopes], dispatch);
+        (self.slopes, self.stiffness) = (damping.blend(slopes, &self.slopes, dispatch), damping.stiffness);
     }
 
     /// Solves the next program: with hard margins, with soft ones if that fails, and at last from cold.
@@ -73,10 +94,12 @@ impl<'a> Passes<'a> {
             // Limits change between bounds and rows, and lose their multipliers on the way.
             shift = shift.max(0.1);
         }
+        // A cut that is broken costs far more than the generation does, and needs a barrier to match.
+        let barrier = self.cuts.iter().map(|cut| 0.3 * cut.excess).fold((0.01 * shift).clamp(1e-7, 1e-2), f64::max);
         // Hard margins make a better conditioned program, so they come back once they can be kept.
         self.soft &= margins.worst() > SECURE;
         let warm = |barrier| Start::Warm { state: &point.state, barrier };
-        let mut next = if self.soft { None } else { self.attempt(warm((0.01 * shift).clamp(1e-7, 1e-2))) };
+        let mut next = if self.soft { None } else { self.attempt(warm(barrier)) };
         if next.is_none() {
             self.soft = true;
             next = self.attempt(warm(1e-2)).or_else(|| self.attempt(Start::Cold));
@@ -118,6 +141,7 @@ impl<'a> Passes<'a> {
                 model.couple(index, row, margin, coupling, response);
             }
         }
+        self.cuts.iter().for_each(|cut| model.cut(cut));
         let outputs = model.active.iter().zip(&self.slopes.p).map(|(&variable, &slope)| (variable, slope, 1.0));
         let controls = (0..network.buses.len()).filter_map(|bus| {
             Some((model.control(bus)?, self.slopes.control[bus], control_weight(&point.dispatch, bus)))
@@ -151,8 +175,8 @@ impl<'a> Passes<'a> {
         self.problem.free_shares && self.now.margins.totals != [0.0; 2]
     }
 
-    /// Passes in which the participation factors move too, until little more is gained.
-    pub fn move_shares(&mut self, most_passes: usize) {
+    /// Passes in which the participation factors move too, until little more is gained. Each ends with `after_pass`.
+    pub fn move_shares(&mut self, most_passes: usize, mut after_pass: impl FnMut(&mut Self)) {
         let (network, mut pull) = (self.problem.opf.network(), 0.02);
         for _ in 0..most_passes {
             let at_stake = self.worth(|margin| margin.size).max(1e-6 * self.cost_scale());
@@ -161,6 +185,7 @@ impl<'a> Passes<'a> {
             self.share_stiffness = Some(pull * at_stake);
             pull *= 3.0;
             let Some(before) = self.advance() else { break };
+            after_pass(self);
             let change = network.cost(&self.now.point.dispatch.p) - network.cost(&before.point.dispatch.p);
             if change.abs() + self.worth(|margin| margin.excess().abs()) < 0.005 * at_stake {
                 break;
@@ -179,7 +204,7 @@ impl<'a> Passes<'a> {
         multipliers.iter().zip(opf.flow.limits()).map(|(price, limit)| price.min(opf.penalty(limit))).collect()
     }
 
-    fn cost_scale(&self) -> f64 {
+    pub fn cost_scale(&self) -> f64 {
         let opf = self.problem.opf;
         opf.network().cost(&self.now.point.dispatch.p).abs().max(opf.marginal_cost)
     }

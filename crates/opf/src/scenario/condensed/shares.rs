@@ -34,7 +34,7 @@ pub(super) fn couplings(
     let is_kept = |limit: usize| earlier.contains_key(&limit) || limits[limit].quantity == Quantity::Slack;
     let is_tight = |limit: usize| margins.limits[limit].excess() > -1e-3 * limits[limit].scale;
     let candidates: Vec<_> = (0..limits.len())
-        .filter(|&limit| !is_set_point(&limits[limit], dispatch) && (is_kept(limit) || is_tight(limit)))
+        .filter(|&limit| !is_set_point(opf.flow, &limits[limit], dispatch) && (is_kept(limit) || is_tight(limit)))
         .collect();
 
     let (scenarios, mut depth) = (margins.scenarios(problem), vec![0; limits.len()]);

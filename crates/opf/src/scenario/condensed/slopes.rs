@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 /// A linear function of the set points: by generator output, and by each bus's second set point.
 #[derive(Clone)]
-pub(super) struct Slopes {
+pub(crate) struct Slopes {
     pub p: Vec<f64>,
     pub control: Vec<f64>,
 }
@@ -37,7 +37,7 @@ impl Slopes {
         let mut by_scenario: BTreeMap<usize, Vec<(Quantity, f64)>> = BTreeMap::new();
         for ((limit, margin), multiplier) in flow.limits().iter().zip(&margins.limits).zip(multipliers) {
             if let Some(scenario) = margin.scenario
-                && !is_set_point(limit, dispatch)
+                && !is_set_point(flow, limit, dispatch)
                 && multiplier * margin.size > negligible_cost
             {
                 by_scenario.entry(scenario).or_default().push((limit.quantity, limit.side.sign() * multiplier));

@@ -3,23 +3,24 @@
 mod charts;
 mod layout;
 mod map;
+mod outages;
 mod page;
 
 use crate::catalog::{Catalog, collect};
 use crate::output::rounded;
 use crate::queried::Queried;
 use charts::Scale;
-use ddsopf_acflow::{Batch, PowerFlow};
 use ddsopf_grid::Deviations;
 use ddsopf_study::text::{grouped, percent, percent_at_most, significant};
 use ddsopf_study::{Context, Result};
 use ddsopf_tables::dispatch::{self, MarginRow};
 use ddsopf_tables::files::hash_file;
+use ddsopf_tables::operating::Operating;
 use ddsopf_tables::records::Status;
 use ddsopf_tables::{Run, TableFile};
 use page::Page;
 use polars::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 const SHOWN: usize = 12;
@@ -45,9 +46,11 @@ pub(crate) fn html(catalog: &Catalog) -> Result<String> {
         let iteration = catalog.choose(None)?;
         let prices = dispatch::dearest(catalog.margins(iteration)?, catalog.tests[iteration].cost);
         let mut report = Report { catalog, page, iteration, shares: shares(catalog)?, prices };
+        outages::section(catalog, &mut report.page)?;
         if catalog.grid.is_plain() {
             report.nominal_point()?;
             report.grid()?;
+            report.prices();
         } else {
             report.course()?;
             report.limits_against_iterations();
@@ -67,7 +70,7 @@ fn shares(catalog: &Catalog) -> Result<BTreeMap<usize, Vec<f64>>> {
     let mut shares = BTreeMap::new();
     let Some(violations) = catalog.over("violations", 0..catalog.tests.len())? else { return Ok(shares) };
     let counts =
-        collect(violations.group_by([col("limit"), col("iter")]).agg([len().cast(DataType::Int64).alias("count")]))?;
+        collect(violations.group_by([col("limit"), col("iter")]).agg([catalog.sample_count().alias("count")]))?;
     let column = |name: &str| {
         Ok::<_, ddsopf_study::Error>(
             counts.column(name).and_then(Column::i64).queried()?.iter().map(|value| value.unwrap_or(0) as usize),
@@ -157,12 +160,14 @@ impl Report<'_> {
             self.prices.iter().map(|row| row.limit).collect(),
             self.most_broken(),
         ];
+        // A limit may have a price after several outages.
+        let mut seen = HashSet::new();
         lists
             .into_iter()
             .find(|list: &Vec<usize>| !list.is_empty())
             .unwrap_or_default()
             .into_iter()
-            .filter(|&limit| limit < self.catalog.limits.len())
+            .filter(|&limit| limit < self.catalog.limits.len() && seen.insert(limit))
             .take(SHOWN)
             .collect()
     }
@@ -180,15 +185,14 @@ impl Report<'_> {
             file.read(piece)?.deviations.iter().for_each(|sample| samples.push(sample));
         }
         let (flow, limits) =
-            (PowerFlow::new(network), self.trouble_spots().into_iter().take(HISTOGRAMS).collect::<Vec<_>>());
+            (catalog.grid.power_flow(), self.trouble_spots().into_iter().take(HISTOGRAMS).collect::<Vec<_>>());
         let depth: Vec<_> =
             (0..catalog.limits.len()).map(|limit| if limits.contains(&limit) { samples.len() } else { 0 }).collect();
         let survey = |path: &PathBuf| {
-            let (set_points, nominal) = dispatch::read_with_nominal(path, &flow)?;
+            let operating = Operating::read(path, &catalog.grid, &flow)?;
             let floor = vec![f64::NEG_INFINITY; depth.len()];
             Ok::<_, ddsopf_study::Error>(
-                nominal
-                    .map(|nominal| Batch::new(&flow, &set_points, &nominal).survey(&samples, |at| at, &depth, &floor)),
+                operating.after(None, |intact| intact.batch().survey(&samples, |at| at, &depth, &floor)),
             )
         };
         let surveys =
@@ -205,9 +209,10 @@ impl Report<'_> {
             });
             charts::histogram(&catalog.describe(index), unit, limit.bound * per_pu, values)
         };
+        let intact = if catalog.has_outages() { ", in the intact grid" } else { "" };
         let before = if surveys[0].is_some() { "orange at the plain AC-OPF, " } else { "" };
         let text = format!(
-            "Each quantity in {} test samples: {before}blue at this dispatch. The black line is its bound.",
+            "Each quantity in {} test samples{intact}: {before}blue at this dispatch. The black line is its bound.",
             grouped(samples.len() as f64, 0)
         );
         self.page.section("The tightest limits, before and after", &text);
@@ -296,7 +301,8 @@ impl Report<'_> {
         }
         let total: f64 = self.prices.iter().map(|row| row.margin * row.multiplier).sum();
         let text = format!(
-            "A margin is the room that a limit keeps for the errors. The {} that bind cost {} $/h together, to first order.",
+            "A margin is the room that a limit keeps for the errors{}. The {} that bind cost {} $/h together, to first order.",
+            if self.catalog.has_outages() { " and the outages" } else { "" },
             self.prices.len(),
             grouped(total, 2)
         );
@@ -307,7 +313,12 @@ impl Report<'_> {
                 format!("{} {unit}", significant(row.margin * per_pu)),
                 format!("{} $/h per {unit}", significant(row.multiplier / per_pu)),
             ];
-            [&[self.catalog.describe(row.limit)][..], &figures, &[grouped(row.margin * row.multiplier, 2)]].concat()
+            [
+                &[self.catalog.describe_after(row.limit, row.outage)][..],
+                &figures,
+                &[grouped(row.margin * row.multiplier, 2)],
+            ]
+            .concat()
         };
         self.page.table(&["limit", "#margin", "#multiplier", "#$/h"], self.prices.iter().take(SHOWN).map(row));
     }
@@ -321,7 +332,8 @@ impl Report<'_> {
             table.floats("cost")?,
             table.texts("status")?,
         );
-        let certified = (0..table.rows()).filter(|&row| status[row] == Status::Certified.name());
+        let certified = (0..table.rows())
+            .filter(|&row| [Status::Certified, Status::PartlyCertified].map(Status::name).contains(&status[row]));
         let points: Vec<_> = certified.filter_map(|row| Some((100.0 * bounds[row]?, costs[row]))).collect();
         self.page.section("The frontier", "Each point is a run of its own, at another risk.");
         self.page.charts([charts::line(

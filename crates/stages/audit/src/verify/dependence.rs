@@ -2,13 +2,14 @@
 
 use super::newton::SAME_PU;
 use crate::catalog::Catalog;
-use ddsopf_acflow::{Batch, PowerFlow, Room};
-use ddsopf_grid::{Deviations, Dispatch, Tolerance, Voltages};
+use ddsopf_acflow::{After, Room};
+use ddsopf_grid::{Deviations, Tolerance};
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::history::History;
+use ddsopf_tables::operating::Operating;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::Dependence;
-use ddsopf_tables::{Run, dispatch, evidence, nearness};
+use ddsopf_tables::{Run, evidence, nearness};
 use ddsopf_uncertainty::Measure;
 use ddsopf_uncertainty::dependence::{
     COUNTED_BLOCKS, FEWEST_EVENTS, HALF_THE_ROOM, ROWS_PER_EVENT, SPAN_BLOCKS, allowance, beyond_chance,
@@ -32,7 +33,7 @@ pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, thresho
     let of_nearness = of_span(catalog, &history.samples.deviations, source, delta)?;
 
     let mut in_time = BTreeMap::new();
-    OutcomeFiles::open(&catalog.run.folder.join(Run::VALIDATION))?.for_each(catalog.limits.len(), |row, broken| {
+    OutcomeFiles::open(&catalog.run.folder.join(Run::VALIDATION))?.for_each(&catalog.grid, |row, broken| {
         in_time.insert(row.scenario, (row.has_flow(), broken.to_vec()));
     })?;
     let of_series = |value: &RowValue<'_>| {
@@ -56,26 +57,24 @@ pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, thresho
     Ok(Dependence { of_nearness, of_violations, factor })
 }
 
-/// The certified dispatch, and its nominal power flow.
-struct Operating<'a> {
-    flow: &'a PowerFlow<'a>,
-    set_points: Dispatch,
-    nominal: Voltages,
-    tolerance: Tolerance,
-}
-
 fn of_span(catalog: &Catalog, rows: &Deviations, source: Nearness, delta: f64) -> Result<f64> {
-    let (run, network) = (&catalog.run, &catalog.grid.network);
-    let (flow, path) = (PowerFlow::new(network), run.folder.join(Run::DISPATCH));
-    let (set_points, Some(nominal)) = dispatch::read_with_nominal(&path, &flow)? else { return Ok(1.0) };
-    let tolerance = catalog.grid.tolerance(run.study.tolerance);
-    let operating = Operating { flow: &flow, set_points, nominal, tolerance };
-    let nearness = nearness(run, &operating, rows, source)?;
+    let (run, flow) = (&catalog.run, catalog.grid.power_flow());
+    let operating = Operating::read(&run.folder.join(Run::DISPATCH), &catalog.grid, &flow)?;
+    let (tolerance, states) = (catalog.grid.tolerance(run.study.tolerance), operating.tightest_states(rows));
+    let halves: Option<Vec<_>> =
+        states.par_iter().map(|&outage| operating.after(outage, |state| past_half(state, rows, tolerance))).collect();
+    // With no nominal power flow in some state, all rows are alike.
+    let Some(halves) = halves else { return Ok(1.0) };
+    let nearness = match source {
+        Nearness::Stored { most } => stored_nearness(run, &operating, &states, rows, tolerance, most)?,
+        Nearness::Solved => {
+            operating.after(None, |intact| intact.batch().nearness(rows, tolerance)).unwrap_or_default()
+        }
+    };
     let violated: Vec<_> = nearness.iter().map(|&used| f64::from(used > 1.0)).collect();
     let mut largest = factor(&events(&nearness), &SPAN_BLOCKS, delta).max(factor(&violated, &SPAN_BLOCKS, delta));
 
-    let telling: Vec<_> =
-        past_half(&operating, rows).into_iter().filter(|found| found.len() >= FEWEST_EVENTS).collect();
+    let telling = halves.concat();
     let least = SPAN_BLOCKS.map(|blocks| beyond_chance(blocks, telling.len()) * allowance(blocks, delta));
     for found in &telling {
         let mut series = vec![0.0; rows.len()];
@@ -86,10 +85,10 @@ fn of_span(catalog: &Catalog, rows: &Deviations, source: Nearness, delta: f64) -
     Ok(largest)
 }
 
-/// For each limit, the rows that use over half of its room.
-fn past_half(Operating { flow, set_points, nominal, tolerance }: &Operating<'_>, rows: &Deviations) -> Vec<Vec<usize>> {
-    let (batch, rooms) =
-        (Batch::new(flow, set_points, nominal), Room::of_limits(flow, set_points, nominal, *tolerance));
+/// For each limit that has enough of them, the rows that use over half of its room.
+fn past_half(state: After<'_>, rows: &Deviations, tolerance: Tolerance) -> Vec<Vec<usize>> {
+    let After { flow, dispatch: set_points, nominal, .. } = state;
+    let (batch, rooms) = (state.batch(), Room::of_limits(flow, set_points, nominal, tolerance));
     let mut found = vec![Vec::new(); rooms.len()];
     for piece in Vec::from_iter(0..rows.len()).chunks(256) {
         for (&row, voltages) in piece.iter().zip(batch.voltages(&rows.pick(piece.iter().copied()))) {
@@ -100,31 +99,41 @@ fn past_half(Operating { flow, set_points, nominal, tolerance }: &Operating<'_>,
             }
         }
     }
+    found.retain(|found| found.len() >= FEWEST_EVENTS);
     found
 }
 
-fn nearness(run: &Run, operating: &Operating<'_>, rows: &Deviations, source: Nearness) -> Result<Vec<f64>> {
-    let &Operating { flow, ref set_points, ref nominal, tolerance } = operating;
-    let Nearness::Stored { most } = source else {
-        return Ok(Batch::new(flow, set_points, nominal).nearness(rows, tolerance));
-    };
-
-    let folder = run.folder.join(Run::VALIDATION);
-    let (stored, rooms) = (nearness::read(&folder, rows.len())?, Room::of_limits(flow, set_points, nominal, tolerance));
-    let is_wrong = |&row: &usize| {
-        let Some(voltages) = flow.newton(set_points, rows.get(row), nominal) else {
-            return stored[row] != f64::INFINITY;
+/// The run's table, once Newton's method has found the same in about `most` rows.
+fn stored_nearness(
+    run: &Run,
+    operating: &Operating<'_>,
+    states: &[Option<usize>],
+    rows: &Deviations,
+    tolerance: Tolerance,
+    most: u64,
+) -> Result<Vec<f64>> {
+    let (folder, every) = (run.folder.join(Run::VALIDATION), (rows.len() as u64).div_ceil(most).max(1) as usize);
+    let (stored, chosen) = (nearness::read(&folder, rows.len())?, Vec::from_iter((0..rows.len()).step_by(every)));
+    // The least and the greatest nearness that the error of a power flow allows.
+    let in_state = |After { flow, dispatch, nominal, .. }: After<'_>| {
+        let rooms = Room::of_limits(flow, dispatch, nominal, tolerance);
+        let of_row = |&row: &usize| {
+            let Some(voltages) = flow.newton(dispatch, rows.get(row), nominal) else { return [f64::INFINITY; 2] };
+            let solution = flow.solution(dispatch, rows.get(row), voltages);
+            [-SAME_PU, SAME_PU].map(|error| {
+                let each = flow.limits().iter().zip(&rooms);
+                each.map(|(limit, room)| room.used(solution.value(limit.quantity) + limit.side.sign() * error))
+                    .fold(0.0, f64::max)
+            })
         };
-        let solution = flow.solution(set_points, rows.get(row), voltages);
-        let [least, greatest] = [-SAME_PU, SAME_PU].map(|error| {
-            let each = flow.limits().iter().zip(&rooms);
-            each.map(|(limit, room)| room.used(solution.value(limit.quantity) + limit.side.sign() * error))
-                .fold(0.0, f64::max)
-        });
-        !(least..=greatest).contains(&stored[row])
+        chosen.par_iter().map(of_row).collect::<Vec<_>>()
     };
-    let every = (rows.len() as u64).div_ceil(most).max(1) as usize;
-    match (0..rows.len()).into_par_iter().step_by(every).find_first(is_wrong) {
+    let mut ranges = vec![[0.0_f64; 2]; chosen.len()];
+    for found in states.iter().filter_map(|&outage| operating.after(outage, in_state)) {
+        ranges.iter_mut().flatten().zip(found.concat()).for_each(|(edge, this)| *edge = edge.max(this));
+    }
+    let is_wrong = |&(&row, [least, greatest]): &(&usize, [f64; 2])| !(least..=greatest).contains(&stored[row]);
+    match chosen.iter().zip(ranges).find(is_wrong).map(|(&row, _)| row) {
         Some(row) => Err(Error::in_file(
             &folder.join(nearness::FILE),
             format!("row {row} has a nearness of {}, which Newton's method does not find", stored[row]),

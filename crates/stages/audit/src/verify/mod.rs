@@ -3,6 +3,7 @@
 mod chain;
 mod dependence;
 mod newton;
+mod outages;
 
 use crate::catalog::Catalog;
 use ddsopf_study::text::{grouped, percent_at_most, percent_in_full};
@@ -44,14 +45,25 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
     let summary: Summary = records::read(&path)?;
     check_result(&catalog, &summary, &Stated(&path))?;
     check_trials(&catalog, &summary, &Stated(&path))?;
-    if summary.status == Status::Plain {
+    let covered = outages::check(&catalog, &summary)?;
+    let after = if catalog.has_outages() {
+        format!(", intact and after each of {} outages", grouped(covered as f64, 0))
+    } else {
+        String::new()
+    };
+    let is_plain =
+        summary.status == Status::Plain || (summary.status == Status::PartlyCertified && catalog.grid.is_plain());
+    if is_plain {
         newton::check_nominal(&catalog)?;
-        say("Plain Newton finds every limit kept at the nominal point.");
+        say(format!("Plain Newton finds every limit kept at the nominal point{after}."));
     }
     if !folder.join(Run::VALIDATION).join(Certificate::FILE).exists() {
         Stated(&path).agree("risk_bound", summary.risk_bound, None)?;
-        if summary.status == Status::Certified {
-            return Err(Error::in_file(&path, "its status is certified, but the run has no certificate"));
+        if summary.status.is_certified_at_all() && !is_plain {
+            return Err(Error::in_file(
+                &path,
+                format!("its status is {}, but the run has no certificate", summary.status.name()),
+            ));
         }
         say(format!(
             "Verified: the run is whole. Its status is {}, so it has no certificate to recompute.",
@@ -60,14 +72,14 @@ pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Resu
         return Ok(());
     }
 
-    let most = samples.unwrap_or(USUAL_WORK / catalog.grid.network.buses.len() as u64).max(1);
+    let most = samples.unwrap_or(USUAL_WORK / (catalog.grid.network.buses.len() * (1 + covered)) as u64).max(1);
     let (solved, all) = newton::recompute(&catalog, summary.iterations, most)?;
     let (solved_text, all_text) = (grouped(solved as f64, 0), grouped(all as f64, 0));
     say(format!("The {all_text} validation samples are those of their stream."));
     say(match solved == all {
-        true => "Plain Newton finds the same violations in all of them.".into(),
+        true => format!("Plain Newton finds the same violations in all of them{after}."),
         false => format!(
-            "Plain Newton finds the same violations in an evenly spaced subset of {solved_text} (samples=all solves all)."
+            "Plain Newton finds the same violations in an evenly spaced subset of {solved_text}{after} (samples=all solves all)."
         ),
     });
     let bound = check_certificate(&catalog, &summary, &Stated(&path), most)?;
@@ -127,7 +139,7 @@ fn check_trials(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>) -> Re
 /// Counts the tables again, and returns the bound. Newton's method solves about `most` rows of history.
 fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>, most: u64) -> Result<f64> {
     let (study, folder) = (&catalog.run.study, catalog.run.folder.join(Run::VALIDATION));
-    let evidence = evidence::Measuring::of(study).gather(&catalog.grid.network, &folder, |_| ())?;
+    let evidence = evidence::Measuring::of(study).gather(&catalog.grid, &folder, |_| ())?;
     let attempts = catalog.tests.iter().filter(|test| test.next == Next::Validate).count();
     let (delta, threshold) = (study.delta(attempts), catalog.tests[summary.iterations].threshold);
     let path = folder.join(Certificate::FILE);
@@ -168,7 +180,7 @@ fn check_certificate(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>, 
         ("violation_rate", summary.violation_rate, evidence.violated as f64 / evidence.samples as f64),
         ("risk_bound", summary.risk_bound, bound),
         ("measure_bound", summary.measure_bound, measure_bound),
-        ("status `certified`", Some(f64::from(summary.status == Status::Certified)), f64::from(is_certified)),
+        ("status `certified`", Some(f64::from(summary.status.is_certified_at_all())), f64::from(is_certified)),
     ] {
         claims.agree(name, stated, Some(found))?;
     }

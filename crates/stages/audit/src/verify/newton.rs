@@ -1,32 +1,54 @@
 //! The validation again: drawn anew, and solved one sample at a time by plain Newton.
 
 use crate::catalog::Catalog;
-use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::{Deviation, Dispatch, Tolerance, Voltages};
+use ddsopf_acflow::After;
+use ddsopf_grid::{Deviation, Tolerance};
 use ddsopf_study::{Error, Result};
-use ddsopf_tables::outcomes::OutcomeFiles;
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outages::Pair;
+use ddsopf_tables::outcomes::{Faults, OutcomeFiles};
 use ddsopf_tables::sample_file::SampleFile;
 use ddsopf_tables::sampler::{Origin, Sampler};
-use ddsopf_tables::{Run, dispatch, stage};
+use ddsopf_tables::{Run, stage};
 use ddsopf_uncertainty::Stream;
+use rayon::prelude::*;
 use std::collections::HashMap;
 use std::path::Path;
 
 /// Two power flows that both converge agree on a quantity within this, in p.u.
 pub(super) const SAME_PU: f64 = 1e-6;
 
-/// What the tables say of a violated sample: whether it converged, and its limits with their relative violations.
-type Stated = (bool, Vec<(usize, f64)>);
+/// What the tables say of a sample.
+#[derive(Default)]
+struct Stated {
+    lacks_intact_flow: bool,
+    faults: Faults,
+}
+
+/// A sample that is solved again.
+struct Claim<'a> {
+    id: i64,
+    sample: Deviation<'a>,
+    stated: &'a Stated,
+}
 
 /// Returns how many samples were solved, which is about `most` at most, and how many there are.
 pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Result<(u64, u64)> {
-    let (run, network) = (&catalog.run, &catalog.grid.network);
+    let run = &catalog.run;
     let (folder, count) = (run.folder.join(Run::VALIDATION), run.study.validation_samples());
     let (samples_path, outcomes_path) = (folder.join(Run::SAMPLES), folder.join(Run::OUTCOMES));
-    let (mut ids, mut violated) = (Vec::new(), HashMap::new());
-    OutcomeFiles::open(&folder)?.for_each(catalog.limits.len(), |outcome, broken| {
+    let (mut ids, mut violated, mut stated) = (Vec::new(), Vec::new(), HashMap::new());
+    let every = count.div_ceil(most) as usize;
+    OutcomeFiles::open(&folder)?.for_each_with_faults(&catalog.grid, |outcome, faults| {
+        if outcome.violated && ids.len() % every == 0 {
+            let lacks_intact_flow = !outcome.converged && faults.diverged.is_empty();
+            stated.insert(
+                ids.len(),
+                Stated { lacks_intact_flow: lacks_intact_flow || outcome.slack_mw.is_none(), faults: faults.clone() },
+            );
+        }
         ids.push(outcome.scenario);
-        violated.extend(outcome.violated.then(|| (outcome.scenario, (outcome.converged, broken.to_vec()))));
+        violated.extend(outcome.violated.then_some(outcome.scenario));
     })?;
 
     let file = catalog.samples(&folder)?;
@@ -42,12 +64,12 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
         }
     }
 
-    let (flow, path) = (PowerFlow::new(network), run.folder.join(Run::DISPATCH));
-    let (set_points, nominal) = dispatch::read_with_nominal(&path, &flow)?;
-    let (pieces, every, harmless) = (file.pieces(), count.div_ceil(most) as usize, (true, Vec::new()));
+    let (flow, tolerance) = (catalog.grid.power_flow(), catalog.grid.tolerance(run.study.tolerance));
+    let operating = Operating::read(&run.folder.join(Run::DISPATCH), &catalog.grid, &flow)?;
+    let (pieces, harmless) = (file.pieces(), Stated::default());
     let check = |piece: usize| {
         let (stored, first) = (file.read(piece)?, pieces[piece].start);
-        let drawn = sampler.draw(first as u64..(first + stored.ids.len()) as u64);
+        let (drawn, mut claims) = (sampler.draw(first as u64..(first + stored.ids.len()) as u64), Vec::new());
         for (row, (&id, sample)) in stored.ids.iter().zip(stored.deviations.iter()).enumerate() {
             if id != drawn.ids[row] || !is_same(sample, drawn.deviations.get(row)) {
                 return Err(Error::in_file(
@@ -55,29 +77,18 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
                     format!("sample {id} is not the one that the validation stream has in its place"),
                 ));
             }
-            let stated = violated.get(&id).unwrap_or(&harmless);
-            let fault = match ids[first + row] == id {
-                true if (first + row) % every == 0 => disagreement(
-                    &flow,
-                    &set_points,
-                    nominal.as_ref(),
-                    sample,
-                    stated,
-                    catalog.grid.tolerance(run.study.tolerance),
-                ),
-                true => None,
-                false => Some("its row is not in its place".into()),
-            };
-            if let Some(fault) = fault {
-                return Err(Error::in_file(&outcomes_path, format!("sample {id}: {fault}")));
+            if ids[first + row] != id {
+                return Err(Error::in_file(&outcomes_path, format!("sample {id}: its row is not in its place")));
             }
+            let claim = Claim { id, sample, stated: stated.get(&(first + row)).unwrap_or(&harmless) };
+            claims.extend(((first + row) % every == 0).then_some(claim));
         }
-        Ok(())
+        let fault = first_disagreement(catalog, &operating, &claims, tolerance);
+        fault.map_or(Ok(()), |(id, fault)| Err(Error::in_file(&outcomes_path, format!("sample {id}: {fault}"))))
     };
     stage::stream("verify", pieces.len(), check, |_| Ok(()))?;
     if !file.is_stored() {
-        ids.retain(|id| violated.contains_key(id));
-        check_kept(catalog, &folder.join(Run::VIOLATED), &file, &ids)?;
+        check_kept(catalog, &folder.join(Run::VIOLATED), &file, &violated)?;
     }
     Ok((count.div_ceil(every as u64), count))
 }
@@ -103,50 +114,69 @@ fn check_kept(catalog: &Catalog, path: &Path, all: &SampleFile<'_>, violated: &[
     Ok(())
 }
 
+/// In the intact grid, or after any outage that the dispatch must stand.
+fn first_disagreement(
+    catalog: &Catalog,
+    operating: &Operating<'_>,
+    claims: &[Claim<'_>],
+    tolerance: Tolerance,
+) -> Option<(i64, String)> {
+    let in_state = |outage: Option<usize>| {
+        let first = |state: Option<After<'_>>| {
+            claims.iter().find_map(|claim| Some((claim.id, disagreement(catalog, state, outage, claim, tolerance)?)))
+        };
+        operating.after(outage, |state| first(Some(state))).unwrap_or_else(|| first(None))
+    };
+    let outages = operating.covered.par_iter().filter(|_| !claims.is_empty() && operating.nominal.is_some());
+    in_state(None).or_else(|| outages.find_map_first(|&outage| in_state(Some(outage))))
+}
+
+/// There is no `state` where even the nominal point has no power flow.
 fn disagreement(
-    flow: &PowerFlow<'_>,
-    set_points: &Dispatch,
-    nominal: Option<&Voltages>,
-    sample: Deviation<'_>,
-    (converged, broken): &Stated,
+    catalog: &Catalog,
+    state: Option<After<'_>>,
+    outage: Option<usize>,
+    claim: &Claim<'_>,
     tolerance: Tolerance,
 ) -> Option<String> {
-    let voltages = nominal.and_then(|nominal| flow.newton(set_points, sample, nominal));
-    let solution = match (voltages, converged) {
-        (Some(voltages), true) => flow.solution(set_points, sample, voltages),
+    let Claim { sample, stated: Stated { lacks_intact_flow, faults }, .. } = *claim;
+    let has_flow = outage.map_or(!lacks_intact_flow, |outage| !faults.diverged.contains(&outage));
+    let place = outage.map_or(String::new(), |outage| format!(" without {}", catalog.grid.outages.rows[outage].name));
+    let solved = state.and_then(|state| Some((state, state.flow.newton(state.dispatch, sample, state.nominal)?)));
+    let (After { flow, dispatch, .. }, voltages) = match (solved, has_flow) {
+        (Some(solved), true) => solved,
         (None, false) => return None,
         (Some(_), false) => {
-            return Some("Newton's method solves it, but the table says that it has no power flow".into());
+            return Some(format!("Newton's method solves it{place}, but the table says that it has no power flow"));
         }
-        (None, true) => return Some("Newton's method finds no power flow, but the table says that it has one".into()),
+        (None, true) => {
+            return Some(format!("Newton's method finds no power flow{place}, but the table says that it has one"));
+        }
     };
-    flow.limits().iter().enumerate().find_map(|(index, limit)| {
+    let solution = flow.solution(dispatch, sample, voltages);
+    let broken: Vec<_> = faults.broken.iter().filter(|(pair, _)| pair.outage == outage).collect();
+    flow.limits().iter().enumerate().filter(|(_, limit)| limit.bound.is_finite()).find_map(|(index, limit)| {
         let excess = limit.excess(solution.value(limit.quantity));
-        let stated = broken.iter().find(|entry| entry.0 == index).map(|entry| entry.1 * limit.scale);
+        let stated = broken.iter().find(|(pair, _)| pair.limit == index).map(|(_, relative)| relative * limit.scale);
         let agrees = stated.map_or(excess <= tolerance.of(limit) + SAME_PU, |stated| {
             (stated - excess).abs() <= SAME_PU * (1.0 + limit.bound.abs())
         });
         let says = || stated.map_or("it is kept".to_owned(), |stated| format!("{stated:.6}"));
-        (!agrees).then(|| {
-            format!(
-                "{} is passed by {excess:.6} p.u., but {} says {}",
-                flow.network().describe(limit),
-                Run::VIOLATIONS,
-                says()
-            )
-        })
+        let name = || catalog.grid.describe(&catalog.limits, Pair { limit: index, outage });
+        (!agrees).then(|| format!("{} is passed by {excess:.6} p.u., but {} says {}", name(), Run::VIOLATIONS, says()))
     })
 }
 
-/// For the status `plain`: nothing is uncertain, and the result's dispatch keeps every limit.
+/// For a run in which nothing is uncertain: the result's dispatch keeps every limit.
 pub(super) fn check_nominal(catalog: &Catalog) -> Result<()> {
     let (grid, path) = (&catalog.grid, catalog.run.folder.join(Run::DISPATCH));
     if !grid.is_plain() {
         return Err(Error::in_file(&catalog.run.folder, "its status is plain, but it has uncertain injections"));
     }
-    let flow = PowerFlow::new(&grid.network);
-    let (set_points, nominal) = dispatch::read_with_nominal(&path, &flow)?;
-    let (harmless, tolerance) = ((true, Vec::new()), grid.tolerance(catalog.run.study.tolerance));
-    let fault = disagreement(&flow, &set_points, nominal.as_ref(), Deviation::NOMINAL, &harmless, tolerance);
-    fault.map_or(Ok(()), |fault| Err(Error::in_file(&path, format!("its status is plain, but {fault}"))))
+    let (flow, claim) = (grid.power_flow(), Claim { id: 0, sample: Deviation::NOMINAL, stated: &Stated::default() });
+    let operating = Operating::read(&path, grid, &flow)?;
+    let fault = first_disagreement(catalog, &operating, &[claim], grid.tolerance(catalog.run.study.tolerance));
+    fault.map_or(Ok(()), |(_, fault)| {
+        Err(Error::in_file(&path, format!("its status says that it keeps every limit, but {fault}")))
+    })
 }

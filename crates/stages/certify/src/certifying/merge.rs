@@ -24,7 +24,7 @@ pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], ou
     let iteration = records::read::<Summary>(&run.folder.join(Run::SUMMARY))?.dispatch_iteration;
     let terms = Terms::new(&run.study, &read_test(run, iteration)?, count);
     let mut job = (common::job(run, flags, Settings { terms, confidence: run.study.confidence }).grid()?)
-        .inputs_in(&run.folder, &[Run::DISPATCH])?
+        .dispatch(&run.folder.join(Run::DISPATCH))?
         .inputs_in(&run.iteration(iteration), &[Test::FILE])?;
 
     let mut placed = Vec::new();
@@ -66,8 +66,9 @@ pub(crate) fn merge(run: &Run, flags: &Flags, count: u64, shards: &[PathBuf], ou
             .effective_samples()
             .map(|worth| format!(" They are worth about {} independent rows.", grouped(worth, 0)));
         Ok(Report::line(format!(
-            "With {} confidence, the probability of breaking any limit is at most {}: {} of {} samples did.{}",
+            "With {} confidence, the probability of breaking any limit{} is at most {}: {} of {} samples did.{}",
             percent_in_full(*confidence),
+            common::after_outages(&work.grid()?),
             percent_at_most(certificate.bound),
             grouped(certificate.tally.violated as f64, 0),
             grouped(terms.samples as f64, 0),

@@ -46,7 +46,8 @@ pub(crate) fn validate(run: &Run, flags: &Flags, iteration: usize) -> Result<()>
     let (study, folder, tested) = (&run.study, run.folder.join(Run::VALIDATION), run.iteration(iteration));
     let terms = Terms::new(study, &read_test(run, iteration)?, study.validation_samples());
     let job = (common::job(run, flags, Settings { terms }).grid()?)
-        .inputs_in(&tested, &[Run::DISPATCH, Test::FILE])?
+        .dispatch(&tested.join(Run::DISPATCH))?
+        .inputs_in(&tested, &[Test::FILE])?
         .inputs_in(&folder, &[Run::SAMPLES, Run::OUTCOMES, Run::VIOLATIONS])?;
     let drawn = TableFile::open(&folder.join(Run::SAMPLES))?.provenance().unwrap_or_default();
     if check_evidence(run, &folder, iteration, &job.provenance().inputs, &drawn)? != (0..study.validation_samples()) {
@@ -78,7 +79,7 @@ pub(super) fn issue<S>(work: &Work<'_, S>, terms: &Terms, folder: &Path) -> Resu
     let network = &grid.network;
     let set_points = dispatch::read(work.input(Run::DISPATCH)?, network)?;
     let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(network, &set_points));
-    let evidence = measuring.gather(network, folder, |outcome| {
+    let evidence = measuring.gather(&grid, folder, |outcome| {
         if let Some(cost) = cost_of(outcome) {
             (total_cost, solved) = (total_cost + cost, solved + 1);
         }
@@ -162,6 +163,11 @@ pub(super) fn check_evidence(
             || made.settings.get("tolerance").is_none_or(|found| found.as_f64() != run.study.tolerance)
         {
             return Err(refuse(name));
+        }
+        let is_screened = made.settings.get("is_screened").is_some_and(|found| *found != false);
+        if is_screened || made.inputs.get(dispatch::UNSECURED) != actual.get(dispatch::UNSECURED) {
+            let cause = "it was not solved after every outage that the dispatch must stand, so it certifies nothing";
+            return Err(Error::in_file(&folder.join(name), cause));
         }
     }
     Ok(first..first.saturating_add(count))

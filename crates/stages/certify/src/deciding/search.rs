@@ -65,7 +65,11 @@ impl<'a> Search<'a> {
         if self.secure_level().is_none() {
             return vec![format!("No smaller {key} was tried. `iterate` with search=true finds one that certifies.")];
         }
-        let costs = |trial: &Trial| common::costs(trial.cost.unwrap_or(f64::NAN), plain_cost);
+        let costs = |trial: &Trial| {
+            let but =
+                if trial.status == Some(Status::PartlyCertified) { ", and leaves some outages unsecured" } else { "" };
+            common::costs(trial.cost.unwrap_or(f64::NAN), plain_cost) + but
+        };
         let mut lines = Vec::new();
         match largest_certified(&self.trials) {
             Some((level, trial)) => {

@@ -56,7 +56,7 @@ pub(crate) fn test(run: &Run, flags: &Flags, iteration: usize) -> Result<()> {
     let job = (common::job(run, flags, settings).grid()?)
         .input("solve", &companion(&folder.join(Run::DISPATCH), dispatch::SOLVE))?
         .inputs_in(&folder, &[Run::OUTCOMES, Run::VIOLATIONS])?;
-    let job = if study.samples_history() { job.inputs_in(&folder, &[Run::DISPATCH])? } else { job };
+    let job = if study.samples_history() { job.dispatch(&folder.join(Run::DISPATCH))? } else { job };
     job.run_into(&folder, decide)?;
     progress::show(read_test(run, iteration)?, &run.log());
     Ok(())
@@ -67,7 +67,7 @@ fn decide(work: &Work<'_, Settings>) -> Result<Report> {
         (work.settings, work.out, work.provenance);
     let (grid, solve) = (work.grid()?, records::read::<Solve>(work.input("solve")?)?);
     let network = &grid.network;
-    let evidence = measuring.gather(network, work.folder_of(Run::OUTCOMES)?, |_| ())?;
+    let evidence = measuring.gather(&grid, work.folder_of(Run::OUTCOMES)?, |_| ())?;
     let tally = evidence::tally(&evidence, network);
     let (next, plan) = match *rule {
         _ if grid.is_plain() => (Next::Stop, None),

@@ -1,9 +1,9 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
-use super::{plain, statement};
+use super::outages::{Proof, Verdicts};
+use super::{highlights, plain, statement};
 use crate::common::{self, read_certificate, read_test};
 use crate::deciding::search::Search;
-use ddsopf_study::text::{grouped, percent, significant, table};
 use ddsopf_study::{Context, Error, MeasureName, Result, Solver, Study};
 use ddsopf_tables::cache::Report;
 use ddsopf_tables::dispatch::{self, companion};
@@ -14,14 +14,11 @@ use ddsopf_tables::records::{
     self, Certificate, Diagnosis, Manifest, Programs, Reading, Solve, Status, Summary, UnitReserve,
 };
 use ddsopf_tables::stage::{Flags, say};
-use ddsopf_tables::{Provenance, Run, TableFile, evidence, write_table};
+use ddsopf_tables::{Provenance, Run, TableFile, write_table};
 use ddsopf_uncertainty::bounds;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::Path;
-
-/// The rows of a table that the closing statement shows.
-const SHOWN: usize = 5;
 
 /// The result speaks of the whole run, so all of it is in the key.
 #[derive(serde::Serialize)]
@@ -43,8 +40,8 @@ pub(crate) fn finish(run: &Run, flags: &Flags, last: usize) -> Result<()> {
 
     let summary: Summary = records::read(&run.folder.join(Run::SUMMARY))?;
     match run.study.dispatch {
-        Some(_) if summary.validation_samples > 0 => show_worst_limits(run)?,
-        None if summary.status == Status::Certified => show_prices(run)?,
+        Some(_) if summary.validation_samples > 0 => highlights::worst_limits(run)?,
+        None if summary.status.is_certified_at_all() || summary.status == Status::Plain => highlights::prices(run)?,
         _ => {}
     }
     say("");
@@ -64,7 +61,10 @@ fn write_result(work: &Work<'_, Settings<'_>>) -> Result<Report> {
         work;
     let run = Run { folder: work.run_folder.to_owned(), study: study.clone() };
     let grid = run.grid()?;
-    let summary = summarise(&run, &grid, last, files)?;
+    let (summary, verdicts) = summarise(&run, &grid, last, files)?;
+    if let Some(verdicts) = verdicts {
+        write_table(&out.join(Run::OUTAGES), provenance, verdicts.frame())?;
+    }
     write_dispatch(&run, &grid, &summary, files, out, provenance)?;
     records::write(&out.join(Run::SUMMARY), provenance, &summary)?;
     let mut files = files.clone();
@@ -75,54 +75,16 @@ fn write_result(work: &Work<'_, Settings<'_>>) -> Result<Report> {
     Ok(Report::default())
 }
 
-fn show(title: &str, header: &[&str], rows: impl Iterator<Item = Vec<String>>) {
-    let rows: Vec<_> = rows.take(SHOWN).collect();
-    if !rows.is_empty() {
-        say(format!("\n{title}"));
-        table(header, &rows).iter().for_each(|line| say(format!("  {line}")));
-    }
-}
-
-fn show_prices(run: &Run) -> Result<()> {
-    let prices = TableFile::load(&run.folder.join(Run::PRICES))?;
-    let (names, units) = (prices.texts("name")?, prices.texts("unit")?);
-    let (margins, multipliers, costs) =
-        (prices.floats("margin")?, prices.floats("multiplier")?, prices.floats("cost")?);
-    let row = |at: usize| {
-        vec![
-            names[at].into(),
-            significant(margins[at]),
-            units[at].into(),
-            significant(multipliers[at]),
-            grouped(costs[at], 2),
-        ]
-    };
-    let title = format!("The dearest margins (all {} are in {}):", prices.rows(), Run::PRICES);
-    show(&title, &["limit", "margin", "unit", "$/h for each", "$/h"], (0..prices.rows()).map(row));
-    Ok(())
-}
-
-fn show_worst_limits(run: &Run) -> Result<()> {
-    let network = run.grid()?.network;
-    let (limits, evidence) = (
-        network.limits(),
-        evidence::Measuring::of(&run.study).gather(&network, &run.folder.join(Run::VALIDATION), |_| ())?,
-    );
-    let mut broken: Vec<_> = limits.iter().zip(evidence.counts).filter(|(_, count)| *count > 0).collect();
-    broken.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
-    let title = format!("The limits that are broken most often, of {} that are:", broken.len());
-    let rows = broken
-        .iter()
-        .map(|(limit, count)| vec![network.describe(limit), percent(*count as f64 / evidence.samples as f64)]);
-    show(&title, &["limit", "samples"], rows);
-    Ok(())
-}
-
-fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, String>) -> Result<Summary> {
+fn summarise<'a>(
+    run: &Run,
+    grid: &'a Grid,
+    last: usize,
+    files: &BTreeMap<String, String>,
+) -> Result<(Summary, Option<Verdicts<'a>>)> {
     let (study, network) = (&run.study, &grid.network);
     let tests = (0..=last).map(|iteration| read_test(run, iteration)).collect::<Result<Vec<_>>>()?;
     let certificate = read_certificate(run, last)?;
-    let (status, chosen) = match &certificate {
+    let (mut status, chosen) = match &certificate {
         Some(certificate) => (if certificate.passed { Status::Certified } else { Status::NotReached }, &tests[last]),
         None if !tests[last].secure => (Status::Infeasible, &tests[last]),
         None if grid.is_plain() && tests[last].tally.violated == 0 => (Status::Plain, &tests[last]),
@@ -133,8 +95,12 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     };
     if certificate.is_some() {
         let path = run.folder.join(Run::VALIDATION).join(Certificate::FILE);
-        let dispatch = format!("{}/{}", Run::iteration_name(last), Run::DISPATCH);
-        if records::provenance(&path)?.inputs.get(Run::DISPATCH) != files.get(&dispatch) {
+        let (dispatch, inputs) =
+            (format!("{}/{}", Run::iteration_name(last), Run::DISPATCH), records::provenance(&path)?.inputs);
+        let unsecured = companion(Path::new(&dispatch), dispatch::UNSECURED);
+        if inputs.get(Run::DISPATCH) != files.get(&dispatch)
+            || inputs.get(dispatch::UNSECURED) != files.get(&*unsecured.to_string_lossy())
+        {
             return Err(Error::in_file(&path, format!("it was not issued for {dispatch}")));
         }
     }
@@ -144,6 +110,19 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     let path = run.iteration(chosen.iteration).join(Run::DISPATCH);
     let (solve, set_points) =
         (records::read::<Solve>(&companion(&path, dispatch::SOLVE))?, dispatch::read(&path, network)?);
+    let margins = dispatch::read_margins(&companion(&path, dispatch::MARGINS), grid)?;
+    let has_passed = status.is_success();
+    let evidence = match grid.is_plain() {
+        true => Some(run.iteration(chosen.iteration)),
+        false => certificate.is_some().then(|| run.folder.join(Run::VALIDATION)),
+    };
+    let proof = evidence.as_deref().map(|folder| Proof { folder, has_passed });
+    let verdicts =
+        (!grid.outages.is_empty()).then(|| Verdicts::new(grid, study, &path, proof, &margins)).transpose()?;
+    let outages = verdicts.as_ref().map(Verdicts::counts);
+    if has_passed && outages.is_some_and(|counts| counts.unsecured > 0) {
+        status = Status::PartlyCertified;
+    }
     let table = TableFile::load(&path)?;
     let (up, down) = (table.floats("reserve_up_mw")?, table.floats("reserve_down_mw")?);
     let units = || network.generators.iter().enumerate();
@@ -193,6 +172,7 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
             .filter(|((_, can), holds)| *can && !**holds)
             .map(|((bus, _), _)| bus.number.0)
             .collect(),
+        outages,
         secure_level: search.as_ref().map_or(solve.diagnosis.as_ref().map(|_| 0.0), Search::secure_level),
         trials: search.iter().flat_map(|search| search.trials.clone()).collect(),
         // The estimate stays beside its dispatch: a summary holds only what was certified.
@@ -209,10 +189,10 @@ fn summarise(run: &Run, grid: &Grid, last: usize, files: &BTreeMap<String, Strin
     };
     let remedies = search.map_or(Vec::new(), |search| search.describe(summary.deterministic_cost));
     verdict.extend(summary.diagnosis.as_ref().map_or(Vec::new(), |diagnosis| diagnosis.describe(remedies)));
+    verdict.extend(verdicts.iter().flat_map(Verdicts::describe));
     summary.statement = [verdict, statement::particulars(study, grid, &summary, found)].concat();
-    let margins = dispatch::read_margins(&companion(&path, dispatch::MARGINS), network)?;
     summary.statement.extend(statement::cheaper_factors(study, grid, &summary, &margins));
-    Ok(summary)
+    Ok((summary, verdicts))
 }
 
 fn programs(run: &Run, last: usize) -> Result<Programs> {
@@ -243,12 +223,12 @@ fn write_dispatch(
     let table = TableFile::load(&source)?;
     let certified = std::iter::repeat_n(summary.status == Status::Certified, table.rows());
     write_table(&target, &provenance, table.into_frame().bools("certified", certified))?;
-    for ending in [dispatch::BUSES, dispatch::MARGINS] {
+    let unsecured = Some(dispatch::UNSECURED).filter(|ending| companion(&source, ending).exists());
+    for ending in [dispatch::BUSES, dispatch::MARGINS].into_iter().chain(unsecured) {
         std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
     }
 
-    let prices =
-        dispatch::dearest(dispatch::read_margins(&companion(&source, dispatch::MARGINS), &grid.network)?, summary.cost);
+    let prices = dispatch::dearest(dispatch::read_margins(&companion(&source, dispatch::MARGINS), grid)?, summary.cost);
     write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(&grid.network, &prices))?;
 
     let set_points = dispatch::read(&source, &grid.network)?;

@@ -1,6 +1,8 @@
 //! What finished runs leave: the dispatch, the summary, the statement and the tables of many runs.
 
 pub(crate) mod finish;
+mod highlights;
+mod outages;
 mod plain;
 mod statement;
 pub(crate) mod tabulate;

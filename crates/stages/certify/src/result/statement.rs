@@ -1,13 +1,13 @@
 //! The result of a run in plain words.
 
 use super::worth;
-use crate::common::costs;
+use crate::common::{after_outages, costs};
 use ddsopf_grid::{Limit, Quantity, Tolerance};
 use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_study::{Enhance, MeasureName, Participation, Study};
 use ddsopf_tables::dispatch::MarginRow;
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{Certificate, Reading, Status, Summary, Test};
+use ddsopf_tables::records::{Certificate, OutageCounts, Reading, Status, Summary, Test};
 
 /// How the statement opens, for a run with uncertainty.
 pub(crate) fn verdict(
@@ -21,6 +21,9 @@ pub(crate) fn verdict(
         format!("{} of its {} test samples broke a limit", percent(chosen.tally.rate()), count(chosen.tally.samples));
     match (summary.status, certificate) {
         (Status::Certified, _) => vec![format!("Certified. The dispatch {cost}.")],
+        (Status::PartlyCertified, _) => {
+            vec![format!("{} The dispatch {cost}.", not_covered("Partly certified", summary))]
+        }
         (Status::Infeasible, _) => vec![
             format!("Not certified: no dispatch was found that secures the scenarios ({} of them).", summary.scenarios),
             format!("The least-violating one is kept. It {cost}, and {broke}."),
@@ -40,6 +43,14 @@ pub(crate) fn verdict(
     }
 }
 
+/// The first sentence of a run that could not secure some outages.
+pub(super) fn not_covered(verdict: &str, summary: &Summary) -> String {
+    let OutageCounts { secured, unsecured, splits } = summary.outages.unwrap_or_default();
+    let [all, unsecured, splitting] = [secured + unsecured, unsecured, splits].map(|outages| count(outages as u64));
+    let nor = if splits > 0 { format!(", nor the {splitting} more that would split the grid") } else { String::new() };
+    format!("{verdict}: this does not cover {unsecured} of the {all} outages, which could not be secured{nor}.")
+}
+
 /// What follows the verdict: the certificate, and all that it rests on.
 pub(crate) fn particulars(
     study: &Study,
@@ -47,8 +58,8 @@ pub(crate) fn particulars(
     summary: &Summary,
     certificate: Option<&Certificate>,
 ) -> Vec<String> {
-    let mut lines = certificate.map_or(Vec::new(), |certificate| bounds(study, summary, certificate));
-    if certificate.is_some() || summary.status == Status::Plain {
+    let mut lines = certificate.map_or(Vec::new(), |certificate| bounds(study, grid, summary, certificate));
+    if certificate.is_some() || matches!(summary.status, Status::Plain | Status::PartlyCertified) {
         lines.extend(loose_tolerance(study, grid));
     }
     lines.extend(recourse(summary));
@@ -62,6 +73,12 @@ pub(crate) fn particulars(
             listed(&summary.fixed_q_buses)
         ));
     }
+    if grid.switching.intact {
+        lines.push(
+            "A generator bus at a reactive limit gives up its voltage, so only the slack bus can break such a limit."
+                .into(),
+        );
+    }
     lines.extend(departures(&summary.reading));
     lines
 }
@@ -74,7 +91,7 @@ pub(crate) fn cheaper_factors(study: &Study, grid: &Grid, summary: &Summary, mar
     let cost = |row: &MarginRow| row.margin * row.multiplier;
     let is_reserve = |row: &&MarginRow| matches!(limits[row.limit].quantity, Quantity::Active(_));
     let share = margins.iter().filter(is_reserve).map(cost).sum::<f64>() / margins.iter().map(cost).sum::<f64>();
-    let is_fixed = summary.status == Status::Certified && study.participation != Participation::Optimal;
+    let is_fixed = summary.status.is_certified_at_all() && study.participation != Participation::Optimal;
     (is_fixed && share > 0.5 && summary.rise()? > MATERIAL).then(|| {
         format!(
             "{:.0}% of the cost of its margins is the room that fixed participation factors take of the generators. \
@@ -109,7 +126,7 @@ fn count(count: u64) -> String {
     grouped(count as f64, 0)
 }
 
-fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<String> {
+fn bounds(study: &Study, grid: &Grid, summary: &Summary, certificate: &Certificate) -> Vec<String> {
     let Certificate { tally, bound, measure_bound, .. } = certificate;
     let (sure, at_most) = (percent_in_full(summary.confidence), percent_at_most(*measure_bound));
     let largest = format!("the largest relative violation, counted up to {},", percent(study.cap()));
@@ -128,7 +145,8 @@ fn bounds(study: &Study, summary: &Summary, certificate: &Certificate) -> Vec<St
     };
     let mut lines: Vec<_> = other.map(|claim| format!("With {sure} confidence, {claim}.")).into_iter().collect();
     lines.push(format!(
-        "With {sure} confidence, the probability that it breaks any limit is at most {}: {} of {} {} did.",
+        "With {sure} confidence, the probability that it breaks any limit{} is at most {}: {} of {} {} did.",
+        after_outages(grid),
         percent_at_most(*bound),
         count(tally.violated),
         count(tally.samples),

@@ -60,7 +60,7 @@ fn read(folders: &[PathBuf], validations: Option<&Path>) -> Result<Vec<Row>> {
             (summary.violation_rate, summary.measure_estimate) = (Some(found.tally.rate()), Some(found.tally.estimate));
             (summary.risk_bound, summary.measure_bound, summary.expected_cost) =
                 (Some(found.bound), Some(found.measure_bound), found.expected_cost);
-            if summary.status == Status::Certified && !found.passed {
+            if summary.status.is_certified_at_all() && !found.passed {
                 summary.status = Status::NotReached;
             }
         }

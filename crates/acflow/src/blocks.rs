@@ -1,0 +1,119 @@
+//! Solves samples eight at a time, by the quickest method that suits the grid, and by plain Newton where that stalls.
+
+use crate::PowerFlow;
+use crate::chord::Chord;
+use crate::kernel::{Kernel, LanePair, Workspace, rectangular};
+use crate::lane_newton::{LaneNewton, Scratch, Task};
+use crate::lanes::LANES;
+use crate::switched_chord::SwitchedChord;
+use ddsopf_grid::{Deviation, Deviations, Dispatch, Voltages};
+use std::sync::{Mutex, OnceLock};
+
+enum Method<'a> {
+    Chord(Chord),
+    /// The chord is made when samples first need it. The nominal point itself must do without.
+    Newton(LaneNewton<'a>, OnceLock<SwitchedChord>),
+}
+
+/// For each block of some samples, what they multiply each nominal voltage by in the intact grid. That is nearly what
+/// they do after an outage too.
+pub(crate) struct Shifts(Vec<Vec<LanePair>>);
+
+pub(crate) struct Blocks<'a> {
+    flow: &'a PowerFlow<'a>,
+    dispatch: &'a Dispatch,
+    nominal: &'a Voltages,
+    pub kernel: Kernel,
+    method: Method<'a>,
+    /// Those of the very samples that will be solved.
+    pub shifts: Option<&'a Shifts>,
+    spares: Mutex<Vec<(Workspace, Scratch)>>,
+}
+
+impl<'a> Blocks<'a> {
+    /// `nominal` is the nominal solution. Only [`solve_nominal`](Self::solve_nominal) can do with a guess.
+    pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, nominal: &'a Voltages) -> Self {
+        let method = match flow.is_intact && !flow.is_switching {
+            true => Method::Chord(Chord::new(flow, dispatch, nominal)),
+            false => Method::Newton(LaneNewton::new(flow, dispatch), OnceLock::new()),
+        };
+        let kernel = Kernel::new(flow, dispatch, nominal);
+        Self { flow, dispatch, nominal, kernel, method, shifts: None, spares: Mutex::default() }
+    }
+
+    /// Solves block after block, and hands on its first sample's index and which of its samples converged.
+    pub fn for_each(&self, samples: &Deviations, mut visit: impl FnMut(usize, &[bool], &Workspace)) {
+        let spares = || self.spares.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        if let Method::Newton(newton, chord) = &self.method {
+            chord.get_or_init(|| SwitchedChord::new(self.flow, self.dispatch, self.nominal, &newton.stations));
+        }
+        let spare = spares().pop();
+        let (mut work, mut scratch) = spare.unwrap_or_else(|| (self.kernel.workspace(), Scratch::default()));
+        for first in (0..samples.len()).step_by(LANES) {
+            let used = LANES.min(samples.len() - first);
+            let block =
+                std::array::from_fn(|lane| if lane < used { samples.get(first + lane) } else { Deviation::NOMINAL });
+            let shifts = self.shifts.map(|shifts| &shifts.0[first / LANES][..]);
+            let task = Task { kernel: &self.kernel, samples: &block, shifts, work: &mut work, scratch: &mut scratch };
+            let converged = self.solve(task, used);
+            visit(first, &converged[..used], &work);
+        }
+        spares().push((work, scratch));
+    }
+
+    /// The nominal scenario's solution.
+    pub fn solve_nominal(&self) -> Option<Voltages> {
+        let (work, scratch) = (&mut self.kernel.workspace(), &mut Scratch::default());
+        let task = Task { kernel: &self.kernel, samples: &[Deviation::NOMINAL; LANES], shifts: None, work, scratch };
+        self.solve(task, 1)[0].then(|| self.polar(work, 0))
+    }
+
+    /// Each lane ends with finite voltages: its solution, or else the nominal ones.
+    fn solve(&self, task: Task<'_>, used: usize) -> [bool; LANES] {
+        let Task { kernel, samples, shifts, work, scratch } = task;
+        let mut converged = match &self.method {
+            Method::Chord(chord) => chord.solve(kernel, samples, work),
+            Method::Newton(newton, chord) => newton.solve(chord.get(), Task { kernel, samples, shifts, work, scratch }),
+        };
+        for lane in 0..LANES {
+            if !converged[lane] {
+                let solution =
+                    (lane < used).then(|| self.flow.newton(self.dispatch, samples[lane], self.nominal)).flatten();
+                converged[lane] = solution.is_some();
+                self.store(solution.as_ref().unwrap_or(self.nominal), lane, work);
+            }
+        }
+        converged
+    }
+
+    pub fn shifts_of(&self, samples: &Deviations) -> Shifts {
+        let mut shifts = Vec::new();
+        self.for_each(samples, |_, _, work| {
+            let ratio = |(&[e, f], &[e0, f0]): (&LanePair, &[f64; 2])| {
+                let (mut ratio, square) = ([e, f], e0 * e0 + f0 * f0);
+                for lane in 0..LANES {
+                    ratio[0].0[lane] = (e.0[lane] * e0 + f.0[lane] * f0) / square;
+                    ratio[1].0[lane] = (f.0[lane] * e0 - e.0[lane] * f0) / square;
+                }
+                ratio
+            };
+            shifts.push(work.voltage.iter().zip(&self.kernel.nominal).map(ratio).collect());
+        });
+        Shifts(shifts)
+    }
+
+    pub fn polar(&self, work: &Workspace, lane: usize) -> Voltages {
+        let bus = |(&row, nominal_angle): (&usize, &f64)| {
+            let ([e, f], [e0, f0]) = (work.voltage[row].map(|part| part.0[lane]), self.kernel.nominal[row]);
+            ((e * e + f * f).sqrt(), nominal_angle + (f * e0 - e * f0).atan2(e * e0 + f * f0))
+        };
+        let (magnitude, angle) = self.flow.pattern.position_of.iter().zip(&self.nominal.angle).map(bus).unzip();
+        Voltages { magnitude, angle }
+    }
+
+    fn store(&self, voltages: &Voltages, lane: usize, work: &mut Workspace) {
+        for (&bus, [e, f]) in self.flow.pattern.bus_at.iter().zip(&mut work.voltage) {
+            [e.0[lane], f.0[lane]] = rectangular(voltages, bus);
+        }
+    }
+}

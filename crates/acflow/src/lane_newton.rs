@@ -1,0 +1,259 @@
+//! Newton's method on eight samples at once, each with a Jacobian and with modes of its own.
+//!
+//! Samples that switch different buses can share no factor. So each step factors anew, in all lanes together. The right
+//! side is reduced along with the rows, and only the upper factor is kept.
+
+use crate::kernel::{Kernel, LanePair, Step, Workspace, turn};
+use crate::lanes::{LANES, Lanes, Wide};
+use crate::sparse::Pattern;
+use crate::stations::{self, Station, magnitudes};
+use crate::switched_chord::{SwitchedChord, Toggled};
+use crate::switching::Mode;
+use crate::{MISMATCH_TOLERANCE, PowerFlow};
+use ddsopf_grid::{Deviation, Dispatch};
+use pulp::{Simd, WithSimd};
+
+const MOST_STEPS: usize = 16;
+/// A sample has run away beyond this mismatch.
+const LOST: f64 = 1e5;
+/// The most that one step changes half an angle, or a magnitude as a share of itself.
+const LONGEST: f32 = 0.4;
+
+type Single = Lanes<f32>;
+/// A 2x2 block for each lane, row by row.
+type Block = [Single; 4];
+
+pub(crate) struct LaneNewton<'a> {
+    flow: &'a PowerFlow<'a>,
+    dispatch: &'a Dispatch,
+    pub stations: Vec<Station>,
+    /// Where each row begins in `Scratch::upper`.
+    upper_starts: Vec<u32>,
+}
+
+#[derive(Default)]
+pub(crate) struct Scratch {
+    modes: Vec<[Mode; LANES]>,
+    toggled: [Toggled; LANES],
+    /// For each row: 1 where its second equation is the reactive balance, and 0 where it is the held voltage.
+    is_balanced: Vec<Single>,
+    voltage: Vec<Step>,
+    /// Already divided by the pivots.
+    upper: Vec<Block>,
+    row: Vec<Block>,
+    place_of: Vec<u32>,
+}
+
+/// One block's work.
+pub(crate) struct Task<'a> {
+    pub kernel: &'a Kernel,
+    pub samples: &'a [Deviation<'a>; LANES],
+    /// What each sample multiplies each nominal voltage by, as a first guess.
+    pub shifts: Option<&'a [LanePair]>,
+    pub work: &'a mut Workspace,
+    pub scratch: &'a mut Scratch,
+}
+
+impl<'a> LaneNewton<'a> {
+    pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch) -> Self {
+        let pattern = &flow.pattern;
+        let mut upper_starts = vec![0];
+        (0..pattern.size()).for_each(|row| upper_starts.push(upper_starts[row] + pattern.upper(row).len() as u32));
+        Self { flow, dispatch, stations: Station::all(flow, dispatch), upper_starts }
+    }
+
+    /// Solves a block, and tells for each lane whether it converged. A lane stops moving once it has.
+    /// With a `chord`, Newton's method takes only the lanes that this leaves.
+    pub fn solve(&self, chord: Option<&SwitchedChord>, task: Task<'_>) -> [bool; LANES] {
+        struct Call<'a, 'b>(&'a LaneNewton<'a>, Task<'b>, Option<&'a SwitchedChord>);
+        impl WithSimd for Call<'_, '_> {
+            type Output = [bool; LANES];
+            #[inline(always)]
+            fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
+                self.0.start(simd, &mut self.1);
+                if let Some(chord) = self.2 {
+                    let Task { kernel, work, scratch: Scratch { modes, is_balanced, toggled, .. }, .. } = &mut self.1;
+                    if chord.iterate(simd, (kernel, &self.0.stations), (modes, is_balanced), toggled, work) {
+                        return [true; LANES];
+                    }
+                }
+                self.0.iterate(simd, self.1)
+            }
+        }
+        pulp::Arch::new().dispatch(Call(self, task, chord))
+    }
+
+    #[inline(always)]
+    fn start<S: Simd>(&self, simd: S, Task { kernel, samples, shifts, work, scratch }: &mut Task<'_>) {
+        kernel.start(simd, samples, work);
+        if self.flow.pickup.is_some() {
+            kernel.add_pickup(self.flow, self.dispatch, samples, work);
+        }
+        for (voltage, &shift) in work.voltage.iter_mut().zip(shifts.unwrap_or_default()) {
+            let ([e, f], [real, imaginary]) = (Wide::pair(simd, *voltage), Wide::pair(simd, shift));
+            *voltage = [(e * real - f * imaginary).1, (e * imaginary + f * real).1];
+        }
+        scratch.is_balanced.clear();
+        scratch.is_balanced.extend(kernel.nodes.iter().map(|node| Single::all(node.solved[1] as f32)));
+        scratch.modes.resize(self.stations.len(), Default::default());
+        for (station, modes) in self.stations.iter().zip(&mut scratch.modes) {
+            let magnitudes = magnitudes(simd, work.voltage[station.row]);
+            (0..LANES).for_each(|lane| modes[lane] = station.mode_at(magnitudes[lane]));
+        }
+        // A bus that never switches must be at its set point, whatever the guess.
+        for (row, &bus) in self.flow.pattern.bus_at.iter().enumerate() {
+            if self.dispatch.holds_voltage[bus] && !self.flow.switches(self.dispatch, bus) {
+                let scale =
+                    Wide::splat(simd, self.dispatch.v[bus]) / ddsopf_lanes::Lanes(magnitudes(simd, work.voltage[row]));
+                work.voltage[row] = [(scale * work.voltage[row][0]).1, (scale * work.voltage[row][1]).1];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn iterate<S: Simd>(&self, simd: S, Task { kernel, work, scratch, .. }: Task<'_>) -> [bool; LANES] {
+        let size = kernel.nodes.len();
+        scratch.upper.resize(self.upper_starts[size] as usize, Block::default());
+        scratch.voltage.resize(size, Step::default());
+        scratch.place_of.resize(size, 0);
+        let (mut moving, mut converged) = ([true; LANES], [false; LANES]);
+        for steps in 0..=MOST_STEPS {
+            let mut worst = kernel.mismatch(simd, work).0;
+            stations::switch(
+                simd,
+                (kernel, &self.stations),
+                (&mut scratch.modes, &mut scratch.is_balanced),
+                work,
+                &mut worst,
+            );
+            for lane in 0..LANES {
+                converged[lane] |= moving[lane] && worst[lane] <= MISMATCH_TOLERANCE;
+                moving[lane] &= !converged[lane] && worst[lane] < LOST;
+            }
+            if moving == [false; LANES] || steps == MOST_STEPS {
+                break;
+            }
+            for (single, &voltage) in scratch.voltage.iter_mut().zip(&work.voltage) {
+                *single = [Wide::new(simd, voltage[0]).narrow(), Wide::new(simd, voltage[1]).narrow()];
+            }
+            self.eliminate(kernel, &mut work.step, scratch);
+            self.substitute(&mut work.step, &scratch.upper);
+            for (voltage, &[angle, stretch]) in work.voltage.iter_mut().zip(&work.step) {
+                let (half, stretch) = (bounded(angle * Single::all(0.5), moving), bounded(stretch, moving));
+                *voltage = turn(simd, *voltage, Wide::widen(simd, half), Wide::widen(simd, stretch));
+            }
+        }
+        converged
+    }
+
+    /// Reduces the Jacobian and the mismatches in `step` to an upper triangle with a unit diagonal.
+    #[inline(always)]
+    fn eliminate(&self, kernel: &Kernel, step: &mut [Step], scratch: &mut Scratch) {
+        let pattern: &Pattern = &self.flow.pattern;
+        for row in 0..pattern.size() {
+            let (columns, diagonal) = (&pattern.columns[pattern.row(row)], pattern.lower(row).len());
+            scratch.row.clear();
+            scratch.row.resize(columns.len(), Block::default());
+            (0..).zip(columns).for_each(|(place, &column)| scratch.place_of[column as usize] = place);
+            jacobian_row(kernel, row, diagonal, scratch);
+
+            let (blocks, place_of, mut right) = (&mut scratch.row[..], &scratch.place_of[..], step[row]);
+            for (at, &earlier) in columns[..diagonal].iter().enumerate() {
+                let (earlier, multiplier) = (earlier as usize, blocks[at]);
+                let upper = &scratch.upper[self.upper_starts[earlier] as usize..];
+                for (&column, &block) in pattern.columns[pattern.upper(earlier)].iter().zip(upper) {
+                    let (target, [a, b, c, d]) =
+                        (&mut blocks[place_of[column as usize] as usize], product(multiplier, block));
+                    *target = [target[0] - a, target[1] - b, target[2] - c, target[3] - d];
+                }
+                right = less(right, apply(multiplier, step[earlier]));
+            }
+            let inverse = inverse(blocks[diagonal]);
+            for (kept, &block) in
+                scratch.upper[self.upper_starts[row] as usize..].iter_mut().zip(&blocks[diagonal + 1..])
+            {
+                *kept = product(inverse, block);
+            }
+            step[row] = apply(inverse, right);
+        }
+    }
+
+    #[inline(always)]
+    fn substitute(&self, step: &mut [Step], upper: &[Block]) {
+        let pattern: &Pattern = &self.flow.pattern;
+        for row in (0..pattern.size()).rev() {
+            let mut change = step[row];
+            for (&column, &block) in
+                pattern.columns[pattern.upper(row)].iter().zip(&upper[self.upper_starts[row] as usize..])
+            {
+                change = less(change, apply(block, step[column as usize]));
+            }
+            step[row] = change;
+        }
+    }
+}
+
+/// A bus's P and Q by each neighbour's angle and relative magnitude. An equation that a set point replaces is "no change".
+#[inline(always)]
+fn jacobian_row(kernel: &Kernel, row: usize, diagonal: usize, scratch: &mut Scratch) {
+    let ([e, f], zero, one) = (scratch.voltage[row], Single::default(), Single::all(1.0));
+    let (in_p, in_q) = (Single::all(kernel.nodes[row].solved[0] as f32), scratch.is_balanced[row]);
+    let (mut own, mut mutual) = ([zero; 2], [zero; 2]);
+    for &(column, [g, b]) in kernel.admittance.row(row) {
+        let [far_e, far_f] = scratch.voltage[column as usize];
+        let (real, imaginary) =
+            (Single::combine(g as f32, far_e, -b as f32, far_f), Single::combine(g as f32, far_f, b as f32, far_e));
+        // This entry's part in the bus's power.
+        let (p, q) = (e * real + f * imaginary, f * real - e * imaginary);
+        if column as usize == row {
+            own = [p + p, q + q];
+        } else {
+            mutual = [mutual[0] + p, mutual[1] + q];
+            scratch.row[scratch.place_of[column as usize] as usize] = [q * in_p, p * in_p, (zero - p) * in_q, q * in_q];
+        }
+    }
+    scratch.row[diagonal] = [
+        (one - in_p) - mutual[1] * in_p,
+        (mutual[0] + own[0]) * in_p,
+        mutual[0] * in_q,
+        (mutual[1] + own[1]) * in_q + (one - in_q),
+    ];
+}
+
+/// A lane that has stopped stays, whatever its step.
+#[inline(always)]
+fn bounded(mut change: Single, moving: [bool; LANES]) -> Single {
+    for (change, moving) in change.0.iter_mut().zip(moving) {
+        let inside = if *change < LONGEST { *change } else { LONGEST };
+        *change = if !moving {
+            0.0
+        } else if inside > -LONGEST {
+            inside
+        } else {
+            -LONGEST
+        };
+    }
+    change
+}
+
+#[inline(always)]
+fn product([a, b, c, d]: Block, [e, f, g, h]: Block) -> Block {
+    [a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h]
+}
+
+#[inline(always)]
+fn apply([a, b, c, d]: Block, [x, y]: Step) -> Step {
+    [a * x + b * y, c * x + d * y]
+}
+
+#[inline(always)]
+fn less([a, b]: Step, [x, y]: Step) -> Step {
+    [a - x, b - y]
+}
+
+#[inline(always)]
+fn inverse([a, b, c, d]: Block) -> Block {
+    let scale = Single::all(1.0) / (a * d - b * c);
+    let negated = Single::default() - scale;
+    [d * scale, b * negated, c * negated, a * scale]
+}

@@ -1,0 +1,168 @@
+//! Finds a case's rows from the ways in which files of outages name them.
+
+use crate::draft::{Circuit, Draft, Parsed};
+use ddsopf_grid::{BusNumber, Case};
+use std::collections::HashMap;
+
+/// Something that is taken out of service.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Element {
+    /// Rows count from 1.
+    BranchRow(usize),
+    GeneratorRow(usize),
+    Circuit(Circuit),
+    /// Only the winding at this bus, of a three-winding transformer.
+    Winding(Circuit, BusNumber),
+    Machine(BusNumber, String),
+    /// All branches at a bus.
+    Bus(BusNumber),
+}
+
+/// An element, and where its file names it.
+pub(crate) struct Event {
+    pub place: String,
+    pub element: Element,
+}
+
+/// Each branch's and generator's id. Where the format has none, those between the same buses or at one bus count from 1.
+#[derive(Clone, Debug)]
+pub(crate) struct Equipment {
+    pub circuits: Vec<Circuit>,
+    machines: Vec<String>,
+    pub has_own_ids: bool,
+}
+
+impl Equipment {
+    pub fn of(draft: &Draft) -> Self {
+        let has_own_ids = !draft.machine_ids.is_empty();
+        let mut counts = HashMap::<Vec<BusNumber>, usize>::new();
+        // What we add to a file that has ids, such as a plant, must not take one of them.
+        let mut next_id = |buses: &[BusNumber]| {
+            let count = counts.entry(Circuit::new(buses.iter().copied(), "").buses).or_default();
+            *count += 1;
+            if has_own_ids { format!("+{count}") } else { count.to_string() }
+        };
+        let circuits = draft.case.branches.iter().enumerate().map(|(at, line)| {
+            let ends = [line.from, line.to];
+            draft.circuits.get(&at).cloned().unwrap_or_else(|| Circuit::new(ends, &next_id(&ends)))
+        });
+        let circuits = circuits.collect();
+        let machines = draft.case.generators.iter().enumerate().map(|(at, unit)| {
+            draft.machine_ids.get(at).map_or_else(|| next_id(&[unit.bus]), |id| id.trim().to_uppercase())
+        });
+        Self { circuits, machines: machines.collect(), has_own_ids }
+    }
+}
+
+/// The indices of some branches and generators.
+#[derive(Default)]
+pub(crate) struct Rows {
+    pub branches: Vec<usize>,
+    pub generators: Vec<usize>,
+    /// Whether an id told them from others that are alike.
+    pub has_rivals: bool,
+}
+
+pub(crate) struct Finder<'a> {
+    case: &'a Case,
+    equipment: &'a Equipment,
+    /// For each bus, the branches that are named by it, and its generators.
+    at_bus: HashMap<BusNumber, Rows>,
+}
+
+impl<'a> Finder<'a> {
+    pub fn new(case: &'a Case, equipment: &'a Equipment) -> Self {
+        let mut at_bus: HashMap<_, _> = case.buses.iter().map(|bus| (bus.number, Rows::default())).collect();
+        for (at, circuit) in equipment.circuits.iter().enumerate() {
+            circuit.buses.iter().for_each(|&bus| at_bus.entry(bus).or_default().branches.push(at));
+        }
+        for (at, unit) in case.generators.iter().enumerate() {
+            at_bus.entry(unit.bus).or_default().generators.push(at);
+        }
+        Self { case, equipment, at_bus }
+    }
+
+    pub fn find(&self, element: &Element) -> Parsed<Rows> {
+        let index = |kind: &str, row: usize, rows: usize| match (1..=rows).contains(&row) {
+            true => Ok(vec![row - 1]),
+            false => Err(format!("there is no {kind} {row}. They are the case's rows, 1 to {rows}")),
+        };
+        let (none, touches) = (Rows::default(), |at: usize, bus| self.ends(at).contains(&bus));
+        Ok(match *element {
+            Element::BranchRow(row) => Rows { branches: index("branch", row, self.case.branches.len())?, ..none },
+            Element::GeneratorRow(row) => {
+                Rows { generators: index("generator", row, self.case.generators.len())?, ..none }
+            }
+            Element::Circuit(ref circuit) => self.circuit(circuit)?,
+            Element::Winding(ref circuit, bus) => {
+                let mut rows = self.circuit(circuit)?;
+                rows.branches.retain(|&at| touches(at, bus));
+                rows
+            }
+            Element::Machine(bus, ref id) => self.machine(bus, &id.trim().to_uppercase())?,
+            Element::Bus(bus) => Rows {
+                branches: self.at(bus)?.branches.iter().copied().filter(|&at| touches(at, bus)).collect(),
+                ..none
+            },
+        })
+    }
+
+    fn ends(&self, branch: usize) -> [BusNumber; 2] {
+        [self.case.branches[branch].from, self.case.branches[branch].to]
+    }
+
+    fn at(&self, bus: BusNumber) -> Parsed<&Rows> {
+        self.at_bus.get(&bus).ok_or_else(|| format!("the case has no bus {bus}"))
+    }
+
+    fn circuit(&self, wanted: &Circuit) -> Parsed<Rows> {
+        let mut between = Vec::new();
+        for &bus in &wanted.buses {
+            between.clone_from(&self.at(bus)?.branches);
+        }
+        between.retain(|&at| self.equipment.circuits[at].buses == wanted.buses);
+        let buses: Vec<_> = wanted.buses.iter().map(BusNumber::to_string).collect();
+        let legs = if wanted.buses.len() == 3 { 3 } else { 1 };
+        let candidates = Candidates { kind: "circuit", place: format!("between buses {}", buses.join(" and ")), legs };
+        let of_row = |at: usize| (self.equipment.circuits[at].id.as_str(), self.case.branches[at].in_service);
+        Ok(Rows {
+            branches: candidates.choose(&between, &wanted.id, of_row)?,
+            generators: Vec::new(),
+            has_rivals: between.len() > legs,
+        })
+    }
+
+    fn machine(&self, bus: BusNumber, id: &str) -> Parsed<Rows> {
+        let (units, place) = (&self.at(bus)?.generators, format!("at bus {bus}"));
+        let of_row = |at: usize| (self.equipment.machines[at].as_str(), self.case.generators[at].in_service);
+        let generators = Candidates { kind: "machine", place, legs: 1 }.choose(units, id, of_row)?;
+        Ok(Rows { branches: Vec::new(), generators, has_rivals: units.len() > 1 })
+    }
+}
+
+/// Rows that only their ids tell apart.
+struct Candidates {
+    kind: &'static str,
+    place: String,
+    /// The rows that make one element.
+    legs: usize,
+}
+
+impl Candidates {
+    /// `of_row` gives a row's id, and whether it is in service. An empty id stands for the only one there is.
+    fn choose<'a>(&self, rows: &[usize], id: &str, of_row: impl Fn(usize) -> (&'a str, bool)) -> Parsed<Vec<usize>> {
+        let Self { kind, place, legs } = self;
+        let mut found: Vec<_> = rows.iter().copied().filter(|&at| id.is_empty() || of_row(at).0 == id).collect();
+        if found.len() > *legs && found.iter().any(|&at| of_row(at).1) {
+            found.retain(|&at| of_row(at).1);
+        }
+        let ids = || ddsopf_study::text::listed(rows.iter().step_by(*legs).map(|&at| of_row(at).0));
+        match found.len() {
+            0 if rows.is_empty() => Err(format!("the case has no {kind} {place}")),
+            0 => Err(format!("the case has no {kind} {id} {place}, only {}", ids())),
+            count if count <= *legs || found.iter().all(|&at| !of_row(at).1) => Ok(found),
+            _ if id.is_empty() => Err(format!("which {kind} {place} is meant? There are {}", ids())),
+            _ => Err(format!("more than one {kind} {place} has the id {id}. Name it by its row, in a CSV file")),
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The grid after an outage, with every element still at its index.
+
+use crate::{Branch, Dispatch, Interval, Limit, Network, Outage, Pickup, Quantity, Side};
+
+/// The susceptance of the stubs that buses which are cut off hang on.
+const STUB: f64 = 10.0;
+
+#[derive(Clone, Debug)]
+pub struct Contingency {
+    /// A lost branch has no admittance, and a lost generator no range.
+    pub network: Network,
+    /// In the order of the intact limits. One that does not apply has an infinite bound.
+    pub limits: Vec<Limit>,
+    /// `None` if no generator and no bus is lost.
+    pub pickup: Option<Pickup>,
+    /// Whether a generator is left that can follow the losses.
+    pub has_slack: bool,
+}
+
+impl Contingency {
+    /// `limits` are the intact ones, and `emergency` has the bound of each voltage and flow after an outage.
+    pub fn new(intact: &Network, limits: &[Limit], emergency: &[f64], outage: &Outage) -> Self {
+        let (mut network, is_cut_off) = (intact.clone(), outage.cut_off(intact));
+        let mut is_dead: Vec<_> = intact.branches.iter().map(|line| is_cut_off[line.from()]).collect();
+        outage.branches.iter().for_each(|&line| is_dead[line] = true);
+        (0..is_dead.len()).filter(|&line| is_dead[line]).for_each(|line| set_series(&mut network.branches[line], 0.0));
+        let lost_demand = empty_and_hang_on_stubs(&mut network, &is_cut_off);
+
+        let mut is_unit_lost: Vec<_> = intact.generators.iter().map(|unit| is_cut_off[unit.bus]).collect();
+        outage.generators.iter().for_each(|&unit| is_unit_lost[unit] = true);
+        let mut is_source_lost: Vec<_> = intact.sources.iter().map(|&bus| is_cut_off[bus]).collect();
+        outage.sources.iter().for_each(|&source| is_source_lost[source] = true);
+        let has_slack = remove_units(&mut network, &is_unit_lost);
+        let is_any_lost = is_cut_off.iter().chain(&is_unit_lost).any(|&is_lost| is_lost);
+        let pickup = is_any_lost.then(|| Pickup::new(intact, is_unit_lost, is_source_lost, lost_demand));
+
+        // A new slack bus's limits take the places of those of its first generator that is left.
+        let heir = (network.slack != intact.slack).then(|| first_mover(&network, network.slack)).flatten();
+        let after = |(limit, &emergency): (&Limit, &f64)| {
+            let edge = |range: Interval| if limit.side == Side::Lower { range.lower } else { range.upper };
+            let (quantity, bound) = match limit.quantity {
+                Quantity::Voltage(bus) if !is_cut_off[bus] => (limit.quantity, emergency),
+                Quantity::Flow(line, _) if !is_dead[line] => (limit.quantity, emergency),
+                Quantity::Reactive(bus) if !is_cut_off[bus] && has_range(&network, intact, bus) => {
+                    (limit.quantity, edge(network.buses[bus].q_range))
+                }
+                Quantity::Slack if heir.is_none() => (Quantity::Slack, edge(network.slack_range())),
+                Quantity::Active(unit) if heir == Some(unit) => (Quantity::Slack, edge(network.slack_range())),
+                quantity => (quantity, edge(Interval::FREE)),
+            };
+            Limit { quantity, bound, ..*limit }
+        };
+        Self { limits: limits.iter().zip(emergency).map(after).collect(), network, pickup, has_slack }
+    }
+
+    /// A quantity that is bounded after the outage, but has no limit in the intact grid to be recorded under.
+    pub fn unlisted_limit(&self) -> Option<Quantity> {
+        self.pickup.as_ref()?;
+        let stations = (0..self.network.buses.len()).filter(|&bus| self.network.buses[bus].q_range.width() > 0.0);
+        let listed: std::collections::HashSet<_> = self
+            .limits
+            .iter()
+            .filter(|limit| limit.bound.is_finite())
+            .map(|limit| (limit.quantity, limit.side))
+            .collect();
+        stations.map(Quantity::Reactive).chain([Quantity::Slack]).find(|&quantity| {
+            let Interval { lower, upper } = self.network.range(quantity);
+            [(Side::Lower, lower), (Side::Upper, upper)]
+                .into_iter()
+                .any(|(side, bound)| bound.is_finite() && !listed.contains(&(quantity, side)))
+        })
+    }
+
+    /// Gives the lost branches this share of their admittance back. That stands in for an outage with no power flow.
+    pub fn soften(&mut self, intact: &Network, outage: &Outage, share: f64) {
+        if self.pickup.is_none() {
+            for &line in &outage.branches {
+                for (end, whole) in self.network.branches[line].ends.iter_mut().zip(intact.branches[line].ends) {
+                    (end.g_own, end.b_own) = (share * whole.g_own, share * whole.b_own);
+                    (end.g_mutual, end.b_mutual) = (share * whole.g_mutual, share * whole.b_mutual);
+                }
+            }
+        }
+    }
+
+    /// The same set points. A bus holds its voltage only while it has a reactive range, and a lost unit takes its part of
+    /// a fixed reactive output with it.
+    pub fn dispatch(&self, intact: &Network, dispatch: &Dispatch) -> Dispatch {
+        let mut after = dispatch.clone();
+        let Some(pickup) = &self.pickup else { return after };
+        let outputs = intact.split_reactive(&dispatch.q);
+        for unit in (0..outputs.len()).filter(|&unit| pickup.is_unit_lost[unit]) {
+            after.q[intact.generators[unit].bus] -= outputs[unit];
+        }
+        for (at, (bus, before)) in self.network.buses.iter().zip(&intact.buses).enumerate() {
+            if bus.q_range != before.q_range && bus.q_range.width() == 0.0 {
+                (after.holds_voltage[at], after.q[at]) = (false, bus.q_range.lower);
+            }
+        }
+        after
+    }
+}
+
+/// Whether a bus's reactive output can still be outside its range.
+fn has_range(network: &Network, intact: &Network, bus: usize) -> bool {
+    network.buses[bus].q_range.width() > 0.0 || network.buses[bus].q_range == intact.buses[bus].q_range
+}
+
+fn set_series(line: &mut Branch, susceptance: f64) {
+    for end in &mut line.ends {
+        (end.g_own, end.b_own, end.g_mutual, end.b_mutual) = (0.0, -susceptance, 0.0, susceptance);
+    }
+}
+
+/// A bus with nothing at it, on a tree of plain reactances, draws no current. So the power flow needs no special case
+/// for it. Returns the active demand that is lost.
+fn empty_and_hang_on_stubs(network: &mut Network, is_cut_off: &[bool]) -> f64 {
+    let mut lost_demand = 0.0;
+    for (bus, _) in network.buses.iter_mut().zip(is_cut_off).filter(|(_, is_cut_off)| **is_cut_off) {
+        lost_demand += bus.p_demand;
+        (bus.p_demand, bus.q_demand, bus.g_shunt, bus.b_shunt) = Default::default();
+    }
+    let (mut is_loose, mut has_grown) = (is_cut_off.to_vec(), is_cut_off.contains(&true));
+    while std::mem::take(&mut has_grown) {
+        for line in &mut network.branches {
+            if is_loose[line.from()] != is_loose[line.to()] {
+                (is_loose[line.from()], is_loose[line.to()], has_grown) = (false, false, true);
+                set_series(line, STUB);
+            }
+        }
+    }
+    lost_demand
+}
+
+/// Passes the slack bus's role to the bus with the widest range, if it has no unit left that can move. Returns whether
+/// any bus has one.
+fn remove_units(network: &mut Network, is_lost: &[bool]) -> bool {
+    for unit in (0..is_lost.len()).filter(|&unit| is_lost[unit]) {
+        (network.generators[unit].p_range, network.generators[unit].q_range) = Default::default();
+        let bus = &mut network.buses[network.generators[unit].bus];
+        let ranges = bus.generators.iter().map(|&unit| network.generators[unit].q_range);
+        bus.q_range = ranges.fold(Interval::default(), Interval::plus);
+    }
+    let width = |bus: &usize| -> f64 {
+        network.buses[*bus].generators.iter().map(|&unit| network.generators[unit].p_range.width()).sum()
+    };
+    if is_lost.contains(&true) && first_mover(network, network.slack).is_none() {
+        let widest = (0..network.buses.len()).rev().max_by(|a, b| width(a).total_cmp(&width(b)));
+        let Some(heir) = widest.filter(|bus| width(bus) > 0.0) else { return false };
+        network.slack = heir;
+    }
+    true
+}
+
+fn first_mover(network: &Network, bus: usize) -> Option<usize> {
+    network.buses[bus].generators.iter().copied().find(|&unit| network.generators[unit].p_range.width() > 0.0)
+}

@@ -1,0 +1,82 @@
+//! What a point remembers of its outages. That lies in its state, so a warm start brings it along.
+
+use crate::program::cuts::FIRST_CUT;
+use crate::program::point::Point;
+use crate::program::state::{Key, Kind};
+
+/// Stands for a limit where there is no power flow.
+pub(super) const NO_FLOW: usize = i32::MAX as usize;
+
+/// An outage that could not be secured.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SetAside {
+    pub outage: usize,
+    /// The limit that the best attempt broke most, and by how much, in p.u. `None` if it found no power flow.
+    pub worst: Option<(usize, f64)>,
+    /// Whether it fails with no other outage to secure.
+    pub is_alone: bool,
+}
+
+/// A limit that comes near after an outage.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct OutageMargin {
+    pub outage: usize,
+    pub limit: usize,
+    /// In the worst scenario, over the bound after the outage, in p.u.
+    pub excess: f64,
+    /// That scenario's index, unless it is the nominal one.
+    pub scenario: Option<usize>,
+    /// In $/h for each p.u.
+    pub multiplier: f64,
+}
+
+const STIFFNESS: Key = Key { kind: Kind::Shift, copy: FIRST_CUT as u32, index: 0 };
+
+impl Point {
+    /// The outages that these set points do not secure, in rising order.
+    pub fn set_aside(&self) -> Vec<SetAside> {
+        let entries = self.state.range(Kind::NoSolution.key(1, 0)..=Kind::NoSolution.key(FIRST_CUT, 0));
+        let decode = |(key, &[excess, is_alone, _]): (&Key, &[f64; 3])| SetAside {
+            outage: key.copy as usize - 1,
+            worst: (key.index as usize != NO_FLOW).then_some((key.index as usize, excess)),
+            is_alone: is_alone == 1.0,
+        };
+        entries.map(decode).collect()
+    }
+
+    /// The limits that come near after an outage.
+    pub fn outage_margins(&self) -> Vec<OutageMargin> {
+        let entries = self.state.range(Kind::Cut.key(FIRST_CUT, 0)..Kind::NoSolution.key(0, 0));
+        let decode = |(key, &[excess, multiplier, scenario]): (&Key, &[f64; 3])| OutageMargin {
+            outage: key.copy as usize - FIRST_CUT,
+            limit: key.index as usize,
+            excess,
+            scenario: (scenario >= 0.0).then_some(scenario as usize),
+            multiplier,
+        };
+        entries.map(decode).collect()
+    }
+
+    /// The pull that the passes needed on their way here.
+    pub(super) fn stiffness(&self) -> f64 {
+        self.state.get(&STIFFNESS).map_or(0.0, |entry| entry[0])
+    }
+
+    pub(super) fn record_set_aside(&mut self, all: &[SetAside]) {
+        for &SetAside { outage, worst, is_alone } in all {
+            let (limit, excess) = worst.unwrap_or((NO_FLOW, 0.0));
+            self.state.insert(Kind::NoSolution.key(1 + outage, limit), [excess, f64::from(is_alone), 0.0]);
+        }
+    }
+
+    pub(super) fn record_margins(&mut self, margins: impl Iterator<Item = OutageMargin>, stiffness: f64) {
+        self.state.retain(|key, _| key.kind != Kind::Cut || (key.copy as usize) < FIRST_CUT);
+        self.state.insert(STIFFNESS, [stiffness, 0.0, 0.0]);
+        for OutageMargin { outage, limit, excess, scenario, multiplier } in margins {
+            let entry = [excess, multiplier, scenario.map_or(-1.0, |scenario| scenario as f64)];
+            self.state.insert(Kind::Cut.key(FIRST_CUT + outage, limit), entry);
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! What became of each outage: `RUN/outages.parquet`, and what the statement says of them.
+
+use ddsopf_acflow::After;
+use ddsopf_study::text::{grouped, percent, significant};
+use ddsopf_study::{Result, Study};
+use ddsopf_tables::Frame;
+use ddsopf_tables::dispatch::MarginRow;
+use ddsopf_tables::grid::Grid;
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outages::{Pair, read_unsecured};
+use ddsopf_tables::outcomes::OutcomeFiles;
+use ddsopf_tables::records::OutageCounts;
+use rayon::prelude::*;
+use std::path::Path;
+
+/// The outages that the statement names.
+const SHOWN: usize = 12;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Secured,
+    Splits,
+    Unsecured,
+}
+
+struct Verdict {
+    standing: Standing,
+    /// A limit and its excess in p.u. If it is secured, the nearest at the nominal point, and otherwise the worst.
+    worst: Option<(usize, f64)>,
+    /// For one that a solve set aside.
+    fails_alone: Option<bool>,
+    /// The share of samples that are violated after it, if they were solved.
+    violated: Option<f64>,
+    /// Of its margins, to first order.
+    cost: f64,
+}
+
+/// How the samples fared after one outage.
+#[derive(Clone, Copy, Default)]
+struct Tested {
+    violated: usize,
+    /// The limit that was broken most, and its relative excess.
+    worst: Option<(usize, f64)>,
+}
+
+pub(crate) struct Verdicts<'a> {
+    grid: &'a Grid,
+    all: Vec<Verdict>,
+}
+
+/// The power flows that have the last word on a dispatch.
+#[derive(Clone, Copy)]
+pub(crate) struct Proof<'a> {
+    pub folder: &'a Path,
+    pub has_passed: bool,
+}
+
+impl<'a> Verdicts<'a> {
+    /// Without a proof, no outage counts as secured.
+    pub fn new(
+        grid: &'a Grid,
+        study: &Study,
+        dispatch: &Path,
+        proof: Option<Proof<'_>>,
+        margins: &[MarginRow],
+    ) -> Result<Self> {
+        let flow = grid.power_flow();
+        let operating = Operating::read(dispatch, grid, &flow)?;
+        let set_aside = read_unsecured(dispatch, &grid.network, &grid.outages)?;
+        let tested = proof.map(|proof| count_violations(grid, proof.folder)).transpose()?;
+        let verdict = |outage: usize| {
+            let own = margins.iter().filter(|row| row.outage == Some(outage));
+            let cost = own.fold(0.0, |cost, row| cost + (row.margin * row.multiplier).max(0.0));
+            let untested =
+                Verdict { standing: Standing::Unsecured, worst: None, fails_alone: None, violated: None, cost };
+            if grid.outages.rows[outage].splits {
+                return Verdict { standing: Standing::Splits, ..untested };
+            }
+            if let Some(failure) = set_aside.iter().find(|failure| failure.outage == outage) {
+                return Verdict { worst: failure.worst, fails_alone: Some(failure.fails_alone), ..untested };
+            }
+            let nearest = operating.after(Some(outage), nearest_limit).flatten();
+            let Some(((samples, tested), proof)) = tested.as_ref().zip(proof) else {
+                return Verdict { worst: nearest, ..untested };
+            };
+            let share = tested[outage].violated as f64 / *samples as f64;
+            let allowed = if grid.is_plain() { 0.0 } else { study.allowed_risk().unwrap_or(0.0) };
+            let (standing, worst) = match proof.has_passed || share <= allowed {
+                true => (Standing::Secured, nearest),
+                false => (
+                    Standing::Unsecured,
+                    tested[outage].worst.map(|(at, relative)| (at, relative * flow.limits()[at].scale)),
+                ),
+            };
+            Verdict { standing, worst, violated: Some(share), ..untested }
+        };
+        Ok(Self { grid, all: (0..grid.outages.rows.len()).into_par_iter().map(verdict).collect() })
+    }
+
+    pub fn counts(&self) -> OutageCounts {
+        let count = |standing| self.all.iter().filter(|verdict| verdict.standing == standing).count();
+        OutageCounts {
+            secured: count(Standing::Secured),
+            unsecured: count(Standing::Unsecured),
+            splits: count(Standing::Splits),
+        }
+    }
+
+    pub fn frame(&self) -> Frame {
+        let (network, limits, each) = (&self.grid.network, self.grid.network.limits(), || self.all.iter());
+        let worst = || each().map(|verdict| verdict.worst.map(|(limit, excess)| (&limits[limit], excess)));
+        let status = |verdict: &Verdict| match verdict.standing {
+            Standing::Secured => "secured",
+            Standing::Splits => "splits",
+            Standing::Unsecured => "unsecured",
+        };
+        (self.grid.outages.names_frame())
+            .texts("status", each().map(status))
+            .optional_indices("limit", each().map(|verdict| Some(verdict.worst?.0)))
+            .optional_texts("limit_name", worst().map(|worst| Some(network.describe(worst?.0))))
+            .optional_floats(
+                "excess",
+                worst().map(|worst| worst.map(|(limit, excess)| excess * network.unit(limit.quantity).1)),
+            )
+            .optional_texts("unit", worst().map(|worst| Some(network.unit(worst?.0.quantity).0)))
+            .optional_texts(
+                "fails",
+                each().map(|verdict| Some(if verdict.fails_alone? { "alone" } else { "together" })),
+            )
+            .optional_floats("violated", each().map(|verdict| verdict.violated))
+            .floats("cost", each().map(|verdict| verdict.cost))
+    }
+
+    /// The outages that are known to fail, and those that were not studied.
+    pub fn describe(&self) -> Vec<String> {
+        let OutageCounts { secured, unsecured, splits } = self.counts();
+        let count = |count: usize| grouped(count as f64, 0);
+        let mut first =
+            format!("It is secure against {} of the {} outages", count(secured), count(secured + unsecured));
+        first += &match splits {
+            0 => ".".into(),
+            _ => format!(". Another {} would split the grid, and are not covered.", count(splits)),
+        };
+        let has_failed = |verdict: &Verdict| verdict.fails_alone.is_some() || verdict.violated.is_some();
+        let mut failing: Vec<_> = self
+            .all
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.standing == Standing::Unsecured && has_failed(it))
+            .collect();
+        failing.sort_by(|a, b| b.1.violated.unwrap_or(1.0).total_cmp(&a.1.violated.unwrap_or(1.0)));
+        let mut lines = vec![first];
+        lines.extend((!failing.is_empty()).then(|| "These are not secured:".into()));
+        lines.extend(failing.iter().take(SHOWN).map(|&(outage, verdict)| self.describe_failure(outage, verdict)));
+        lines.extend(
+            (failing.len() > SHOWN).then(|| format!("  and {} more, in outages.parquet", count(failing.len() - SHOWN))),
+        );
+        lines
+    }
+
+    fn describe_failure(&self, outage: usize, verdict: &Verdict) -> String {
+        let network = &self.grid.network;
+        let what = verdict.worst.map_or("no power flow".into(), |(limit, excess)| {
+            let limit = network.limits()[limit];
+            let (unit, per_pu) = network.unit(limit.quantity);
+            format!("{}, by {} {unit}", network.describe(&limit), significant(excess * per_pu))
+        });
+        let how = match (verdict.fails_alone, verdict.violated) {
+            (Some(true), _) => "; it fails alone".into(),
+            (Some(false), _) => "; it fails only together with others".into(),
+            (None, Some(share)) if !self.grid.is_plain() => format!("; violated in {} of the samples", percent(share)),
+            (None, _) => String::new(),
+        };
+        format!("  {}: {what}{how}", self.grid.outages.rows[outage].name)
+    }
+}
+
+/// The limit that the nominal point comes nearest to, or passes furthest, with its excess.
+fn nearest_limit(state: After<'_>) -> Option<(usize, f64)> {
+    let limits = state.flow.limits();
+    let excesses = state.nominal_values().into_iter().map(|(limit, value)| (limit, limits[limit].excess(value)));
+    excesses.max_by(|a, b| (a.1 / limits[a.0].scale).total_cmp(&(b.1 / limits[b.0].scale)))
+}
+
+/// The number of samples in a folder, and how they fared after each outage.
+fn count_violations(grid: &Grid, folder: &Path) -> Result<(usize, Vec<Tested>)> {
+    let (mut samples, mut tested) = (0, vec![Tested::default(); grid.outages.rows.len()]);
+    OutcomeFiles::open(folder)?.for_each_with_faults(grid, |outcome, faults| {
+        samples += 1;
+        // With no power flow in the intact grid, a sample stands no outage.
+        let mut violated =
+            if outcome.slack_mw.is_some() { faults.diverged.clone() } else { Vec::from_iter(0..tested.len()) };
+        for &(Pair { limit, outage }, relative) in &faults.broken {
+            let Some(outage) = outage else { continue };
+            violated.push(outage);
+            tested[outage].worst = tested[outage].worst.filter(|worst| worst.1 >= relative).or(Some((limit, relative)));
+        }
+        violated.sort_unstable();
+        violated.dedup();
+        violated.into_iter().for_each(|outage| tested[outage].violated += 1);
+    })?;
+    Ok((samples, tested))
+}

@@ -1,0 +1,100 @@
+//! Solves a group of samples in the intact grid, and after each outage.
+
+use ddsopf_acflow::{After, Batch, Outcome};
+use ddsopf_grid::{Deviations, Tolerance};
+use ddsopf_tables::operating::Operating;
+use ddsopf_tables::outages::Pair;
+use ddsopf_tables::outcomes::{Breach, OutcomeRow};
+use ddsopf_tables::scenarios::Samples;
+use rayon::prelude::*;
+
+/// Samples to a task. A test has few pieces, and they would not keep all threads busy.
+const TASK: usize = 80;
+
+/// What became of one sample.
+#[derive(Default)]
+pub(crate) struct Fate {
+    /// The intact grid's output at the slack bus, if it has a power flow.
+    slack_p: Option<f64>,
+    pub broken: Vec<Breach>,
+    pub diverged_outages: Vec<usize>,
+}
+
+pub(crate) struct Tester<'a> {
+    operating: &'a Operating<'a>,
+    batch: Option<Batch<'a>>,
+    tolerance: Tolerance,
+}
+
+impl<'a> Tester<'a> {
+    pub fn new(operating: &'a Operating<'a>, tolerance: Tolerance) -> Self {
+        Self { operating, batch: operating.intact().map(|intact| intact.batch()), tolerance }
+    }
+
+    /// Each sample's fate in the intact grid, and after each of `outages`.
+    pub fn test(&self, samples: &Samples, outages: &[usize]) -> Vec<Fate> {
+        let (count, samples) = (samples.ids.len(), &samples.deviations);
+        let Some((intact, batch)) = self.operating.intact().zip(self.batch.as_ref()) else {
+            return (0..count).map(|_| Fate::default()).collect();
+        };
+        let in_intact = |rows: &[usize]| self.check(intact, batch, &samples.pick(rows.iter().copied()), rows.len());
+        let fate = |outcome: Outcome| Fate {
+            slack_p: outcome.converged.then_some(outcome.slack_p),
+            broken: breaches(intact, &outcome),
+            diverged_outages: Vec::new(),
+        };
+        let mut fates: Vec<_> = Vec::from_iter(0..count).par_chunks(TASK).flat_map_iter(in_intact).map(fate).collect();
+
+        // Most pairs break nothing, so only the others are kept.
+        let violated = |after: After<'_>, batch: &Batch<'_>| {
+            let outcomes = self.check(after, batch, samples, count).into_iter().enumerate();
+            let found = |outcome: &Outcome| outcome.converged.then(|| breaches(after, outcome));
+            Vec::from_iter(
+                outcomes.filter(|(_, outcome)| outcome.violated()).map(|(row, outcome)| (row, found(&outcome))),
+            )
+        };
+        for (&outage, found) in outages.iter().zip(self.operating.outages.map(outages, intact, samples, violated)) {
+            // With no nominal power flow there is none to start from, and every sample counts as violated.
+            for (row, broken) in found.unwrap_or_else(|| (0..count).map(|row| (row, None)).collect()) {
+                let after = |breach: Breach| Breach { pair: Pair { outage: Some(outage), ..breach.pair }, ..breach };
+                match broken {
+                    Some(broken) => fates[row].broken.extend(broken.into_iter().map(after)),
+                    None => fates[row].diverged_outages.push(outage),
+                }
+            }
+        }
+        fates
+    }
+
+    /// With no sources a sample is empty, and stands for the nominal point.
+    fn check(&self, state: After<'_>, batch: &Batch<'_>, samples: &Deviations, count: usize) -> Vec<Outcome> {
+        match samples.sources() {
+            0 => vec![state.check_nominal(self.tolerance); count],
+            _ => batch.check_within(samples, self.tolerance),
+        }
+    }
+
+    pub fn row(&self, scenario: i64, total_mw: f64, fate: &Fate) -> OutcomeRow {
+        let flow = self.operating.flow;
+        let relative = fate.broken.iter().map(|breach| breach.limit(flow.limits()).relative(breach.value));
+        let converged = fate.slack_p.is_some() && fate.diverged_outages.is_empty();
+        OutcomeRow {
+            scenario,
+            converged,
+            violated: !converged || !fate.broken.is_empty(),
+            max_relative: if converged { relative.fold(0.0, f64::max) } else { f64::INFINITY },
+            count: fate.broken.len(),
+            total_mw,
+            slack_mw: fate.slack_p.map(|slack_p| slack_p * flow.network().base_mva),
+        }
+    }
+}
+
+fn breaches(state: After<'_>, outcome: &Outcome) -> Vec<Breach> {
+    let breach = |&(limit, value): &(usize, f64)| Breach {
+        pair: Pair { limit, outage: None },
+        value,
+        bound: state.flow.limits()[limit].bound,
+    };
+    outcome.broken.iter().map(breach).collect()
+}
