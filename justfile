@@ -44,12 +44,12 @@ package:
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
-# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [history]
+# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [outages] [history]
 [positional-arguments]
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"
 
-# Count how often the certificate is wrong: honesty [SEEDS] [samples] [history] [risk]
+# Count how often the certificate is wrong: honesty [SEEDS] [samples] [switching] [outages] [history] [risk]
 [positional-arguments]
 honesty *parts: _stages _python
     @.tools/venv/bin/python scripts/honesty.py "$@"

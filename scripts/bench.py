@@ -34,14 +34,18 @@ def log_of(run: Path) -> list[dict[str, Any]]:
     return [json.loads(line) for line in (run / "stages.jsonl").read_text().splitlines()]
 
 
+def cpu_seconds_so_far() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def measure(name: str, run: Path, *arguments: object, repeats: int = 1) -> Effort:
     """The quickest of some calls of a stage, past the cache. Its outputs must lie inside the run."""
     efforts = []
     for _ in range(repeats):
-        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        before, started = cpu_seconds_so_far(), time.perf_counter()
         output = call([binary(name), "--run", run, "--force", *arguments])
-        seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
-        cpu_seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        seconds, cpu_seconds = time.perf_counter() - started, cpu_seconds_so_far() - before
         efforts.append(Effort(seconds, cpu_seconds, log_of(run)[-1]["peak_mb"] or float("nan"), output))
     return min(efforts, key=lambda effort: effort.seconds)
 
@@ -126,6 +130,26 @@ def flows(scratch: Path) -> None:
         rows.append([case, *times, f"{theirs / ours:.1f}", f"{one.seconds / two.seconds:.2f}"])
     header = ["case", "`powerflow`", "lightsim2grid", "times as fast", "two threads over one"]
     print_table("Power flow: CPU time for each sample, on one thread", header, rows)
+
+
+def outages(scratch: Path) -> None:
+    python, before = peer_python(scratch, LIGHTSIM), cpu_seconds_so_far()
+    settings = {"case": 1354, "outages": "branches", "risk": 0.05, "participation": "optimal"}
+    run, summary, seconds = timed_loop(scratch, "outages", **settings)
+    ours, secured = cpu_seconds_so_far() - before, summary["outages"]["secured"]
+    each = float(call([python, ROOT / "scripts/peer_outages.py", run]))
+    theirs = each * secured * summary["validation_samples"]
+    row = [
+        f"{secured:,}",
+        f"{seconds:.0f}",
+        f"{peak_mb(log_of(run)):.0f}",
+        f"{ours:.0f}",
+        f"{1e3 * each:.2f}",
+        f"{theirs:,.0f}",
+    ]
+    header = ["secured", "seconds", "peak MB", "our CPU s", "lightsim2grid, ms a pair", "its CPU s", "ratio"]
+    print_table(spelled(settings), header, [[*row, f"{theirs / ours:.1f}"]])
+    print_stages("By stage", log_of(run))
 
 
 def methods(scratch: Path) -> None:
@@ -259,7 +283,7 @@ def history(scratch: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (solver, flows, methods, scale, large, huge, history)
+    part.__name__: part for part in (solver, flows, methods, scale, large, huge, outages, history)
 }
 
 if __name__ == "__main__":

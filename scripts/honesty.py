@@ -1,10 +1,12 @@
 """Counts how often the certificate's bound lies below the true rate, over many seeds and many histories."""
 
 import argparse
-import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from os import cpu_count
 from pathlib import Path
 from statistics import mean
@@ -14,43 +16,58 @@ import polars as pl
 from common import iterate, print_table, stage
 from honesty_history import check_table, is_plausible, risk_table
 
-RISK = 0.01
 CONFIDENCE = 0.95
-FURTHER_SAMPLES = 1_000_000
 
 
-def trial(seed: int) -> tuple[float, float, int]:
+@dataclass
+class Study:
+    settings: dict[str, object]
+    risk: float
+    further_samples: int
+
+
+INTACT = Study({"case": 24}, 0.01, 1_000_000)
+SWITCHING = Study({"case": 118, "voltage_control": "switch"}, 0.05, 100_000)
+OUTAGES = Study({"case": 24, "outages": "all", "emergency_rating": "a"}, 0.05, 20_000)
+
+
+def trial(study: Study, seed: int) -> tuple[float, float, int]:
     """The stated bound, the true rate and the number of validations."""
-    folder = Path(tempfile.mkdtemp(prefix="ddsopf-honesty-"))
-    try:
+    with tempfile.TemporaryDirectory(prefix="ddsopf-honesty-") as scratch:
+        folder = Path(scratch)
         run, samples = folder / "run", folder / "samples.parquet"
-        settings = {"risk": RISK, "confidence": CONFIDENCE, "participation": "optimal", "threads": 1}
-        summary = iterate(run, case=24, seed=seed, cache=folder / "cache", **settings)
-        if summary["status"] != "certified":
+        settings = {**study.settings, "risk": study.risk, "confidence": CONFIDENCE, "participation": "optimal"}
+        summary = iterate(run, seed=seed, cache=folder / "cache", threads=1, **settings)
+        if summary["status"] not in ("certified", "partly_certified"):
             raise SystemExit(f"seed {seed} was not certified")
-        stage("sample", run, "--stream", 777_777, "--count", FURTHER_SAMPLES, "--out", samples)
+        stage("sample", run, "--stream", 777_777, "--count", study.further_samples, "--out", samples)
         stage("powerflow", run, "--dispatch", run / "dispatch.parquet", "--scenarios", samples, "--out", folder)
         rate = pl.read_parquet(folder / "outcomes.parquet").select(pl.col("violated").mean()).item()
         return summary["risk_bound"], rate, summary["validation_attempts"]
-    finally:
-        shutil.rmtree(folder)
 
 
-def seed_table(seeds: int) -> bool:
+def seed_table(study: Study, seeds: int) -> bool:
     """Prints the table for independent samples, and returns whether it is as promised."""
     with ThreadPoolExecutor(cpu_count()) as pool:
-        trials = list(pool.map(trial, range(seeds)))
+        trials = list(pool.map(partial(trial, study), range(seeds)))
     wrong = sum(rate > bound for bound, rate, _ in trials)
     rates = [rate for _, rate, _ in trials]
     retried = sum(attempts > 1 for _, _, attempts in trials)
-    row = [seeds, wrong, sum(rate > RISK for rate in rates), retried, f"{mean(rates):.2%}", f"{max(rates):.2%}"]
+    row = [seeds, wrong, sum(rate > study.risk for rate in rates), retried, f"{mean(rates):.2%}", f"{max(rates):.2%}"]
     header = ["seeds", "true rate above the bound", "above the risk", "retried", "mean true rate", "largest"]
-    print_table(f"Case 24, risk={RISK}, confidence={CONFIDENCE}", header, [row])
+    settings = " ".join(f"{key}={value}" for key, value in study.settings.items())
+    print_table(f"{settings} risk={study.risk} confidence={CONFIDENCE}", header, [row])
     return is_plausible(wrong, seeds, 1 - CONFIDENCE)
 
 
 if __name__ == "__main__":
-    parts = {"samples": (seed_table, 200), "history": (check_table, 100), "risk": (risk_table, 100)}
+    parts: dict[str, tuple[Callable[[int], bool], int]] = {
+        "samples": (partial(seed_table, INTACT), 200),
+        "switching": (partial(seed_table, SWITCHING), 60),
+        "outages": (partial(seed_table, OUTAGES), 60),
+        "history": (check_table, 100),
+        "risk": (risk_table, 100),
+    }
     parser = argparse.ArgumentParser(prog="just honesty", description=__doc__)
     parser.add_argument("words", nargs="*", metavar="SEEDS|" + "|".join(parts))
     words = parser.parse_args().words

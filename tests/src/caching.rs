@@ -69,13 +69,15 @@ fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
 
 const READ_BY_PREPARE: &str = "case costs dc_lines island level buses except q scale participation reserve_price dispatch \
     distribution truncate dof shape correlation plant_correlation config history time timezone dates decimal wild \
-    drop_wild holdout block thin fit";
+    drop_wild holdout block thin fit outages emergency_rating emergency_voltage";
 const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
     except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
     method=extensive solver=ipopt keep=violated policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
     samples=150 tau=0.5 max_iterations=0 seed=1 tolerance=0.01 confidence=0.5 validation=700 risk=0.1 measure=each";
 const OF_A_GAUSSIAN: &str = "distribution=student truncate=2 correlation=0.5 radius=2 tolerance=0.01 policy=random \
     config=group.toml config=plants.toml";
+const OF_OUTAGES: &str = "outages=generators outages=some.csv emergency_rating=a emergency_voltage=0.01 \
+    voltage_control=hold voltage_control=switch";
 const OF_SHAPES: &str = "dof=3 shape=3,1 plant_correlation=0.9";
 const OF_A_RISK: &str =
     "risk=0.2 confidence=0.5 validation=1500 samples=700 max_iterations=1 tail=0.5 cap=0.01 tolerance=0.01";
@@ -102,6 +104,13 @@ fn a_warm_cache_never_hides_a_changed_setting_of_the_loop() {
     check_changes(&sandbox, &format!("{study} level=0.01 distribution=gaussian"), OF_A_GAUSSIAN);
     check_changes(&sandbox, &format!("{study} level=0.005 distribution=student config=shapes.toml"), OF_SHAPES);
     check_changes(&sandbox, "iterate case=case.m samples=500 validation=2000 risk=0.1 measure=cvar", OF_A_RISK);
+}
+
+#[test]
+fn a_warm_cache_never_hides_a_changed_setting_of_outages() {
+    let sandbox = crate::outage_files::five();
+    sandbox.write("some.csv", "branch\n2\n");
+    check_changes(&sandbox, "iterate case=case.m outages=all samples=200 validation=500", OF_OUTAGES);
 }
 
 #[test]
@@ -133,7 +142,7 @@ fn a_warm_cache_never_hides_a_changed_setting_of_a_check_or_of_history() {
 
 #[test]
 fn those_changes_cover_every_setting_that_a_result_depends_on() {
-    let changes = [OF_THE_BOX, OF_A_GAUSSIAN, OF_SHAPES, OF_A_RISK, OF_WEIGHTS, OF_HISTORY].join(" ");
+    let changes = [OF_THE_BOX, OF_A_GAUSSIAN, OF_SHAPES, OF_A_RISK, OF_WEIGHTS, OF_HISTORY, OF_OUTAGES].join(" ");
     let changed: Vec<_> = changes.split(' ').filter_map(|change| change.split(['=', '.']).next()).collect();
     let by_study_file = ["group", "plant", "series"];
     let of_no_result = ["format", "out", "overwrite", "cache", "threads", "risks", "search"];

@@ -10,6 +10,8 @@ mod faults;
 mod front_door;
 mod history;
 mod keeping;
+mod outage_files;
+mod outages;
 mod paper;
 mod released;
 mod risk;

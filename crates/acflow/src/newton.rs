@@ -210,11 +210,15 @@ impl<'a> PowerFlow<'a> {
 
     /// Each generator's output, and after the loss of one, each other's share of any further loss.
     pub(crate) fn scheduled_with_pickup(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> (Vec<f64>, Vec<f64>) {
-        let total = deviation.total_mw() / self.network.base_mva;
-        let mut outputs: Vec<_> =
-            dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect();
+        let mut outputs = self.with_recourse(dispatch, deviation);
         let shares = self.pickup.map_or(Vec::new(), |pickup| pickup.apply(self.network, deviation, &mut outputs));
         (outputs, shares)
+    }
+
+    /// Each generator's output before any outage (R1).
+    pub(crate) fn with_recourse(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> Vec<f64> {
+        let total = deviation.total_mw() / self.network.base_mva;
+        dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect()
     }
 
     pub(crate) fn is_source_lost(&self, source: usize) -> bool {

@@ -1,7 +1,7 @@
 //! The tables in `RUN/grid/`.
 
 use crate::outages::{EMERGENCY_BOUND, OutageList, Pair};
-use crate::{Frame, Provenance, Run, Table, TableFile, write_table};
+use crate::{Frame, Provenance, Table, TableFile, write_table};
 use ddsopf_acflow::{Outages, PowerFlow};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Limit, Network, Tolerance};
 use ddsopf_study::{Error, Result};
@@ -114,7 +114,7 @@ impl Grid {
         let rebased = case.rebased(working.unwrap_or(case.base_mva));
         let network = Network::new(&rebased, &source_buses).map_err(|cause| Error::in_file(folder, cause))?;
         let distribution = crate::sources::read(&sources, &load("correlation")?)?;
-        let outages = match folder.join(Run::OUTAGES).exists() {
+        let outages = match folder.join(crate::outages::FILE).exists() {
             true => OutageList::read(&load("outages")?, &load("limits")?, &case, &network)?,
             false => OutageList::default(),
         };

@@ -25,6 +25,7 @@ pub mod scenarios;
 mod sources;
 pub mod stage;
 pub mod trials;
+pub mod unsecured;
 
 pub use frame::{Frame, Table};
 pub use parquet_io::{Piece, RowGroup, TableFile, TableWriter, write_table};

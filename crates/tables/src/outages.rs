@@ -1,10 +1,11 @@
-//! The outages of a study, and those that a dispatch leaves unsecured.
+//! The outages of a study.
 
-use crate::dispatch::{UNSECURED, companion};
-use crate::{Frame, Provenance, Table, TableFile, write_table};
+use crate::{Frame, Table};
 use ddsopf_grid::{Case, Network, Outage};
 use ddsopf_study::Result;
-use std::path::Path;
+
+pub const FILE: &str = "outages.parquet";
+pub(crate) const EMERGENCY_BOUND: &str = "emergency_bound";
 
 /// A limit, in the intact grid or after an outage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -63,13 +64,6 @@ impl OutageList {
         (0..self.rows.len()).filter(|&outage| !self.rows[outage].splits).collect()
     }
 
-    /// Those that a dispatch must stand: all that are studied, but for those that its solve set aside.
-    pub fn covered(&self, unsecured: &[Unsecured]) -> Vec<usize> {
-        let mut covered = self.studied();
-        covered.retain(|&outage| unsecured.iter().all(|failure| failure.outage != outage));
-        covered
-    }
-
     /// The columns that name each outage.
     pub fn names_frame(&self) -> Frame {
         Frame::new()
@@ -104,45 +98,4 @@ impl OutageList {
             bounds.iter().zip(intact).map(|(bound, limit)| bound / network.unit(limit.quantity).1).collect();
         Ok(Self::new(network, outages.texts("name")?.into_iter().enumerate().map(row).collect(), emergency))
     }
-}
-
-pub(crate) const EMERGENCY_BOUND: &str = "emergency_bound";
-
-/// An outage that a solve set aside.
-#[derive(Clone, Copy, Debug)]
-pub struct Unsecured {
-    pub outage: usize,
-    /// The limit that the best attempt broke most, and by how much in p.u. `None` if it found no power flow.
-    pub worst: Option<(usize, f64)>,
-    /// Whether it fails with no other outage to secure.
-    pub fails_alone: bool,
-}
-
-pub fn write_unsecured(dispatch: &Path, provenance: &Provenance, network: &Network, rows: &[Unsecured]) -> Result<()> {
-    let limits = network.limits();
-    let in_units = |(limit, excess): (usize, f64)| excess * network.unit(limits[limit].quantity).1;
-    let frame = Frame::new()
-        .indices("outage", rows.iter().map(|row| row.outage))
-        .optional_indices("limit", rows.iter().map(|row| Some(row.worst?.0)))
-        .optional_floats("excess", rows.iter().map(|row| row.worst.map(in_units)))
-        .bools("fails_alone", rows.iter().map(|row| row.fails_alone));
-    write_table(&companion(dispatch, UNSECURED), provenance, frame)
-}
-
-/// Those beside a dispatch. Where there is no such table, no outage is excused.
-pub fn read_unsecured(dispatch: &Path, network: &Network, outages: &OutageList) -> Result<Vec<Unsecured>> {
-    let path = companion(dispatch, UNSECURED);
-    if outages.is_empty() || !path.exists() {
-        return Ok(Vec::new());
-    }
-    let (table, limits) = (TableFile::load(&path)?, network.limits());
-    let (worst, excess) = (table.optional_indices("limit", limits.len())?, table.optional_floats("excess")?);
-    let in_pu = |(limit, excess): (usize, f64)| (limit, excess / network.unit(limits[limit].quantity).1);
-    let alone = table.bools("fails_alone")?;
-    let row = |(at, outage): (usize, usize)| Unsecured {
-        outage,
-        worst: worst[at].zip(excess[at]).map(in_pu),
-        fails_alone: alone[at],
-    };
-    Ok(table.indices("outage", outages.rows.len())?.into_iter().enumerate().map(row).collect())
 }

@@ -55,7 +55,7 @@ impl Run {
     pub const DISCARDED: &str = "discarded.parquet";
     pub const VIOLATED: &str = "violated.parquet";
     pub const REPORT: &str = "report.html";
-    pub const OUTAGES: &str = "outages.parquet";
+    pub const OUTAGES: &str = crate::outages::FILE;
     pub const PRICES: &str = "prices.parquet";
     /// The folder of the other runs of a frontier, and its table.
     pub const FRONTIER: [&str; 2] = ["frontier", "frontier.parquet"];

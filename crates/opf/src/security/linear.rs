@@ -135,6 +135,9 @@ impl<'a> Linear<'a> {
         let limit = solved.after.flow.limits()[name.1];
         let (sign, price) = (limit.side.sign(), self.problem.opf.penalty(&limit));
         let mut cut = self.of_terms(solved, name, solved.excess(name.1), &[(limit.quantity, sign)], price);
+        if limit.quantity == Quantity::Slack && cut.excess > 0.0 {
+            cross_plateau(&mut cut, solved, sign);
+        }
         let (weight, slope) = match limit.quantity {
             Quantity::Flow(line, end) => {
                 let flow =
@@ -171,5 +174,15 @@ impl<'a> Linear<'a> {
         let total = solved.deviation.total_mw() / network.base_mva;
         let share = gradient.p.iter().map(|slope| total * slope).collect();
         Cut { name, excess, p: gradient.p, control: gradient.control, share, curved: None, price }
+    }
+}
+
+/// A pickup that takes the slack bus to its limit leaves no room for the losses, wherever its set point lies. No slope
+/// shows the way out of that, so the cut asks for room for the whole pickup.
+fn cross_plateau(cut: &mut Cut, solved: &Solved<'_>, sign: f64) {
+    let (network, withheld) = (solved.after.flow.network(), sign * solved.after.withheld_at_slack(solved.deviation));
+    if withheld > 0.0 {
+        cut.excess += withheld;
+        network.buses[network.slack].generators.iter().for_each(|&unit| cut.p[unit] += sign);
     }
 }

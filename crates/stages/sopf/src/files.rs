@@ -6,7 +6,7 @@ use ddsopf_opf::{Key, Kind, OutageMargin, Point, SetAside, Solution};
 use ddsopf_study::{Context, Error, Result};
 use ddsopf_tables::dispatch::{self, MarginRow, companion};
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::outages::{self, Unsecured};
+use ddsopf_tables::unsecured::{self, Unsecured};
 use ddsopf_tables::{Provenance, Run, TableFile, files, write_table};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -63,7 +63,7 @@ pub(crate) fn outage_margin_rows(solution: &Solution, ids: &[i64]) -> Vec<Margin
 
 pub(crate) fn write_unsecured(path: &Path, provenance: &Provenance, network: &Network, point: &Point) -> Result<()> {
     let row = |SetAside { outage, worst, is_alone, .. }| Unsecured { outage, worst, fails_alone: is_alone };
-    outages::write_unsecured(path, provenance, network, &Vec::from_iter(point.set_aside().into_iter().map(row)))
+    unsecured::write(path, provenance, network, &Vec::from_iter(point.set_aside().into_iter().map(row)))
 }
 
 /// Reads what `write_solution` wrote for the same grid as that in `provenance`.

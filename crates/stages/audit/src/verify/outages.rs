@@ -2,8 +2,8 @@
 
 use crate::catalog::Catalog;
 use ddsopf_study::{Error, Result};
-use ddsopf_tables::outages::read_unsecured;
 use ddsopf_tables::records::{self, Certificate, OutageCounts, Status, Summary};
+use ddsopf_tables::unsecured;
 use ddsopf_tables::{Run, TableFile, dispatch, files};
 
 /// Returns how many outages the result's dispatch must stand.
@@ -14,9 +14,9 @@ pub(super) fn check(catalog: &Catalog, summary: &Summary) -> Result<usize> {
         let claims_some = summary.outages.is_some() || summary.status == Status::PartlyCertified;
         return if claims_some { wrong(Run::SUMMARY, "it speaks of outages, and the run has none") } else { Ok(0) };
     }
-    let set_aside = read_unsecured(&folder.join(Run::DISPATCH), &catalog.grid.network, outages)?;
+    let set_aside = unsecured::read(&folder.join(Run::DISPATCH), &catalog.grid.network, outages)?;
     let (covered, has_passed) =
-        (outages.covered(&set_aside), summary.status.is_success() || summary.status.is_certified_at_all());
+        (unsecured::covered(outages, &set_aside), summary.status.is_success() || summary.status.is_certified_at_all());
     if has_passed && (summary.status == Status::PartlyCertified) == set_aside.is_empty() {
         let cause = format!("its status is {}, but {} outages were set aside", summary.status.name(), set_aside.len());
         return wrong(Run::SUMMARY, &cause);

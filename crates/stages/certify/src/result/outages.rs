@@ -7,9 +7,10 @@ use ddsopf_tables::Frame;
 use ddsopf_tables::dispatch::MarginRow;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::operating::Operating;
-use ddsopf_tables::outages::{Pair, read_unsecured};
+use ddsopf_tables::outages::Pair;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::OutageCounts;
+use ddsopf_tables::unsecured;
 use rayon::prelude::*;
 use std::path::Path;
 
@@ -66,7 +67,7 @@ impl<'a> Verdicts<'a> {
     ) -> Result<Self> {
         let flow = grid.power_flow();
         let operating = Operating::read(dispatch, grid, &flow)?;
-        let set_aside = read_unsecured(dispatch, &grid.network, &grid.outages)?;
+        let set_aside = unsecured::read(dispatch, &grid.network, &grid.outages)?;
         let tested = proof.map(|proof| count_violations(grid, proof.folder)).transpose()?;
         let verdict = |outage: usize| {
             let own = margins.iter().filter(|row| row.outage == Some(outage));
