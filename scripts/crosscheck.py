@@ -13,7 +13,7 @@ import polars as pl
 from pypower.api import ppoption, runpf
 from pypower.idx_brch import BR_STATUS, PF, PT, QF, QT
 from pypower.idx_bus import BUS_I, BUS_TYPE, PD, PQ, PV, QD, VA, VM
-from pypower.idx_gen import APF, GEN_BUS, GEN_STATUS, PG, PMAX, QG, QMAX, QMIN, VG
+from pypower.idx_gen import APF, GEN_BUS, GEN_STATUS, PG, PMAX, PMIN, QG, QMAX, QMIN, VG
 from scipy.optimize import brentq
 
 from common import iterate, prepare, print_table, stage
@@ -60,13 +60,13 @@ def lose(case: dict[str, Any], branches: list[int], generators: list[int]) -> No
     case["branch"][[row - 1 for row in branches], BR_STATUS] = 0
     total = gen[gen[:, GEN_STATUS] > 0, PG].sum()
     gen[[row - 1 for row in generators], GEN_STATUS] = 0
-    p, most = gen[gen[:, GEN_STATUS] > 0][:, [PG, PMAX]].T
+    p, least, most = gen[gen[:, GEN_STATUS] > 0][:, [PG, PMIN, PMAX]].T
 
     def raised(level: float) -> Any:
-        return np.minimum(p + level * np.maximum(most, 0), np.maximum(most, p))
+        return np.clip(p + level * np.maximum(most, 0), np.minimum(least, p), np.maximum(most, p))
 
-    if generators and total > p.sum():
-        gen[gen[:, GEN_STATUS] > 0, PG] = raised(brentq(lambda level: raised(level).sum() - total, 0, 1, xtol=1e-15))
+    level = brentq(lambda level: raised(level).sum() - total, -1, 1, xtol=1e-15)
+    gen[gen[:, GEN_STATUS] > 0, PG] = raised(level)
 
 
 def phasors(case: dict[str, Any]) -> Any:

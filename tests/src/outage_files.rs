@@ -81,6 +81,12 @@ fn what_is_not_found_or_not_understood_is_refused_with_its_line() {
         ("a.csv", "from_bus,to_bus\n1,3\n".into(), "line 2: which circuit between buses 1 and 3 is meant?"),
         ("a.csv", "name,branch\na,1\n,2\n".into(), "line 3 has no name"),
         ("a.csv", "branch,branch 2\n1,2\n".into(), "column branch_2 is not read"),
+        ("a.csv", "event,branch\n1,1\n1,2\n".into(), "rows that share their event may be one outage"),
+        ("a.csv", "branch,from_bus,to_bus\n3,2,4\n".into(), "line 2: branch 3 is between buses 3 and 1"),
+        ("a.csv", "generator,bus\n2,5\n".into(), "line 2: generator 2 is at bus 2, not 5"),
+        ("a.csv", "from_bus,to_bus,from_bus2,to_bus2\n1,2,2,4\n".into(), "column from_bus2 is not read"),
+        ("a.csv", "name,bus\nbusbar,5\n".into(), "line 2 gives a bus, but no machine"),
+        ("a.con", "CONTINGENCY 'A' OPEN BRANCH FROM BUS 1 TO BUS 2\nEND".into(), "line 1: an event must stand"),
         ("a.aux", String::new(), "PowerWorld"),
     ];
     for (name, text, cause) in faults {

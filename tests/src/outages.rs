@@ -175,3 +175,36 @@ fn one_thread_and_two_give_identical_files() {
     }
     assert_eq!(sandbox.hashes("run1"), sandbox.hashes("run2"));
 }
+
+#[test]
+fn a_line_that_carries_a_units_pickup_is_relieved_though_that_unit_ends_at_its_limit() {
+    let sandbox = five();
+    // The cheapest unit hangs on the spur, which cannot carry its Pmax. Any pickup takes it there.
+    let with_unit = sandbox.text("case.m").replace("  5 40 0 70", "  6 0 0 30 -30 1 100 1 62 0;\n  5 40 0 70");
+    sandbox.write("case.m", with_unit.replace("  2 0 0 3 0.03", "  2 0 0 3 0 1 0;\n  2 0 0 3 0.03"));
+    sandbox.write("a.csv", "generator\n1\n");
+    sandbox.just("iterate case=case.m outages=a.csv level=0").says(0, &["1 of the 1", "flow on branch 8 (4-6)"]);
+}
+
+#[test]
+fn outages_are_tried_again_once_the_bus_that_they_failed_on_is_on_fixed_q() {
+    let sandbox = Sandbox::new();
+    let ran = sandbox.just("iterate case=14 level=0.15 outages=branches emergency_rating=1.3 out=run");
+    ran.says(3, &["do not hold a voltage: 1.", "which are worst cases"]);
+    let at_first = sandbox.table("run/iter=001/dispatch.unsecured.parquet").optional_ints("limit").unwrap();
+    let blamed = sandbox.table("run/dispatch.unsecured.parquet").optional_ints("limit").unwrap();
+    let limits = sandbox.table("run/grid/limits.parquet");
+    let q_max = limits.texts("name").unwrap().iter().position(|name| *name == "Q max at bus 1").map(|at| at as i64);
+    assert!(at_first.contains(&q_max) && !blamed.contains(&q_max));
+}
+
+#[test]
+fn an_outage_that_cuts_off_one_end_of_a_dc_line_is_not_called_secured() {
+    let sandbox = five();
+    sandbox.write("case.m", sandbox.text("case.m") + "mpc.dcline = [6 3 1 20 20 0 0 1 1 0 50 0 0 0 0 0 0];\n");
+    sandbox.write("a.csv", "name,branch\nspur,8\nring,1\n");
+    sandbox
+        .just("iterate case=case.m outages=a.csv level=0 out=run")
+        .says(0, &["DC line or a series device, and are not studied: spur"]);
+    assert_eq!(statuses(&sandbox, "run"), ["splits", "secured"]);
+}

@@ -45,3 +45,27 @@ fn samples_that_are_too_few_for_the_risk_are_stretched() {
     assert_eq!(sandbox.json("run/iter=001/dispatch.json")["training"]["is_stretched"], true);
     assert!(sandbox.true_rate("run", 6000) < 0.02);
 }
+
+#[test]
+fn limits_and_prices_that_are_huge_but_idle_change_nothing() {
+    let sandbox = crate::outage_files::five();
+    let (clean, plain) = (sandbox.text("case.m"), "iterate case=case.m level=0 solver=barrier out=run overwrite=true");
+    let cost = |case: String| {
+        sandbox.write("case.m", case);
+        sandbox.just(plain).ok();
+        sandbox.figure("run", "cost")
+    };
+    let with_limit = |most: &str| {
+        clean.replace("1 300 0;", &format!("1 {most} -{most};")).replace("1 200 0;", &format!("1 {most} 0;"))
+    };
+    assert_close(cost(with_limit("1e10")), cost(with_limit("1000")), 1e-6);
+    let with_unit = clean.replace("  5 40 0 70", "  3 0 0 0 0 1 100 1 100 0;\n  5 40 0 70");
+    assert_close(
+        cost(with_unit.replace("  2 0 0 3 0.03", "  2 0 0 3 0 1e8 0;\n  2 0 0 3 0.03")),
+        cost(clean.clone()),
+        1e-3,
+    );
+
+    sandbox.write("case.m", clean.replace("0.02 25 0;", "-0.05 25 0;"));
+    sandbox.just(plain).says(0, &["costs bend downwards"]);
+}

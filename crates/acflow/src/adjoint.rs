@@ -58,6 +58,30 @@ impl<'a> Adjoint<'a> {
 
     /// The gradient of the sum of these quantities, each times its weight.
     pub fn gradient(&self, terms: &[(Quantity, f64)]) -> Gradient {
+        self.gradient_with_hidden(terms).0
+    }
+
+    /// A pickup that takes a unit to its limit hides its set point from the gradient. For the unit that hides most of this
+    /// quantity: by how much the quantity would be higher if it had room, and the slopes of that by each output.
+    #[doc(hidden)]
+    pub fn plateau(&self, term: (Quantity, f64), deviation: Deviation<'_>) -> Option<(f64, Vec<f64>)> {
+        /// A smaller slope is no way out.
+        const LEAST_SLOPE: f64 = 0.05;
+        let (pickup, hidden) = (self.flow.pickup?, self.gradient_with_hidden(&[term]).1);
+        let withheld =
+            pickup.withheld(self.flow.network, deviation, &self.flow.with_recourse(self.dispatch, deviation));
+        let hiding = (0..withheld.len())
+            .filter(|&unit| hidden[unit].abs() > LEAST_SLOPE && hidden[unit] * withheld[unit][0] > 0.0);
+        let unit = hiding.max_by(|&a, &b| hidden[a].abs().total_cmp(&hidden[b].abs()))?;
+        let ([amount, share], slope) = (withheld[unit], hidden[unit]);
+        let mut slopes: Vec<_> =
+            pickup.is_unit_lost.iter().map(|&is_lost| f64::from(is_lost) * share * slope).collect();
+        slopes[unit] = slope;
+        Some((slope * amount, slopes))
+    }
+
+    /// Also the slope that each unit at a limit would have beyond its own, if it had room.
+    fn gradient_with_hidden(&self, terms: &[(Quantity, f64)]) -> (Gradient, Vec<f64>) {
         let (network, pattern) = (self.flow.network, &self.flow.pattern);
         let mut by_state = vec![Pair::default(); pattern.size()];
         // Generation at a bus is its injection plus its demand, so some terms see demand directly.
@@ -100,6 +124,7 @@ impl<'a> Adjoint<'a> {
         p.iter_mut().zip(&network.generators).for_each(|(p, unit)| *p += by_injection(unit.bus));
         // What a lost unit made, and what one at its limit cannot take, goes to those that have room.
         let by_pickup: f64 = p.iter().zip(&self.pickup_shares).map(|(p, share)| p * share).sum();
+        let hidden = self.pickup_shares.iter().zip(&p).map(|(_, p)| p - by_pickup).collect();
         if let Some(pickup) = self.flow.pickup {
             for (unit, share) in self.pickup_shares.iter().enumerate() {
                 let can_move = network.generators[unit].p_range.upper > 0.0;
@@ -115,6 +140,6 @@ impl<'a> Adjoint<'a> {
         };
         let (dp, dq) = network.sources.iter().enumerate().map(by_source).unzip();
         let control = (0..pattern.size()).map(|bus| if self.is_switched[bus] { 0.0 } else { multipliers[at(bus)][1] });
-        Gradient { p, control: control.collect(), dp, dq }
+        (Gradient { p, control: control.collect(), dp, dq }, hidden)
     }
 }

@@ -42,13 +42,6 @@ impl<'a> After<'a> {
         Batch::new(self.flow, self.dispatch, self.nominal)
     }
 
-    /// See [`Pickup::withheld_at_slack`](ddsopf_grid::Pickup::withheld_at_slack).
-    #[doc(hidden)]
-    pub fn withheld_at_slack(&self, deviation: Deviation<'_>) -> f64 {
-        let (network, before) = (self.flow.network(), || self.flow.with_recourse(self.dispatch, deviation));
-        self.flow.pickup.map_or(0.0, |pickup| pickup.withheld_at_slack(network, deviation, &before()))
-    }
-
     /// Each limit that applies, with its quantity's value in the nominal scenario.
     pub fn nominal_values(&self) -> Vec<(usize, f64)> {
         let solution = self.flow.solution(self.dispatch, Deviation::NOMINAL, self.nominal.clone());

@@ -8,6 +8,10 @@ const ACCEPTABLE_RUN: usize = 15;
 /// A program is infeasible once so many iterates in a row have shown that no step this long can keep its rows.
 const INFEASIBLE_RUN: usize = 3;
 const INFEASIBLE_DISTANCE: f64 = 1.0;
+/// An iterate that is far out needs a long step in any program, so that step must also be this many times the violation.
+const INFEASIBLE_RATIO: f64 = 20.0;
+/// Ipopt's `dual_inf_tol`: however large the multipliers, no optimum has a larger gradient.
+const MOST_STATIONARITY: f64 = 1.0;
 /// The method has stalled after so many iterations with no progress.
 const PATIENCE: usize = 40;
 
@@ -72,14 +76,15 @@ impl Judge {
 
     fn meets(&self, now: &Conditions, tolerances: &Tolerances) -> bool {
         now.violation <= tolerances.violation
-            && now.stationarity <= tolerances.error * now.multiplier_scale.max(self.steepness)
+            && now.stationarity <= (tolerances.error * now.multiplier_scale.max(self.steepness)).min(MOST_STATIONARITY)
             && now.complementarity <= tolerances.error * self.product_scale(now)
     }
 
     pub fn verdict(&mut self, now: &Conditions) -> Option<Verdict> {
         let count = |run: usize, holds: bool| if holds { run + 1 } else { 0 };
         self.acceptable = count(self.acceptable, self.meets(now, &ACCEPTABLE));
-        let is_far = now.violation > ACCEPTABLE.violation && now.distance_to_feasible > INFEASIBLE_DISTANCE;
+        let is_far = now.violation > ACCEPTABLE.violation
+            && now.distance_to_feasible > INFEASIBLE_DISTANCE.max(INFEASIBLE_RATIO * now.violation);
         self.infeasible = count(self.infeasible, is_far);
         self.idle += 1;
         for (best, value) in self.best.iter_mut().zip([now.violation, now.stationarity, now.mean_product]) {

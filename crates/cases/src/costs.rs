@@ -9,6 +9,8 @@ use ddsopf_study::text::listed;
 const ROUNDING: f64 = 1e-3;
 
 const FREE: Topic = Topic(Effect::Costs, "these generators have no cost, and count as free");
+const CONCAVE: Topic =
+    Topic(Effect::Costs, "these generators' costs bend downwards, so a far cheaper dispatch may be missed");
 const STRAIGHTENED: Topic =
     Topic(Effect::Costs, "these generators' costs are not quite convex, so their convex hulls stand in");
 
@@ -26,10 +28,17 @@ pub(crate) fn check(draft: &mut Draft, are_optional: bool) {
     for (unit, row) in draft.case.generators.iter_mut().zip(1..).filter(|(unit, _)| unit.in_service) {
         match make_convex(&mut unit.cost) {
             Ok(true) => draft.notes.anywhere(STRAIGHTENED, row),
+            Ok(false) if is_concave(&unit.cost, [unit.p_min_mw, unit.p_max_mw]) => draft.notes.anywhere(CONCAVE, row),
             Ok(false) => {}
             Err(fault) => draft.problems.add(format!("generator {row} (bus {}): its cost {fault}", unit.bus)),
         }
     }
+}
+
+/// Whether the marginal cost falls by over a tenth from one end of the range to the other.
+fn is_concave(cost: &Cost, ends: [f64; 2]) -> bool {
+    let [first, last] = ends.map(|p| cost.derivatives(p)[1]);
+    first - last > 0.1 * first.abs()
 }
 
 /// Returns whether the curve changed.

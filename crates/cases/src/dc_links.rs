@@ -35,6 +35,7 @@ pub(crate) fn place(draft: &mut Draft, are_off: bool) {
             draft.notes.sized(topic, None, element, size);
         }
         if topic == FIXED {
+            draft.terminals.extend(ours.iter().filter(|_| size > 0.0 && ours.len() > 1).map(|&(bus, _)| bus));
             ours.iter().for_each(|&(bus, power)| draft.add_transfer(bus, power, &format!("DC line {}", link.name)));
         } else {
             link.compensators.iter().for_each(|&unit| draft.case.generators[unit].in_service = false);

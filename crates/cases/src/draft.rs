@@ -32,6 +32,8 @@ pub(crate) struct Draft {
     pub circuits: HashMap<usize, Circuit>,
     /// How the file knows a branch, where that is not by its row.
     pub branch_origins: HashMap<usize, String>,
+    /// The terminals of DC lines and series devices: what one draws, another delivers.
+    pub terminals: Vec<BusNumber>,
     /// What stands at a bus, other than rows of the case.
     pub devices: Vec<(BusNumber, String)>,
     pub problems: Problems,

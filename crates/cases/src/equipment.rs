@@ -7,9 +7,9 @@ use std::collections::HashMap;
 /// Something that is taken out of service.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Element {
-    /// Rows count from 1.
-    BranchRow(usize),
-    GeneratorRow(usize),
+    /// Rows count from 1. Where the file gives their buses too, those must agree.
+    BranchRow(usize, Option<[BusNumber; 2]>),
+    GeneratorRow(usize, Option<BusNumber>),
     Circuit(Circuit),
     /// Only the winding at this bus, of a three-winding transformer.
     Winding(Circuit, BusNumber),
@@ -89,9 +89,22 @@ impl<'a> Finder<'a> {
         };
         let (none, touches) = (Rows::default(), |at: usize, bus| self.ends(at).contains(&bus));
         Ok(match *element {
-            Element::BranchRow(row) => Rows { branches: index("branch", row, self.case.branches.len())?, ..none },
-            Element::GeneratorRow(row) => {
-                Rows { generators: index("generator", row, self.case.generators.len())?, ..none }
+            Element::BranchRow(row, stated) => {
+                let (branches, [from, to]) = (index("branch", row, self.case.branches.len())?, self.ends(row - 1));
+                if stated.is_some_and(|ends| ends != [from, to] && ends != [to, from]) {
+                    return Err(format!(
+                        "branch {row} is between buses {from} and {to}, and not those given. Rows count from 1"
+                    ));
+                }
+                Rows { branches, ..none }
+            }
+            Element::GeneratorRow(row, stated) => {
+                let (generators, bus) =
+                    (index("generator", row, self.case.generators.len())?, self.case.generators[row - 1].bus);
+                if let Some(other) = stated.filter(|&other| other != bus) {
+                    return Err(format!("generator {row} is at bus {bus}, not {other}. Rows count from 1"));
+                }
+                Rows { generators, ..none }
             }
             Element::Circuit(ref circuit) => self.circuit(circuit)?,
             Element::Winding(ref circuit, bus) => {

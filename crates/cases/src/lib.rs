@@ -75,6 +75,8 @@ pub struct Loaded {
     pub left_out: Vec<String>,
     /// `None` if the file stores no solved state for this grid.
     pub stored_state: Option<StoredState>,
+    /// The buses at the ends of fixed transfers within the grid, such as DC lines.
+    pub terminals: Vec<BusNumber>,
     equipment: Equipment,
 }
 
@@ -191,6 +193,6 @@ impl CaseFile {
 
         let stored_state = self.balance.verdict(&self.draft);
         let (left_out, equipment) = (self.draft.notes.in_words(&self.draft.case), Equipment::of(&self.draft));
-        Ok(Loaded { left_out, case: self.draft.case, stored_state, equipment })
+        Ok(Loaded { left_out, case: self.draft.case, stored_state, terminals: self.draft.terminals, equipment })
     }
 }

@@ -142,7 +142,8 @@ fn remove_units(network: &mut Network, is_lost: &[bool]) -> bool {
         bus.q_range = ranges.fold(Interval::default(), Interval::plus);
     }
     let width = |bus: &usize| -> f64 {
-        network.buses[*bus].generators.iter().map(|&unit| network.generators[unit].p_range.width()).sum()
+        let ranges = network.buses[*bus].generators.iter().map(|&unit| network.generators[unit].p_range);
+        ranges.filter(|range| range.upper > 0.0).map(Interval::width).sum()
     };
     if is_lost.contains(&true) && first_mover(network, network.slack).is_none() {
         let widest = (0..network.buses.len()).rev().max_by(|a, b| width(a).total_cmp(&width(b)));

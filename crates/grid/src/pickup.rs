@@ -25,18 +25,18 @@ impl Pickup {
         Self { weights, is_unit_lost, is_source_lost, lost_demand }
     }
 
-    /// If every unit at the slack bus ends at a limit: how much more the last to reach one would have taken. The slack
-    /// bus's output stays at that limit until its set point has moved by so much. It is negative for a fall.
-    pub fn withheld_at_slack(&self, network: &Network, deviation: Deviation<'_>, before: &[f64]) -> f64 {
+    /// For each unit that ends at a limit, how much more it would have taken, and its share of a further loss if it had
+    /// room. Its output stays at that limit until its set point has moved by so much, which is negative for a fall.
+    pub fn withheld(&self, network: &Network, deviation: Deviation<'_>, before: &[f64]) -> Vec<[f64; 2]> {
         let mut after = before.to_vec();
         let shares = self.apply(network, deviation, &mut after);
-        let Some(free) = shares.iter().position(|&share| share > 0.0) else { return 0.0 };
-        let level = (after[free] - before[free]) / self.weights[free];
-        let at_slack = network.buses[network.slack].generators.iter().filter(|&&unit| self.weights[unit] > 0.0);
-        let withheld = at_slack.map(|&unit| {
-            if shares[unit] > 0.0 { 0.0 } else { level * self.weights[unit] - (after[unit] - before[unit]) }
-        });
-        withheld.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0)
+        let Some(free) = shares.iter().position(|&share| share > 0.0) else { return Vec::new() };
+        let (level, total) = ((after[free] - before[free]) / self.weights[free], self.weights[free] / shares[free]);
+        let of_unit = |(unit, &weight): (usize, &f64)| match weight > 0.0 && shares[unit] == 0.0 {
+            true => [level * weight - (after[unit] - before[unit]), weight / total],
+            false => [0.0; 2],
+        };
+        self.weights.iter().enumerate().map(of_unit).collect()
     }
 
     /// Turns the outputs before the outage into those after it. Returns each unit's share of any further loss, which is

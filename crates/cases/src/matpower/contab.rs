@@ -53,8 +53,8 @@ fn element(change: &[f64]) -> Parsed<Element> {
         return Err(format!("its row is {row}, but must name one branch or generator, from 1"));
     }
     Ok(if [table, column] == BRANCH_STATUS {
-        Element::BranchRow(row as usize)
+        Element::BranchRow(row as usize, None)
     } else {
-        Element::GeneratorRow(row as usize)
+        Element::GeneratorRow(row as usize, None)
     })
 }

@@ -27,6 +27,10 @@ pub(super) fn read(text: &str) -> Parsed<Vec<(String, Vec<Event>)>> {
             // The one that ends the file closes nothing. Files are often joined, so the reading goes on.
             outages.extend(open.take().map(|(_, name, events)| (name, events)));
         } else if words.take(&["CONTINGENCY"]) {
+            // The first word is the label, whatever it says.
+            if words.rest.windows(2).rev().skip(1).any(|pair| Words { rest: pair.to_vec() }.opens_an_event()) {
+                return Err(fail("an event must stand on a line of its own"));
+            }
             let label = words.rest.iter().rev().copied().collect::<Vec<_>>().join(" ");
             let name = if label.trim().is_empty() { place.clone() } else { label.trim().into() };
             if let Some((first, ..)) = open.replace((number, name, Vec::new())) {
@@ -90,6 +94,11 @@ impl<'a> Words<'a> {
 
     fn id(&mut self) -> Parsed<&'a str> {
         Ok(self.rest.pop().filter(|id| !id.trim().is_empty()).ok_or("an id is missing")?)
+    }
+
+    fn opens_an_event(&mut self) -> bool {
+        (self.take(&OPENS) || self.take(&["REMOVE"]))
+            && self.take(&["BRANCH", "LINE", "THREEWINDING", "BUS", "MACHINE", "UNIT"])
     }
 
     fn element(&mut self) -> Parsed<Element> {

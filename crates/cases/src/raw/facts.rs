@@ -55,6 +55,7 @@ fn add_series(record: &Record<'_>, mode: i64, name: &str, [from, to]: [BusNumber
         2 => as_branch(0.0, 0.0),
         3 => as_branch(record.number("SET1", 0.0), record.number("SET2", 0.0)),
         1 if draft.is_in_service(from) && draft.is_in_service(to) => {
+            draft.terminals.extend([from, to]);
             draft.add_transfer(from, leaving, name);
             draft.add_transfer(to, -arriving, name);
             draft.notes.sized(SERIES, Some(from), element, arriving.norm());

@@ -63,9 +63,7 @@ pub(crate) struct Opf<'a> {
 
 impl<'a> Opf<'a> {
     pub fn new(flow: &'a PowerFlow<'a>, options: Options) -> Self {
-        let slope = |unit: &Generator| unit.cost.derivatives(middle(unit.p_range))[1].abs();
-        let steepest = flow.network().generators.iter().map(slope).fold(0.0, f64::max);
-        let marginal_cost = if steepest > 0.0 { steepest } else { 1.0 };
+        let marginal_cost = marginal_cost(flow.network());
         Self {
             flow,
             tolerance: Tolerance::uniform(options.tolerance.max(SECURE)),
@@ -152,6 +150,33 @@ pub(crate) fn is_set_point(flow: &PowerFlow<'_>, limit: &Limit, dispatch: &Dispa
 /// Whether a limit stays out of a program until it comes near.
 pub(crate) fn is_screened(limit: &Limit) -> bool {
     matches!(limit.quantity, Quantity::Flow(..) | Quantity::Angle(_))
+}
+
+/// The steepest one that can matter. A unit that is far dearer than any that the load needs, as for lost load, would
+/// leave the real costs below the solvers' tolerances.
+fn marginal_cost(network: &Network) -> f64 {
+    const FAR_DEARER: f64 = 1e5;
+    let slope = |unit: &Generator| unit.cost.derivatives(middle(within_reach(network, unit.p_range)))[1].abs();
+    let mut units: Vec<_> = network.generators.iter().map(|unit| (slope(unit), unit.p_range.upper)).collect();
+    units.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut lacking, mut steepest) = (network.buses.iter().map(|bus| 1.1 * bus.p_demand).sum::<f64>(), 0.0);
+    for (slope, most) in units {
+        if lacking < 0.0 && steepest > 0.0 && slope > FAR_DEARER * steepest {
+            break;
+        }
+        (lacking, steepest) = (lacking - most, slope);
+    }
+    if steepest > 0.0 { steepest } else { 1.0 }
+}
+
+/// A range of power, less what lies far beyond the whole load. Files give huge limits in place of none.
+pub(crate) fn within_reach(network: &Network, range: Interval) -> Interval {
+    // Most ranges are not wide, and need no sum over the buses.
+    if !(100.0..f64::INFINITY).contains(&range.width()) {
+        return range;
+    }
+    let reach = 1.0 + network.buses.iter().map(|bus| bus.p_demand.hypot(bus.q_demand)).sum::<f64>();
+    Interval::new(range.clamp(-reach), range.clamp(reach))
 }
 
 pub(crate) fn middle(range: Interval) -> f64 {

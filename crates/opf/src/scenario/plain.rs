@@ -1,6 +1,6 @@
 //! The plain AC-OPF from nothing, by one start after another.
 
-use super::opf::{Opf, SECURE, is_screened, middle};
+use super::opf::{Opf, SECURE, is_screened, middle, within_reach};
 use crate::program::backend::Engine;
 use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
@@ -72,7 +72,7 @@ fn is_covered(network: &Network, limit: &Limit) -> bool {
 fn central(network: &Network) -> Dispatch {
     let (units, buses) = (|| network.generators.iter(), || network.buses.iter());
     Dispatch {
-        p: units().map(|unit| middle(unit.p_range)).collect(),
+        p: units().map(|unit| middle(within_reach(network, unit.p_range))).collect(),
         participation: units().map(|unit| unit.participation).collect(),
         holds_voltage: network.can_hold_voltage(),
         q: buses().map(|bus| bus.q_range.clamp(0.0)).collect(),
@@ -93,7 +93,7 @@ fn quiet_guess(opf: &Opf<'_>) -> Guess {
         let inset = if is_bounded(range) { 0.1 * range.width() } else { 0.0 };
         *v = Interval::new(range.lower + inset, range.upper - inset).clamp(*v);
     }
-    let q = network.buses.iter().map(|bus| middle(bus.q_range)).collect();
+    let q = network.buses.iter().map(|bus| middle(within_reach(network, bus.q_range))).collect();
     (Dispatch { q, ..central(network) }, voltages, Start::Cold)
 }
 
@@ -104,7 +104,7 @@ pub(super) fn cold_guesses(opf: &Opf<'_>) -> Vec<Guess> {
     let central = central(network);
     let flat = Voltages { angle: vec![0.0; central.v.len()], magnitude: central.v.clone() };
 
-    let width = |range: Interval| if range.width().is_finite() { range.width() } else { 0.0 };
+    let width = |range: Interval| if range.width().is_finite() { within_reach(network, range).width() } else { 0.0 };
     let short = (1.0 + LOSSES) * buses().map(|bus| bus.p_demand).sum::<f64>() - central.p.iter().sum::<f64>();
     let raise = short / units().map(|unit| width(unit.p_range)).sum::<f64>().max(f64::MIN_POSITIVE);
     let p = units().zip(&central.p).map(|(unit, p)| unit.p_range.clamp(p + raise * width(unit.p_range)));

@@ -1,6 +1,7 @@
 //! One go at securing a set of outages: the condensed method's passes, with cuts (O2).
 
 use super::bundle::Bundle;
+use super::findings::Pressure;
 use super::linear::pair_of;
 use super::record::{NO_FLOW, SetAside};
 use super::watch::Watch;
@@ -11,7 +12,7 @@ use crate::scenario::condensed::guards::starting_point;
 use crate::scenario::condensed::passes::Passes;
 use crate::scenario::condensed::{FEWEST_PASSES, ROUGH_SHARE_PASSES, SHARE_PASSES};
 use crate::scenario::opf::Problem;
-use crate::scenario::solution::Solution;
+use crate::scenario::solution::{Candidate, Solution};
 use ddsopf_acflow::Outages;
 use std::collections::BTreeMap;
 
@@ -22,8 +23,9 @@ const LOOKS: [usize; 2] = [0, 2];
 const COLLAPSE_PASSES: usize = 8;
 /// A hasty attempt ends once so many programs in a row have given up some cut.
 const HASTY_PASSES: usize = 4;
-/// The share of the penalty at which all but a full attempt give up a limit. That keeps their programs easier.
-const LENIENCE: f64 = 0.1;
+/// The share of the penalty at which a limit is given up: at first, which keeps the programs easier, and in a full attempt.
+/// Even that is below 1, so that an outage gives way before the intact grid does.
+const LENIENCE: [f64; 2] = [0.1, 0.5];
 const ROUGH_PASSES: usize = 2;
 /// The aim for an excess after an outage, in p.u., unless the tolerance is finer.
 const AIM: f64 = 3e-5;
@@ -44,7 +46,7 @@ pub(super) enum Effort {
     Hasty,
     /// It goes on to the end.
     Patient,
-    /// As `Patient`, and it gives up a limit only at the full penalty.
+    /// As `Patient`, and it gives up a limit only at a higher price.
     Full,
 }
 
@@ -64,11 +66,23 @@ pub(super) struct Task<'a> {
 }
 
 impl Task<'_> {
+    /// The outages that break a limit or have no power flow at a point.
+    pub fn failing_at(self, point: &Point) -> Result<Vec<usize>, Failure> {
+        if self.wanted.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut watch = Watch::new(self.problem, self.outages, self.wanted, self.may_screen, point);
+        watch.look_at_all(&Candidate::new(self.problem, point.clone())?);
+        let is_broken = |pressure: &Pressure| pressure.excess > self.problem.opf.allowance(pressure.limit);
+        watch.findings.retain(|_, finding| finding.diverged.is_some() || finding.near.iter().any(is_broken));
+        Ok(watch.findings.into_keys().collect())
+    }
+
     pub fn attempt(self, warm: &Point, effort: Effort) -> Result<Attempt, Failure> {
         let (problem, opf) = (self.problem, self.problem.opf);
         let mut passes = Passes::new(problem, starting_point(problem, Some(warm))?);
         let mut watch = Watch::new(problem, self.outages, self.wanted, self.may_screen, warm);
-        watch.lenience = if effort == Effort::Full { 1.0 } else { LENIENCE };
+        watch.lenience = if effort == Effort::Full { LENIENCE[1] } else { LENIENCE[0] };
         let mut damping = Damping::new(opf);
         damping.stiffness = warm.stiffness().min(MOST_KEPT_PULL * opf.marginal_cost);
         passes.stiffness = damping.stiffness;

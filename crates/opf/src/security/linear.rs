@@ -23,6 +23,8 @@ pub(super) struct Wanted {
     pub limit: usize,
     pub slot: usize,
     pub scenario: Scenario,
+    /// By the last program.
+    pub was_given_up: bool,
 }
 
 pub(super) fn name(outage: usize, slot: usize, limit: usize) -> (usize, usize) {
@@ -100,7 +102,7 @@ impl<'a> Linear<'a> {
             {
                 let solved = Solved::new(after, self.deviation(scenario), voltages);
                 let own = wanted.iter().filter(|cut| cut.scenario == scenario);
-                cuts.extend(own.map(|cut| self.of_limit(&solved, name(outage, cut.slot, cut.limit))));
+                cuts.extend(own.map(|cut| self.of_limit(&solved, name(outage, cut.slot, cut.limit), cut.was_given_up)));
             }
             cuts
         };
@@ -125,18 +127,21 @@ impl<'a> Linear<'a> {
                 (solved.excess(b) / limits[b].scale).total_cmp(&(solved.excess(a) / limits[a].scale))
             });
             others.truncate(MOST_FROM_STAND_IN);
-            cuts.extend(others.into_iter().map(|limit| self.of_limit(&solved, name(outage, SLOTS - 1, limit))));
+            cuts.extend(others.into_iter().map(|limit| self.of_limit(&solved, name(outage, SLOTS - 1, limit), false)));
             Some(cuts)
         };
         PARTS.into_iter().find_map(|share| held.after_part(outage, share, self.intact, of_part)?).unwrap_or_default()
     }
 
-    fn of_limit(&self, solved: &Solved<'_>, name: (usize, usize)) -> Cut {
+    fn of_limit(&self, solved: &Solved<'_>, name: (usize, usize), was_given_up: bool) -> Cut {
         let limit = solved.after.flow.limits()[name.1];
         let (sign, price) = (limit.side.sign(), self.problem.opf.penalty(&limit));
         let mut cut = self.of_terms(solved, name, solved.excess(name.1), &[(limit.quantity, sign)], price);
-        if limit.quantity == Quantity::Slack && cut.excess > 0.0 {
-            cross_plateau(&mut cut, solved, sign);
+        // Where no slope showed a way to keep the limit, the cut asks for room for some unit's whole pickup.
+        let plateau = || solved.adjoint.plateau((limit.quantity, sign), solved.deviation);
+        if let Some((hidden, slopes)) = (was_given_up && cut.excess > 0.0).then(plateau).flatten() {
+            cut.excess += hidden;
+            cut.p.iter_mut().zip(slopes).for_each(|(own, more)| *own += more);
         }
         let (weight, slope) = match limit.quantity {
             Quantity::Flow(line, end) => {
@@ -174,15 +179,5 @@ impl<'a> Linear<'a> {
         let total = solved.deviation.total_mw() / network.base_mva;
         let share = gradient.p.iter().map(|slope| total * slope).collect();
         Cut { name, excess, p: gradient.p, control: gradient.control, share, curved: None, price }
-    }
-}
-
-/// A pickup that takes the slack bus to its limit leaves no room for the losses, wherever its set point lies. No slope
-/// shows the way out of that, so the cut asks for room for the whole pickup.
-fn cross_plateau(cut: &mut Cut, solved: &Solved<'_>, sign: f64) {
-    let (network, withheld) = (solved.after.flow.network(), sign * solved.after.withheld_at_slack(solved.deviation));
-    if withheld > 0.0 {
-        cut.excess += withheld;
-        network.buses[network.slack].generators.iter().for_each(|&unit| cut.p[unit] += sign);
     }
 }

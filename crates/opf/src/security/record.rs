@@ -3,6 +3,7 @@
 use crate::program::cuts::FIRST_CUT;
 use crate::program::point::Point;
 use crate::program::state::{Key, Kind};
+use std::ops::Range;
 
 /// Stands for a limit where there is no power flow.
 pub(super) const NO_FLOW: usize = i32::MAX as usize;
@@ -32,12 +33,14 @@ pub struct OutageMargin {
     pub multiplier: f64,
 }
 
+const SET_ASIDE: Range<Key> =
+    Key { kind: Kind::NoSolution, copy: 1, index: 0 }..Key { kind: Kind::NoSolution, copy: FIRST_CUT as u32, index: 0 };
 const STIFFNESS: Key = Key { kind: Kind::Shift, copy: FIRST_CUT as u32, index: 0 };
 
 impl Point {
     /// The outages that these set points do not secure, in rising order.
     pub fn set_aside(&self) -> Vec<SetAside> {
-        let entries = self.state.range(Kind::NoSolution.key(1, 0)..=Kind::NoSolution.key(FIRST_CUT, 0));
+        let entries = self.state.range(SET_ASIDE);
         let decode = |(key, &[excess, is_alone, _]): (&Key, &[f64; 3])| SetAside {
             outage: key.copy as usize - 1,
             worst: (key.index as usize != NO_FLOW).then_some((key.index as usize, excess)),
@@ -64,10 +67,26 @@ impl Point {
         self.state.get(&STIFFNESS).map_or(0.0, |entry| entry[0])
     }
 
+    /// Whether a bus has gone on fixed Q since the outages were set aside. They may hold now.
+    pub(super) fn has_new_roles(&self, now: &Point) -> bool {
+        self.state.range(SET_ASIDE).any(|(_, entry)| entry[2] != now.holding_buses())
+    }
+
+    fn holding_buses(&self) -> f64 {
+        self.dispatch.holds_voltage.iter().filter(|holds| **holds).count() as f64
+    }
+
+    /// Takes over those of an earlier point, as they stand.
+    pub(super) fn copy_set_aside(&mut self, earlier: &Point) {
+        self.state.extend(earlier.state.range(SET_ASIDE));
+    }
+
     pub(super) fn record_set_aside(&mut self, all: &[SetAside]) {
+        self.state.retain(|key, _| !SET_ASIDE.contains(key));
         for &SetAside { outage, worst, is_alone } in all {
             let (limit, excess) = worst.unwrap_or((NO_FLOW, 0.0));
-            self.state.insert(Kind::NoSolution.key(1 + outage, limit), [excess, f64::from(is_alone), 0.0]);
+            self.state
+                .insert(Kind::NoSolution.key(1 + outage, limit), [excess, f64::from(is_alone), self.holding_buses()]);
         }
     }
 

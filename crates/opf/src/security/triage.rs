@@ -31,12 +31,14 @@ pub(crate) fn solve(
     if !intact.secure && problem.free_shares {
         intact = methods::solve(problem, warm)?;
     }
-    let mut set_aside = warm.map_or(Vec::new(), Point::set_aside);
     if !intact.secure {
-        intact.point.record_set_aside(&set_aside);
+        warm.into_iter().for_each(|warm| intact.point.copy_set_aside(warm));
         return Ok(intact);
     }
-    let mut wanted = warm.map_or_else(|| security.wanted.clone(), |warm| security.still_wanted(warm));
+    let (mut wanted, mut set_aside) = match warm.filter(|warm| !warm.has_new_roles(&intact.point)) {
+        Some(warm) => (security.still_wanted(warm), warm.set_aside()),
+        None => (security.wanted.clone(), Vec::new()),
+    };
     let has_same_roles = |warm: &&Point| warm.dispatch.holds_voltage == intact.point.dispatch.holds_voltage;
     let mut start = warm.filter(has_same_roles).unwrap_or(&intact.point).clone();
     let (mut effort, mut hold_alone) = (Effort::Hasty, BTreeSet::new());
@@ -44,6 +46,10 @@ pub(crate) fn solve(
         let task = Task { problem, outages: security.outages, wanted: &wanted, may_screen };
         let Attempt { mut solution, failing } = task.attempt(&start, effort)?;
         if failing.is_empty() && (solution.secure || effort == Effort::Full) {
+            // What was set aside for other scenarios, or on the way here, may hold at this point after all.
+            let aside: Vec<_> = set_aside.iter().map(|failure| failure.outage).collect();
+            let still_failing = Task { wanted: &aside, may_screen: false, ..task }.failing_at(&solution.point)?;
+            set_aside.retain(|failure| still_failing.contains(&failure.outage));
             solution.point.record_set_aside(&set_aside);
             return Ok(solution);
         }
@@ -100,6 +106,6 @@ pub(crate) fn solve_roughly(
     let Some(security) = security else { return condensed::solve_roughly(problem, warm) };
     let task = Task { problem, outages: security.outages, wanted: &security.still_wanted(warm), may_screen: true };
     let mut solution = task.attempt(warm, Effort::Rough)?.solution;
-    solution.point.record_set_aside(&warm.set_aside());
+    solution.point.copy_set_aside(warm);
     Ok(solution)
 }

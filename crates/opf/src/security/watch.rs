@@ -5,7 +5,7 @@ use super::linear::{Linear, SLOTS, Wanted, pair_of};
 use super::record::{NO_FLOW, OutageMargin};
 use crate::program::cuts::Cut;
 use crate::program::point::Point;
-use crate::scenario::opf::Problem;
+use crate::scenario::opf::{Problem, SECURE};
 use crate::scenario::solution::Candidate;
 use ddsopf_acflow::{After, Outages};
 use rayon::prelude::*;
@@ -188,8 +188,16 @@ impl<'a> Watch<'a> {
         let linear =
             Linear::new(self.problem, self.outages, now.margins.scenarios(self.problem), intact(self.problem, now));
         let mut wanted = BTreeMap::<usize, Vec<Wanted>>::new();
+        let is_given_up = |cut: &&Cut| now.point.state.get(&cut.given_up()).is_some_and(|entry| entry[0] > SECURE);
+        let given_up: BTreeSet<_> = last.iter().filter(is_given_up).map(pair_of).collect();
         for (&(outage, limit), pair) in &self.pairs {
-            let each = pair.scenarios.iter().enumerate().map(|(slot, &scenario)| Wanted { limit, slot, scenario });
+            let was_given_up = given_up.contains(&(outage, limit));
+            let each = pair.scenarios.iter().enumerate().map(|(slot, &scenario)| Wanted {
+                limit,
+                slot,
+                scenario,
+                was_given_up,
+            });
             wanted.entry(outage).or_default().extend(each);
         }
         let mut cuts: Vec<_> =

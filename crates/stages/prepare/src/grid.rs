@@ -113,7 +113,7 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
         after_outage: study.voltage_control != VoltageControl::Hold,
     };
     let mut grid = Grid { network: network(&case)?, case, distribution, outages: Default::default(), switching };
-    grid.outages = outages::list(&grid, named, &plants, study, &mut notes)?;
+    grid.outages = outages::list(&grid, named, (&plants, &loaded.terminals), study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(path) = &study.dispatch {
         set_points::import(path, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;

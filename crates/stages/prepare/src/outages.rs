@@ -2,7 +2,7 @@
 
 use crate::plants::Placed;
 use ddsopf_cases::{Loaded, NamedOutage};
-use ddsopf_grid::{BranchRow, Contingency, Limit, Quantity};
+use ddsopf_grid::{BranchRow, BusNumber, Contingency, Limit, Quantity};
 use ddsopf_study::text::{grouped, listed};
 use ddsopf_study::{EmergencyRating, Error, OutageChoice, Rating, Result, Study};
 use ddsopf_tables::grid::Grid;
@@ -39,7 +39,7 @@ pub(crate) fn named(loaded: &Loaded, study: &Study, notes: &mut Vec<String>) -> 
 pub(crate) fn list(
     grid: &Grid,
     named: Vec<NamedOutage>,
-    plants: &[Placed],
+    (plants, terminals): (&[Placed], &[BusNumber]),
     study: &Study,
     notes: &mut Vec<String>,
 ) -> Result<OutageList> {
@@ -52,7 +52,7 @@ pub(crate) fn list(
         let plant = plants.iter().find(|plant| plant.generator == *unit)?;
         grid.distribution.sources().iter().position(|source| source.name == plant.name)
     };
-    let (mut rows, mut dropping) = (Vec::new(), Vec::new());
+    let (mut rows, mut dropping, mut unstudied) = (Vec::new(), Vec::new(), Vec::new());
     for NamedOutage { name, branches, generators, .. } in named {
         let sources = generators.iter().filter_map(source_of).collect();
         let [branches, generators] = [branches, generators].map(|list| list.into_iter().map(|at| at + 1).collect());
@@ -60,8 +60,15 @@ pub(crate) fn list(
         let outage = row.in_network(network);
         // The star point of a transformer goes with its legs, and splits nothing.
         let star_points = usize::from(outage.branches.len() > 1 && !matches!(study.outages, OutageChoice::File(_)));
-        let is_split = outage.cut_off(network).into_iter().filter(|&is_cut_off| is_cut_off).count() > star_points;
+        let is_cut_off = outage.cut_off(network).into_iter().zip(&network.buses);
+        let cut_off: Vec<_> = is_cut_off.filter(|(is_cut_off, _)| *is_cut_off).map(|(_, bus)| bus.number).collect();
+        let is_split = cut_off.len() > star_points;
         match study.outages {
+            // The transfer would go on at its other end, with nothing behind it.
+            OutageChoice::File(_) if cut_off.iter().any(|bus| terminals.contains(bus)) => {
+                row.splits = true;
+                unstudied.push(row.name.clone());
+            }
             OutageChoice::File(_) => dropping.extend(is_split.then(|| row.name.clone())),
             _ => row.splits = is_split,
         }
@@ -74,6 +81,12 @@ pub(crate) fn list(
         notes.push(format!(
             "these outages cut off buses, which are then lost with their load and generation: {}",
             listed(dropping)
+        ));
+    }
+    if !unstudied.is_empty() {
+        notes.push(format!(
+            "these outages cut off one end of a DC line or a series device, and are not studied: {}",
+            listed(unstudied)
         ));
     }
     Ok(OutageList::new(network, rows, emergency))

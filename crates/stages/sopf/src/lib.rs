@@ -147,6 +147,7 @@ fn sopf(arguments: Arguments) -> Result<()> {
     };
     job.run(&destination, |work| {
         let status = Status::default();
+        status.set("at its first program".into());
         progress::show("sopf", &status, || solve(work, status.clone()))
     })?;
 

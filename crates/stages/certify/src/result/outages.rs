@@ -47,6 +47,7 @@ struct Tested {
 pub(crate) struct Verdicts<'a> {
     grid: &'a Grid,
     all: Vec<Verdict>,
+    has_proof: bool,
 }
 
 /// The power flows that have the last word on a dispatch.
@@ -95,7 +96,11 @@ impl<'a> Verdicts<'a> {
             };
             Verdict { standing, worst, violated: Some(share), ..untested }
         };
-        Ok(Self { grid, all: (0..grid.outages.rows.len()).into_par_iter().map(verdict).collect() })
+        Ok(Self {
+            grid,
+            has_proof: proof.is_some(),
+            all: (0..grid.outages.rows.len()).into_par_iter().map(verdict).collect(),
+        })
     }
 
     pub fn counts(&self) -> OutageCounts {
@@ -136,8 +141,10 @@ impl<'a> Verdicts<'a> {
     pub fn describe(&self) -> Vec<String> {
         let OutageCounts { secured, unsecured, splits } = self.counts();
         let count = |count: usize| grouped(count as f64, 0);
-        let mut first =
-            format!("It is secure against {} of the {} outages", count(secured), count(secured + unsecured));
+        let mut first = match self.has_proof {
+            true => format!("It is secure against {} of the {} outages", count(secured), count(secured + unsecured)),
+            false => format!("It was not validated against its {} outages", count(unsecured)),
+        };
         first += &match splits {
             0 => ".".into(),
             _ => format!(". Another {} would split the grid, and are not covered.", count(splits)),
@@ -156,6 +163,12 @@ impl<'a> Verdicts<'a> {
         lines.extend(
             (failing.len() > SHOWN).then(|| format!("  and {} more, in outages.parquet", count(failing.len() - SHOWN))),
         );
+        if !self.grid.is_plain() && failing.iter().any(|(_, verdict)| verdict.fails_alone.is_some()) {
+            lines.push(
+                "They fail in the solve's scenarios, which are worst cases. `check` tells how often samples fail."
+                    .into(),
+            );
+        }
         lines
     }
 
