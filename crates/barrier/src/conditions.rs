@@ -8,8 +8,8 @@ const ACCEPTABLE_RUN: usize = 15;
 /// A program is infeasible once so many iterates in a row have shown that no step this long can keep its rows.
 const INFEASIBLE_RUN: usize = 3;
 const INFEASIBLE_DISTANCE: f64 = 1.0;
-/// An iterate that is far out needs a long step in any program, so that step must also be this many times the violation.
-const INFEASIBLE_RATIO: f64 = 20.0;
+/// An iterate that is far out needs a long step in any program, so it counts only once its violation falls less than this.
+const FALLING: f64 = 0.7;
 /// Ipopt's `dual_inf_tol`: however large the multipliers, no optimum has a larger gradient.
 const MOST_STATIONARITY: f64 = 1.0;
 /// The method has stalled after so many iterations with no progress.
@@ -54,6 +54,7 @@ pub(crate) struct Judge {
     steepness: f64,
     acceptable: usize,
     infeasible: usize,
+    last_violation: f64,
     /// The least violation, stationarity and mean product so far, and the iterations since one of them fell.
     best: [f64; 3],
     idle: usize,
@@ -62,7 +63,14 @@ pub(crate) struct Judge {
 impl Judge {
     pub fn new(slopes: &[f64]) -> Self {
         let steepness = slopes.iter().fold(1.0, |steepest, slope| (slope.abs() / 100.0).max(steepest));
-        Self { steepness, acceptable: 0, infeasible: 0, best: [f64::INFINITY; 3], idle: 0 }
+        Self {
+            steepness,
+            acceptable: 0,
+            infeasible: 0,
+            last_violation: f64::INFINITY,
+            best: [f64::INFINITY; 3],
+            idle: 0,
+        }
     }
 
     /// The barrier at which the products pass with room to spare.
@@ -83,8 +91,9 @@ impl Judge {
     pub fn verdict(&mut self, now: &Conditions) -> Option<Verdict> {
         let count = |run: usize, holds: bool| if holds { run + 1 } else { 0 };
         self.acceptable = count(self.acceptable, self.meets(now, &ACCEPTABLE));
-        let is_far = now.violation > ACCEPTABLE.violation
-            && now.distance_to_feasible > INFEASIBLE_DISTANCE.max(INFEASIBLE_RATIO * now.violation);
+        let is_stuck = now.violation > ACCEPTABLE.violation.max(FALLING * self.last_violation);
+        let is_far = is_stuck && now.distance_to_feasible > INFEASIBLE_DISTANCE;
+        self.last_violation = now.violation;
         self.infeasible = count(self.infeasible, is_far);
         self.idle += 1;
         for (best, value) in self.best.iter_mut().zip([now.violation, now.stationarity, now.mean_product]) {
