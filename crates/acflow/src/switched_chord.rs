@@ -10,7 +10,7 @@ use crate::stations::{self, Station, magnitudes};
 use crate::switching::Mode;
 use crate::{MISMATCH_TOLERANCE, PowerFlow};
 use ddsopf_grid::{Deviation, Dispatch, Voltages};
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 use std::sync::OnceLock;
 
 const MOST_SWEEPS: usize = 20;
@@ -117,7 +117,9 @@ impl SwitchedChord {
         }
         let (mut cells, width) = ([0.0_f32; MOST_TOGGLED * (MOST_TOGGLED + 1)], size + 1);
         for (column, &(station, mismatch)) in toggled.iter().enumerate() {
-            let response = self.responses[station].get_or_init(|| self.response_to(kernel, stations, station));
+            let response = self.responses[station].get_or_init(|| {
+                pulp::Arch::new().dispatch(Response { chord: self, kernel, stations, nudged: station })
+            });
             toggled.iter().enumerate().for_each(|(row, &(other, _))| cells[row * width + column] = response[other]);
             cells[column * width + size] = mismatch;
         }
@@ -133,20 +135,35 @@ impl SwitchedChord {
         }
         toggled.iter().all(|(_, step)| step.abs() < FAR as f32)
     }
+}
+
+/// The work of finding one station's responses.
+struct Response<'a> {
+    chord: &'a SwitchedChord,
+    kernel: &'a Kernel,
+    stations: &'a [Station],
+    nudged: usize,
+}
+
+impl WithSimd for Response<'_> {
+    type Output = Vec<f32>;
 
     /// The first lane takes the step, and the second stays at the nominal point.
-    fn response_to(&self, kernel: &Kernel, stations: &[Station], nudged: usize) -> Vec<f32> {
-        let (simd, mut work) = (pulp::Scalar::new(), kernel.workspace());
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<f32> {
+        let (Self { chord: SwitchedChord { chord, is_limited, .. }, kernel, stations, nudged }, mut responses) =
+            (self, Vec::new());
+        let mut work = kernel.workspace();
         kernel.start(simd, &[Deviation::NOMINAL; LANES], &mut work);
         work.step[stations[nudged].row][1].0[0] = NUDGE;
-        self.chord.step(simd, [1.0; LANES], &mut work);
-        let of_station = |(station, &is_limited): (&Station, &bool)| {
+        chord.step(simd, [1.0; LANES], &mut work);
+        for (station, &is_limited) in stations.iter().zip(is_limited) {
             let (values, unit) = match is_limited {
                 true => (magnitudes(simd, work.voltage[station.row]), station.set_point),
                 false => (kernel.net_output(simd, station.row, &work)[1].1.0, 1.0),
             };
-            ((values[0] - values[1]) / unit) as f32 / NUDGE
-        };
-        stations.iter().zip(&self.is_limited).map(of_station).collect()
+            responses.push(((values[0] - values[1]) / unit) as f32 / NUDGE);
+        }
+        responses
     }
 }

@@ -5,7 +5,7 @@ use crate::scenario::opf::Opf;
 use crate::security::Security;
 use ddsopf_acflow::{After, Batch, Outages, Ranked, Survey};
 use ddsopf_grid::{Deviations, Voltages};
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 pub(super) struct Tester<'a> {
     opf: &'a Opf<'a>,
@@ -15,7 +15,7 @@ pub(super) struct Tester<'a> {
 }
 
 impl<'a> Tester<'a> {
-    /// `some` samples serve to screen the outages.
+    /// `some` samples serve to screen the outages, if no solve has left a list of those that come near.
     pub fn new(
         opf: &'a Opf<'a>,
         security: Option<&Security<'a>>,
@@ -25,12 +25,9 @@ impl<'a> Tester<'a> {
     ) -> Self {
         let intact = After::nothing(opf.flow, &point.dispatch, nominal);
         let screened = |security: &Security<'a>| {
-            let wanted = security.still_wanted(point);
-            let mut chosen = BTreeSet::from_iter(security.outages.screen(&wanted, intact, some));
-            chosen.extend(
-                point.outage_margins().iter().map(|margin| margin.outage).filter(|outage| wanted.contains(outage)),
-            );
-            (security.outages, Vec::from_iter(chosen))
+            let (wanted, mut known) = (security.still_wanted(point), point.followed_outages());
+            known.retain(|outage| wanted.contains(outage));
+            (security.outages, if known.is_empty() { security.outages.screen(&wanted, intact, some) } else { known })
         };
         Self { opf, intact, batch: intact.batch(), outages: security.map(screened) }
     }

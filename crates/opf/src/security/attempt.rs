@@ -87,7 +87,7 @@ impl Task<'_> {
         damping.stiffness = warm.stiffness().min(MOST_KEPT_PULL * opf.marginal_cost);
         passes.stiffness = damping.stiffness;
         passes.watch_all_flows();
-        watch.look_at_all(&passes.now);
+        watch.look_around(&passes.now);
 
         let mut last = Vec::new();
         if passes.shares_can_move() {
@@ -133,7 +133,7 @@ impl Task<'_> {
             cost_change =
                 (opf.network().cost(&passes.now.point.dispatch.p) - opf.network().cost(&before.point.dispatch.p)).abs();
             if LOOKS.contains(&pass) && effort != Effort::Rough {
-                watch.look_at_all(&passes.now)
+                watch.look_around(&passes.now)
             } else {
                 watch.follow(&passes.now)
             }
@@ -147,6 +147,7 @@ impl Task<'_> {
         let margins = watch.margins(&passes.now.point, &last);
         let mut solution = passes.now.into_solution(opf);
         solution.point.record_margins(margins.into_iter(), damping.stiffness);
+        solution.point.record_followed(watch.followed.into_iter());
         Ok(Attempt { solution, failing })
     }
 }

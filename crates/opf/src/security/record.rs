@@ -35,6 +35,11 @@ pub struct OutageMargin {
 
 const SET_ASIDE: Range<Key> =
     Key { kind: Kind::NoSolution, copy: 1, index: 0 }..Key { kind: Kind::NoSolution, copy: FIRST_CUT as u32, index: 0 };
+const FOLLOWED: Range<Key> = Key { index: 0, copy: FIRST_CUT as u32 + 1, ..STIFFNESS }..Key {
+    index: 0,
+    copy: FIRST_CUT as u32 + 2,
+    ..STIFFNESS
+};
 const STIFFNESS: Key = Key { kind: Kind::Shift, copy: FIRST_CUT as u32, index: 0 };
 
 impl Point {
@@ -60,6 +65,16 @@ impl Point {
             multiplier,
         };
         entries.map(decode).collect()
+    }
+
+    /// The outages that came nearest to some limit on the way here, in rising order.
+    pub(crate) fn followed_outages(&self) -> Vec<usize> {
+        self.state.range(FOLLOWED).map(|(key, _)| key.index as usize).collect()
+    }
+
+    pub(super) fn record_followed(&mut self, outages: impl Iterator<Item = usize>) {
+        self.state.retain(|key, _| !FOLLOWED.contains(key));
+        self.state.extend(outages.map(|outage| (Key { index: outage as u32, ..FOLLOWED.start }, [0.0; 3])));
     }
 
     /// The pull that the passes needed on their way here.

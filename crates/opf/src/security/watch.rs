@@ -47,7 +47,7 @@ pub(super) struct Watch<'a> {
     pairs: BTreeMap<(usize, usize), Pair>,
     collapses: BTreeMap<usize, Collapse>,
     /// Those outages that each pass solves.
-    followed: BTreeSet<usize>,
+    pub followed: BTreeSet<usize>,
     /// The share of the penalty at which a cut may be given up.
     pub lenience: f64,
     pub findings: BTreeMap<usize, Finding>,
@@ -77,8 +77,9 @@ impl<'a> Watch<'a> {
             .filter(is_kept)
             .map(|margin| ((margin.outage, margin.limit), Pair::default()));
         let pairs: BTreeMap<_, _> = pairs.collect();
-        let (followed, collapses, findings) =
-            (pairs.keys().map(|pair| pair.0).collect(), BTreeMap::new(), BTreeMap::new());
+        let known = start.followed_outages().into_iter().filter(|outage| may_screen && wanted.contains(outage));
+        let followed = known.chain(pairs.keys().map(|pair| pair.0)).collect();
+        let (collapses, findings) = Default::default();
         Self {
             problem,
             outages,
@@ -94,6 +95,14 @@ impl<'a> Watch<'a> {
         }
     }
 
+    /// While the point is still moving: all outages, or where screening is allowed, those that are known to come near.
+    pub fn look_around(&mut self, now: &Candidate) {
+        match self.may_screen && !self.followed.is_empty() {
+            true => self.look_at(now, self.followed.iter().copied().collect(), false),
+            false => self.look_at_all(now),
+        }
+    }
+
     /// Solves every outage in every scenario, or those that screening keeps.
     pub fn look_at_all(&mut self, now: &Candidate) {
         let (intact, scenarios) = (intact(self.problem, now), now.margins.scenarios(self.problem));
@@ -103,7 +112,11 @@ impl<'a> Watch<'a> {
         } else {
             self.wanted.to_vec()
         });
-        let chosen = Vec::from_iter(chosen);
+        self.look_at(now, Vec::from_iter(chosen), true);
+    }
+
+    fn look_at(&mut self, now: &Candidate, chosen: Vec<usize>, is_complete: bool) {
+        let (intact, scenarios) = (intact(self.problem, now), now.margins.scenarios(self.problem));
         let has_samples = scenarios.iter().any(|scenario| !scenario.is_nominal());
         let found = match has_samples {
             true => self
@@ -114,7 +127,7 @@ impl<'a> Watch<'a> {
                 .map(|&at| self.outages.after(at, intact, |after| Finding::new(after, None, scenarios, |at| at)))
                 .collect(),
         };
-        self.take(chosen.into_iter().zip(found), true);
+        self.take(chosen.into_iter().zip(found), is_complete);
     }
 
     /// Solves the followed outages, each in the nominal scenario and in those that have been its worst.
