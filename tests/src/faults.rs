@@ -99,8 +99,12 @@ fn a_damaged_cache_is_made_again() {
 fn two_runs_share_a_cache_but_not_a_folder() {
     let sandbox = Sandbox::new();
     sandbox.just("iterate case=73 out=alone cache=own").ok();
-    let runs = ["a", "b", "c"].map(|out| start(&sandbox, &format!("iterate case=73 out={out}")));
-    assert!(runs.map(|mut run| run.wait().unwrap().success()) == [true; 3]);
+    std::thread::scope(|scope| {
+        for out in ["a", "b", "c"] {
+            let sandbox = &sandbox;
+            scope.spawn(move || sandbox.just(&format!("iterate case=73 out={out}")).ok());
+        }
+    });
     assert!(["a", "b", "c"].iter().all(|out| sandbox.hashes(out) == sandbox.hashes("alone")));
 
     let long = "iterate case=118 enhance=none k=1 samples=20000 out=run";

@@ -60,16 +60,17 @@ impl Entry {
     /// The cached outputs, or `None` if there are none that are whole.
     pub fn restore(&self, destination: Destination<'_>) -> Result<Option<Staged>> {
         let Some(manifest) = self.manifest() else { return Ok(None) };
-        let is_whole = |path: &Path, hash: &String| hash_file(path).is_ok_and(|found| found == *hash);
         let mut staged = Vec::new();
         for (name, hash) in &manifest.files {
             let (source, target) = (self.folder.join(name), destination(name));
-            // The copy is what gets checked, since another process may replace the entry meanwhile.
-            match stage_copy(&source, &target) {
-                Ok(copy) if is_whole(&copy, hash) => staged.push((copy, target)),
-                Err(error) if source.is_file() => return Err(error),
-                _ => return Ok(None),
+            // Another process may replace the entry at any moment. So the file is opened once, and the copy is checked.
+            let is_file = |file: &File| file.metadata().is_ok_and(|found| found.is_file());
+            let Some(opened) = File::open(&source).ok().filter(is_file) else { return Ok(None) };
+            let copy = stage_copy(&opened, &source, &target)?;
+            if !hash_file(&copy).is_ok_and(|found| found == *hash) {
+                return Ok(None);
             }
+            staged.push((copy, target));
         }
         Ok(Some(Staged { files: staged, report: manifest.report }))
     }
@@ -84,7 +85,7 @@ impl Entry {
         let (mut files, mut staged) = (BTreeMap::new(), Vec::new());
         for name in files_below(&fresh)? {
             let (source, target) = (fresh.join(&name), destination(&name));
-            staged.push((stage_copy(&source, &target)?, target));
+            staged.push((stage_copy(&File::open(&source).reading(&source)?, &source, &target)?, target));
             files.insert(name, hash_file(&source)?);
         }
         let manifest = Manifest { key: self.key.clone(), files, report };
@@ -120,5 +121,34 @@ impl Staged {
             crate::files::remove(&partial)?;
         }
         Ok(self.report)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_entry_that_is_being_replaced_is_whole_or_missing() {
+        let folder = tempfile::tempdir().unwrap();
+        let provenance = Provenance { stage: "stage".into(), ..Provenance::default() };
+        let open = || Entry::open(&folder.path().join("cache"), &provenance).unwrap();
+        let names = || (0..8).map(|index| PathBuf::from(index.to_string()));
+        let write = |out: &Path| {
+            names().for_each(|name| fs::write(out.join(name), "content").unwrap());
+            Ok(Report::default())
+        };
+        let (made, restored) = (folder.path().join("made"), folder.path().join("restored"));
+        let make = || drop(open().make(&|name| made.join(name), write).unwrap());
+        let restore = || open().restore(&|name| restored.join(name)).unwrap().map(|staged| staged.place().unwrap());
+        make();
+        std::thread::scope(|scope| {
+            let replacing = scope.spawn(|| (0..1500).for_each(|_| make()));
+            while !replacing.is_finished() {
+                restore();
+            }
+        });
+        assert!(restore().is_some());
+        assert_eq!(files_below(&restored).unwrap(), names().collect::<Vec<_>>());
     }
 }

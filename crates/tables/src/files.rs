@@ -81,15 +81,15 @@ pub fn write_atomically(target: &Path, bytes: &[u8]) -> Result<()> {
     partial.into_temp_path().persist(target).writing(target)
 }
 
-/// Puts the content of `source` under a temporary name beside `target`.
-pub(crate) fn stage_copy(source: &Path, target: &Path) -> Result<TempPath> {
+/// Puts the content of `opened` under a temporary name beside `target`. Its name `source` may be gone by now.
+pub(crate) fn stage_copy(mut opened: &File, source: &Path, target: &Path) -> Result<TempPath> {
     let (folder, builder) = partial_beside(target)?;
     let made = builder.make_in(folder, |partial| {
-        if fs::metadata(source)?.len() >= LINK_BYTES && fs::hard_link(source, partial).is_ok() {
+        if opened.metadata()?.len() >= LINK_BYTES && fs::hard_link(source, partial).is_ok() {
             return Ok(());
         }
         let mut copy = File::create_new(partial)?;
-        io::copy(&mut File::open(source)?, &mut copy).map(drop).inspect_err(|_| drop(fs::remove_file(partial)))
+        io::copy(&mut opened, &mut copy).map(drop).inspect_err(|_| drop(fs::remove_file(partial)))
     });
     Ok(made.writing(target)?.into_temp_path())
 }
