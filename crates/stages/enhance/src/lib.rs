@@ -21,7 +21,7 @@ use ddsopf_tables::{Run, TableFile};
 use ddsopf_uncertainty::Distribution;
 use push::Plausible;
 use rayon::prelude::*;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 /// Pushes the selected samples along their critical directions, and adds them to the scenarios.
@@ -92,14 +92,14 @@ pub fn main() -> std::process::ExitCode {
             run.sources()?,
             from.file_name().and_then(|name| Run::iteration_in(name.to_str()?)),
         );
-        let method = settings.enhance;
+        let (method, is_wide) = (settings.enhance, settings.is_wide);
         let mut job = Job::new("enhance", env!("CODE_VERSION"), &run, &arguments.flags, settings)
             .grid()?
             .inputs_in(from, &[Run::SCENARIOS, Run::SELECTED, Run::OUTCOMES, Run::VIOLATIONS])?;
         if method == Enhance::Sensitivity || (method == Enhance::Lasso && !run.study.is_box()) {
             job = job.dispatch(&from.join(Run::DISPATCH))?;
         }
-        if method == Enhance::Lasso {
+        if method == Enhance::Lasso || is_wide {
             job = job.inputs_in(from, &[Run::SAMPLES])?;
         }
         let destination =
@@ -111,8 +111,12 @@ pub fn main() -> std::process::ExitCode {
 fn enhance(work: &Work<'_, Settings>) -> Result<Report> {
     let (grid, iteration) = (work.grid()?, work.settings.iteration);
     let sources = grid.network.sources.len();
-    let selected = Samples::from_table(&TableFile::load(work.input(Run::SELECTED)?)?, sources)?;
+    let mut selected = Samples::from_table(&TableFile::load(work.input(Run::SELECTED)?)?, sources)?;
     let outcomes = OutcomeFiles::open(work.folder_of(Run::OUTCOMES)?)?;
+    if work.settings.is_wide && !work.settings.is_random {
+        let samples = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?;
+        cover_every_limit(&grid, &mut selected, &samples, &outcomes)?;
+    }
     let broken = broken_limits(&grid, &selected, &outcomes)?;
     let (directions, candidates) = match work.settings.enhance {
         Enhance::None => {
@@ -133,6 +137,27 @@ fn enhance(work: &Work<'_, Settings>) -> Result<Report> {
     scenarios.write(&work.out.join(Run::SCENARIOS), work.provenance)?;
     write_directions(&work.out.join(Run::DIRECTIONS), work.provenance, &directions)?;
     Ok(Report::line(format!("{added} scenarios added, along the directions of {} limits", directions.len())))
+}
+
+/// Adds samples until each limit that the test broke is broken by one of them. A large grid has so many that the
+/// selected samples alone would take dozens of iterations to reach them all.
+fn cover_every_limit(
+    grid: &Grid,
+    selected: &mut Samples,
+    samples: &SampleFile<'_>,
+    outcomes: &OutcomeFiles,
+) -> Result<()> {
+    let broken = broken_limits(grid, selected, outcomes)?;
+    let (mut covered, mut further) =
+        (HashSet::<usize>::from_iter(broken.iter().flatten().map(|(pair, _)| pair.limit)), Vec::new());
+    outcomes.for_each_with_faults(grid, |outcome, faults| {
+        let before = covered.len();
+        covered.extend(faults.broken.iter().filter(|_| outcome.converged).map(|(pair, _)| pair.limit));
+        further.extend((covered.len() > before).then_some(outcome.scenario));
+    })?;
+    samples.fetch(&further)?.iter().for_each(|sample| selected.deviations.push(sample));
+    selected.ids.extend(further);
+    Ok(())
 }
 
 /// For each selected sample, the limits that it breaks with their relative excess, worst first. Each comes once, with

@@ -1,7 +1,8 @@
 //! What surrounds the passes: their start, when there need be none, and what is kept if they do not settle.
 
-use super::passes::{NEAR, SETTLED};
+use super::passes::NEAR;
 use super::shares;
+use super::slopes::SETTLED;
 use crate::program::point::{Failure, Point};
 use crate::scenario::opf::{Opf, Problem, SECURE};
 use crate::scenario::solution::Candidate;
