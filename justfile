@@ -23,8 +23,8 @@ lint: _python
     .tools/venv/bin/ruff check scripts tests
     .tools/venv/bin/mypy scripts
     .tools/venv/bin/shellcheck run .ci/run pipelines/steps.sh tests/src/released/commands.sh
-    for recipe in $(sed -n 's/^\([a-z]*\) \*.*/\1/p' pipelines/*.just) package; do \
-        just --no-deps --dry-run "$recipe" 2>&1 | .tools/venv/bin/shellcheck --external-sources --shell bash - || exit; \
+    for recipe in $(sed -n 's/^\([a-z]*\) \*.*/\1/p' pipelines/*.just) package _plan "_periods run 1"; do \
+        just --no-deps --dry-run $recipe 2>&1 | .tools/venv/bin/shellcheck --external-sources --shell bash - || exit; \
     done
 
 # Build a release archive in target/
@@ -35,7 +35,7 @@ package:
     name=ddsopf-$(target/audit/release/ddsopf --version | cut -d ' ' -f 2)-$(uname -m)-$(uname -s | tr '[:upper:]' '[:lower:]')
     folder=$(mktemp -d) && trap 'rm -rf "$folder"' EXIT
     mkdir -p "$folder/$name/bin" "$folder/$name/share/doc/ddsopf"
-    cp target/audit/release/ddsopf{,-{prepare,sample,powerflow,certify,select,enhance,sopf,clean,audit}} "$folder/$name/bin/"
+    cp target/audit/release/ddsopf{,-{prepare,sample,powerflow,certify,select,enhance,sopf,series,clean,audit}} "$folder/$name/bin/"
     cp -R README.md LICENSE docs "$folder/$name/share/doc/ddsopf/"
     tar -cf - -C "$folder" "$name" | gzip -3 >"target/$name.tar.gz"
     echo "target/$name.tar.gz"

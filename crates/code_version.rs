@@ -9,6 +9,12 @@ use std::{fs, io};
 fn main() -> io::Result<()> {
     let mut crates = BTreeSet::new();
     collect_crates(PathBuf::from("."), &mut crates)?;
+    // A series keeps whole periods, which all stages of the loop have made.
+    if std::env::var("CARGO_PKG_NAME").is_ok_and(|name| name == "ddsopf-series") {
+        for stage in ["prepare", "sample", "powerflow", "certify", "select", "enhance", "sopf"] {
+            collect_crates(Path::new("..").join(stage), &mut crates)?;
+        }
+    }
     let sources = crates.iter().flat_map(|folder| [folder.join("Cargo.toml"), folder.join("src")]);
     let mut hasher = DefaultHasher::new();
     for path in sources.chain([PathBuf::from("../../../Cargo.lock")]).filter(|path| path.exists()) {

@@ -58,6 +58,31 @@ frontier *settings: _stages
     done
     stage certify frontier
 
+# Dispatch each period of a forecast, and replay its outcomes: series case=118 forecast=FILE [key=value ...]
+[no-cd, no-exit-message, positional-arguments, script("bash")]
+series *settings: _stages
+    source {{ steps }}
+    help_if_asked series "$@"
+    open_series "$@"
+    start_workers
+    stage series finish
+
+# For a campaign, which starts the workers itself.
+[no-cd, no-exit-message, positional-arguments, script("bash")]
+_plan *settings:
+    source {{ steps }}
+    open_series "$@"
+
+# One worker of a series. It takes periods until none is left.
+[no-cd, no-exit-message, positional-arguments, script("bash")]
+_periods run threads:
+    source {{ steps }}
+    run=$1 threads=$2 task=
+    while claim_next_period; do
+        if [[ $rule == certified ]]; then iterate_period; else solve_period_once; fi
+        keep_period
+    done
+
 # Only read the case and the settings into a run's folder: prepare case=118 [key=value ...]
 [no-cd, no-exit-message, positional-arguments]
 prepare *settings: _stages

@@ -2,7 +2,7 @@
 # The steps that the recipes are written in. A recipe sources this with the prefix of the stages' paths, just, and its
 # justfile. It must run on bash 3.2, where `set -e` does not stop at a failing [[ ]].
 set -euo pipefail
-bin=$1 just=$2 justfile=$3 dir=
+bin=$1 just=$2 justfile=$3 dir= threads=
 
 # help_if_asked RECIPE WORD...
 help_if_asked() {
@@ -114,3 +114,55 @@ plan_frontier() {
     first=${risks%% *}
     run=$("${bin}prepare" --folder "$@" "risk=$first")
 }
+
+# Reads the forecast, the ramps and the history into the folder $run, and locks it as open_run does.
+open_series() {
+    run=$("${bin}prepare" --periods --folder "$@")
+    exec 9>>"$run/.ddsopf-lock"
+    "${bin}prepare" --periods --start "$@" <&9
+}
+
+# Unlike jobs in the background, the children of xargs end with Ctrl-C.
+start_workers() {
+    local plan workers threads worker
+    plan=$(stage series workers)
+    read -r workers threads <<<"$plan"
+    for ((worker = 0; worker < workers; worker++)); do echo "$threads"; done |
+        xargs -n 1 -P "$workers" "$just" --justfile "$justfile" --no-deps _periods "$run" || exit 1
+}
+
+# Sets $task, its $rule, and the folder $work that has its settings. Fails when no task is left.
+claim_next_period() {
+    local claimed
+    claimed=$(stage series begin ${task:+--after "$task"}) || exit
+    # shellcheck disable=SC2034 # The recipes read $rule.
+    read -r task rule <<<"$claimed"
+    work=$run/.work/$task status=0
+    [[ $task ]]
+}
+
+# in_period FOLDER RECIPE SETTING...: runs a recipe on the settings in a folder.
+in_period() {
+    "$just" --justfile "$justfile" --no-deps "$2" "config=$1/study.toml" "out=$1/run" "cache=$1/cache" \
+        "threads=$threads" "${@:3}" >"$1/log" 2>&1
+}
+
+iterate_period() {
+    in_period "$work" iterate || status=$?
+    [[ $status == 3 ]] || return 0
+    local is_at_ramp
+    is_at_ramp=$(stage series unramp --task "$task")
+    if [[ $is_at_ramp ]]; then in_period "$work/unramped" iterate search=false || [[ $? == 3 ]] || exit 1; fi
+}
+
+# The rules that a replay compares with secure the nominal point alone.
+solve_period_once() {
+    local own=$work/run
+    {
+        "${bin}prepare" "config=$work/study.toml" "out=$own" "cache=$work/cache" "threads=$threads" &&
+            "${bin}sample" --run "$own" --nominal --out "$own/scenarios.parquet" &&
+            "${bin}sopf" --run "$own" --scenarios "$own/scenarios.parquet" --out "$own/dispatch.parquet"
+    } >"$work/log" 2>&1 || status=$?
+}
+
+keep_period() { stage series end --task "$task" --exit "$status"; }

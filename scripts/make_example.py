@@ -1,4 +1,4 @@
-"""Writes the example's history. It is synthetic: hourly errors that are correlated, heavy-tailed and slow to fade."""
+"""Writes the example's history, whose errors are correlated, heavy-tailed and slow to fade, and its day."""
 
 from datetime import datetime, timedelta
 
@@ -11,8 +11,26 @@ from common import ROOT
 HOURS = 3000
 MEMORY = 0.6
 WIND_CAPACITY_MW = 90
+TITLE = "Synthetic data in MW: made up by scripts/make_example.py\n"
+
+
+def write_day() -> None:
+    """The forecasts for a day after the history, with a peak in the evening and a wind that drops."""
+    hours = np.arange(24)
+    shape = 0.8 + 0.1 * np.exp(-(((hours - 9) / 3) ** 2)) + 0.2 * np.exp(-(((hours - 18) / 3.5) ** 2))
+    table = pl.DataFrame(
+        {
+            "time": [f"2025-05-12 {hour:02}:00" for hour in hours],
+            "area_1": 100 * shape,
+            "area_2": 265 * shape,
+            "ridge": WIND_CAPACITY_MW * (0.5 + 0.25 * np.cos(2 * np.pi * (hours - 3) / 30)),
+        }
+    )
+    (ROOT / "data/example/synthetic-day.csv").write_text(TITLE + table.write_csv(float_precision=1))
+
 
 if __name__ == "__main__":
+    write_day()
     random = np.random.default_rng(1)
     shocks = random.standard_t(5, (4, HOURS))
     weather, north, south, wind = lfilter([np.sqrt(1 - MEMORY**2)], [1, -MEMORY], shocks)
@@ -26,5 +44,5 @@ if __name__ == "__main__":
     forecast = WIND_CAPACITY_MW * (0.5 + 0.3 * np.sin(2 * np.pi * hours / 110))
     actual = np.clip(forecast + 6 * wind - 2 * weather, 0, WIND_CAPACITY_MW)
     table = table.with_columns(pl.Series("wind forecast", forecast), pl.Series("wind actual", actual))
-    text = "Synthetic data in MW: made up by scripts/make_example.py\n" + table.write_csv(float_precision=1)
+    text = TITLE + table.write_csv(float_precision=1)
     (ROOT / "data/example/synthetic-history.csv").write_text(text)

@@ -16,6 +16,8 @@ mod paper;
 mod released;
 mod risk;
 mod sandbox;
+mod series;
+mod series_tables;
 mod solvers;
 mod stages;
 mod the_loop;

@@ -4,7 +4,7 @@ use crate::notes::Notes;
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow};
 use ddsopf_study::Problems;
 use num_complex::Complex64;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 /// The most rows in any table of a case. The largest public case has 126,000 branches.
 pub(crate) const MAX_ROWS: usize = 2_000_000;
@@ -26,6 +26,8 @@ pub(crate) struct Draft {
     pub compensators: Vec<usize>,
     /// So many of the last buses are not the file's, but the star points of transformers.
     pub star_points: usize,
+    /// In MW for each hour, for the generators, by index, that the file gives one.
+    pub ramps: BTreeMap<usize, f64>,
     /// The machine id of each generator, where the format has one.
     pub machine_ids: Vec<String>,
     /// The circuit of each branch, where the format has one.
@@ -90,6 +92,16 @@ impl Draft {
         self.compensators.push(index);
         self.holding.insert(bus);
         index
+    }
+
+    /// Gives the next generator its ramp, from MATPOWER's MW in a minute, in 10 minutes and in 30. Zero is none.
+    pub fn set_next_ramp(&mut self, [in_one, in_ten, in_thirty]: [f64; 3]) {
+        // Some files, such as RTS-GMLC, repeat the rate for a minute in all three.
+        let is_repeated = in_one == in_ten && in_ten == in_thirty;
+        let rates = if is_repeated { [60.0 * in_one; 3] } else { [2.0 * in_thirty, 6.0 * in_ten, 60.0 * in_one] };
+        if let Some(rate) = rates.into_iter().find(|&rate| rate > 0.0).filter(|rate| rate.is_finite()) {
+            self.ramps.insert(self.case.generators.len(), rate);
+        }
     }
 
     pub fn set_cost(&mut self, generator: usize, cost: Cost) {

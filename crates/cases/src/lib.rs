@@ -160,6 +160,11 @@ impl CaseFile {
         &self.draft.remote_controls
     }
 
+    /// How many MW the generator at this index may move in an hour, if the file says.
+    pub fn ramp_mw_per_hour(&self, generator: usize) -> Option<f64> {
+        self.draft.ramps.get(&generator).copied()
+    }
+
     /// Gives a cost to the generator at this index.
     ///
     /// # Panics

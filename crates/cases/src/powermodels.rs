@@ -238,6 +238,7 @@ fn generator(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
         shutdown_cost: row.or("shutdown", 0.0)?,
         ..GeneratorRow::default()
     };
+    draft.set_next_ramp(["ramp_agc", "ramp_10", "ramp_30"].map(|key| in_mw(key, 0.0).unwrap_or(0.0)));
     match cost_numbers(row, units)? {
         Some((is_piecewise, numbers)) => unit.cost = cost_of(is_piecewise, &numbers),
         None => drop(draft.costless.insert(index)),

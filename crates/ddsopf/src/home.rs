@@ -16,6 +16,7 @@ pub const FILES: &[(&str, &str)] = &carried![
     "pipelines/audit.just",
     "pipelines/cluster.just",
     "pipelines/cluster/Snakefile",
+    "pipelines/cluster/series.smk",
     "pipelines/cluster/requirements.txt",
     "pipelines/cluster/profiles/default/config.yaml",
     "pipelines/cluster/profiles/slurm/config.yaml",
@@ -25,6 +26,7 @@ pub const FILES: &[(&str, &str)] = &carried![
     "data/example/study.toml",
     "data/example/valley.m",
     "data/example/synthetic-history.csv",
+    "data/example/synthetic-day.csv",
 ];
 
 /// The files below a folder, by their names inside it.

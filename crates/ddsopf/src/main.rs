@@ -12,9 +12,9 @@ use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
 use std::{env, fs};
 
-const STAGES: [&str; 8] = ["prepare", "sample", "powerflow", "certify", "select", "enhance", "sopf", "audit"];
+const STAGES: [&str; 9] = ["prepare", "sample", "powerflow", "certify", "select", "enhance", "sopf", "series", "audit"];
 /// The recipes that solve an OPF.
-const SOLVING: [&str; 3] = ["iterate", "frontier", "campaign"];
+const SOLVING: [&str; 4] = ["iterate", "frontier", "series", "campaign"];
 const OLDEST_JUST: [u32; 2] = [1, 40];
 
 const EXAMPLES: &str = "\

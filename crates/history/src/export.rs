@@ -6,6 +6,7 @@ use crate::time::spelling;
 use crate::time::timing::{Timing, is_usual_name};
 use crate::time::zones::Zone;
 use crate::{Reading, Selection, Source};
+use ddsopf_study::numbers::is_gap;
 use ddsopf_study::text::listed;
 use ddsopf_study::{Error, Result, Sheet};
 use rayon::prelude::*;
@@ -68,11 +69,20 @@ impl Export {
         Ok(labels)
     }
 
+    /// Whether every cell in the column of this name is a gap.
+    pub fn is_blank(&self, name: &str) -> bool {
+        let is_blank = |table: &Table| {
+            table.column(name).is_ok_and(|column| (0..table.len()).all(|row| is_gap(&table.cell(column, row))))
+        };
+        self.tables.iter().all(is_blank)
+    }
+
     /// The columns of these names, in the rows that the selection chooses.
     pub fn select(&self, names: &[&str], selection: &Selection, notes: &mut Vec<String>) -> Result<Source> {
         let parts = self.chosen_rows(&selection.filter)?;
         let mut source = Source {
             name: self.name(&selection.filter),
+            names: names.iter().map(ToString::to_string).collect(),
             values: vec![Vec::new(); names.len()],
             stamps: None,
             zone: selection.timezone.as_deref().map(Zone::named).transpose()?,
@@ -84,7 +94,12 @@ impl Export {
             advice_on_repeats: advice_on_repeats(parts[0].0, &parts[0].1),
         };
         for ((table, rows), number) in parts.iter().zip(0..) {
-            let read: Vec<_> = names.par_iter().map(|name| table.numbers(table.column(name)?, rows)).collect();
+            let read_column = |name: &&str| {
+                let column = table.column(name)?;
+                let truths = selection.reads_truths.then(|| table.truths(column, rows)).flatten();
+                truths.map_or_else(|| table.numbers(column, rows), |truths| Ok((truths, Vec::new())))
+            };
+            let read: Vec<_> = names.par_iter().map(read_column).collect();
             for (column, read) in source.values.iter_mut().zip(read) {
                 let (numbers, note) = read?;
                 if column.is_empty() {

@@ -1,6 +1,5 @@
 //! Brings the columns of one source or several onto the same rows, in the order of time.
 
-use crate::time::zones::Zone;
 use crate::time::{DAY, HOUR, in_words, moments, steps};
 use crate::{Source, order};
 use ddsopf_study::text::grouped;
@@ -27,6 +26,13 @@ pub struct Span {
     is_utc: bool,
 }
 
+impl Span {
+    /// Whether its times are in UTC. Otherwise they are on a clock whose zone is not known.
+    pub fn is_utc(&self) -> bool {
+        self.is_utc
+    }
+}
+
 impl fmt::Display for Span {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some([first, last]) = self.ends else { return formatter.write_str("with no times, in the file's order") };
@@ -43,7 +49,7 @@ impl fmt::Display for Span {
     }
 }
 
-fn step_in_words(seconds: i64) -> String {
+pub(crate) fn step_in_words(seconds: i64) -> String {
     match seconds {
         _ if seconds % DAY == 0 => format!("{} h", seconds / HOUR),
         _ if seconds % 60 == 0 => format!("{} min", seconds / 60),
@@ -85,19 +91,9 @@ impl Timed {
 
     fn span(&self) -> Span {
         let ends = self.rows.first().zip(self.rows.last()).map(|(first, last)| [first.0, last.0]);
-        let has_offsets = self.source.stamps.iter().flatten().all(|stamp| stamp.has_offset());
-        let zone = match self.source.zone {
-            _ if has_offsets => format!(
-                "in the zone that each row states{}",
-                self.source.zone_name.as_ref().map_or(String::new(), |name| format!(" ({name})"))
-            ),
-            Some(zone) => format!("in {}", zone.in_words()),
-            None => "in a zone that is not stated".into(),
-        };
-        let is_utc = has_offsets || self.source.zone.is_some_and(|zone| !matches!(zone, Zone::Like { .. }));
         let mut steps = ends.map_or(Vec::new(), |ends| self.lengths(ends));
         steps.truncate(4);
-        Span { ends, steps, zone: format!("by {} {zone}", self.source.time_columns), is_utc }
+        Span { ends, steps, zone: self.source.clock_in_words(), is_utc: self.source.is_utc() }
     }
 
     /// Each column's mean over each slot of `length` that its steps fill, and NaN elsewhere.

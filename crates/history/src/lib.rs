@@ -1,11 +1,12 @@
 //! History as it is published: from exports to columns of numbers on common rows, in the order of time.
 //!
 //! An [`Export`] is one file or a stack of them. [`Export::select`] takes a [`Source`] out of it, and [`join`] brings
-//! sources together. `docs/history.md` describes each step.
+//! sources together. [`periods`] does that for forecasts. `docs/history.md` describes each step.
 
 mod export;
 mod join;
 mod order;
+mod periods;
 mod request;
 mod source;
 mod table;
@@ -13,5 +14,6 @@ mod time;
 
 pub use export::{Export, matching_files};
 pub use join::{Joined, Span, join};
+pub use periods::{Periods, periods};
 pub use request::{Reading, Selection};
 pub use source::Source;

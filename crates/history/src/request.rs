@@ -24,4 +24,6 @@ pub struct Selection {
     pub timezone: Option<String>,
     pub dates: Option<Dates>,
     pub shift_seconds: i64,
+    /// Whether a column of words such as true and false is read as 1 and 0.
+    pub reads_truths: bool,
 }

@@ -8,6 +8,8 @@ use ddsopf_study::Error;
 pub struct Source {
     /// The file, for messages.
     pub(crate) name: String,
+    /// Of its columns.
+    pub(crate) names: Vec<String>,
     pub(crate) values: Vec<Vec<f64>>,
     /// `None` if the rows have no times.
     pub(crate) stamps: Option<Vec<Stamp>>,
@@ -32,6 +34,28 @@ impl Source {
             [_] => format!("line {line}"),
             names => format!("line {line} of {}", names[table as usize]),
         }
+    }
+
+    /// Whether its times are moments in UTC, and not what some unknown clock showed.
+    pub(crate) fn is_utc(&self) -> bool {
+        self.has_offsets() || self.zone.is_some_and(|zone| !matches!(zone, Zone::Like { .. }))
+    }
+
+    fn has_offsets(&self) -> bool {
+        self.stamps.iter().flatten().all(Stamp::has_offset)
+    }
+
+    /// Where its times come from: "by `Time` in Europe/Berlin".
+    pub(crate) fn clock_in_words(&self) -> String {
+        let zone = match self.zone {
+            _ if self.has_offsets() => format!(
+                "in the zone that each row states{}",
+                self.zone_name.as_ref().map_or(String::new(), |name| format!(" ({name})"))
+            ),
+            Some(zone) => format!("in {}", zone.in_words()),
+            None => "in a zone that is not stated".into(),
+        };
+        format!("by {} {zone}", self.time_columns)
     }
 
     pub(crate) fn error(&self, cause: impl std::fmt::Display) -> Error {

@@ -9,7 +9,7 @@ use crate::scenario::opf::{Opf, Options, Problem};
 use crate::scenario::solution::Solution;
 use crate::security::{Security, triage};
 use ddsopf_acflow::{Outages, PowerFlow};
-use ddsopf_grid::{Deviations, Tolerance};
+use ddsopf_grid::{Deviations, Interval, Tolerance};
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -26,6 +26,15 @@ impl<'a> Solver<'a> {
     /// Gives each limit a tolerance of its own, in place of the options' one for all.
     pub fn with_tolerance(self, tolerance: Tolerance) -> Self {
         Self { opf: Opf { tolerance, ..self.opf }, ..self }
+    }
+
+    /// Keeps each generator's set point within its `reach`, in p.u., as a ramp does. Its recourse may go further.
+    ///
+    /// # Panics
+    /// If there is not one interval for each generator.
+    pub fn with_reach(self, reach: Vec<Interval>) -> Self {
+        assert_eq!(reach.len(), self.opf.reach.len(), "an interval for each generator");
+        Self { opf: Opf { reach, ..self.opf }, ..self }
     }
 
     /// Chooses what solves the programs.

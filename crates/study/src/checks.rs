@@ -96,6 +96,7 @@ impl Study {
             problems.require(!is_idle, || format!("{key} needs measure={measures}"));
         }
         self.check_uncertainty(&mut problems);
+        self.check_periods(&mut problems);
         problems.check(source)
     }
 
@@ -105,7 +106,7 @@ impl Study {
         let laws: Vec<_> =
             groups.iter().map(|group| group.law(self)).chain(self.plant.iter().map(|plant| plant.law(self))).collect();
         let is_used = |name| !self.has_history() && laws.iter().any(|law| law.distribution == name);
-        let history = "history";
+        let (history, has_times) = ("history", self.has_history() || self.is_series());
         for (key, is_idle, needed) in [
             ("truncate", self.truncate.is_some() && !is_used(DistributionName::Gaussian), "distribution=gaussian"),
             ("dof", self.dof.is_some() && !is_used(DistributionName::Student), "distribution=student"),
@@ -113,8 +114,8 @@ impl Study {
             ("fit", self.fit.is_some() && !self.has_history(), history),
             ("holdout", self.holdout.is_some() && !self.has_history(), history),
             ("thin", self.thin.is_some() && !self.has_history(), history),
-            ("time", self.time.is_some() && !self.has_history(), history),
-            ("timezone", self.timezone.is_some() && !self.has_history(), history),
+            ("time", self.time.is_some() && !has_times, "history or forecast"),
+            ("timezone", self.timezone.is_some() && !has_times, "history or forecast"),
         ] {
             problems.require(!is_idle, || format!("{key} needs {needed}"));
         }
@@ -146,7 +147,8 @@ impl Study {
         }
         for (plant, at) in self.plant.iter().zip(1..) {
             plant.check_law(self, &format!("plant {at}: "), problems);
-            let is_new = plant.bus.is_some() && plant.capacity_mw.is_some() && plant.forecast_mw.is_some();
+            let has_forecast = plant.forecast_mw.is_some() || self.is_series();
+            let is_new = plant.bus.is_some() && plant.capacity_mw.is_some() && has_forecast;
             problems.require(if plant.generator.is_some() { plant.bus.is_none() } else { is_new }, || {
                 format!("plant {at}: give either generator, or bus, capacity_mw and forecast_mw")
             });
@@ -161,6 +163,7 @@ impl Study {
             );
             let targets = [series.bus.is_some(), series.area.is_some(), series.zone.is_some(), series.plant.is_some()];
             require(targets.iter().filter(|&&given| given).count() == 1, "give one of bus, area, zone and plant");
+            require(series.generator.is_none(), "generator is a key of a column. Make that generator a plant");
             require(series.file.is_some() || self.history.is_some(), "give its file, or history=FILE for all");
             require(series.plant.is_none() || series.component == Component::P, "a plant has no Q error");
             require(

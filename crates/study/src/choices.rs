@@ -41,6 +41,7 @@ choices! {
     Method { Condensed, Extensive }
     Solver { Auto, Barrier, Ipopt }
     Keep { All, Violated }
+    RampRule { Case, None }
     MeasureName { Joint, Each, Weighted, ExpectedMax, Cvar }
 }
 
@@ -144,6 +145,14 @@ pub enum EmergencyRating {
 #[serde(untagged, expecting = "expected a price in $/MW/h, or a CSV file")]
 pub enum ReservePrice {
     ForAll(f64),
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a share of Pmax for each hour, a CSV file, `case` or `none`")]
+pub enum Ramp {
+    Rule(RampRule),
+    Share(f64),
     File(PathBuf),
 }
 

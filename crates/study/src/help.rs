@@ -9,7 +9,7 @@ const LOOP_SECTION: &str = "The loop";
 
 /// What a recipe does, how it is called, and its keys. `None` for a recipe whose stage has a help of its own.
 pub fn of_recipe(recipe: &str) -> Option<String> {
-    if !["iterate", "check", "frontier", "prepare", "campaign"].contains(&recipe) {
+    if !["iterate", "check", "frontier", "series", "prepare", "campaign"].contains(&recipe) {
         return None;
     }
     let mut comments = RECIPES.iter().flat_map(|text| text.lines()).filter_map(|line| line.strip_prefix("# "));

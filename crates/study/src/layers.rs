@@ -6,7 +6,8 @@ use std::path::Path;
 use toml::{Table, Value};
 
 /// Keys whose values are text even when they look like numbers.
-const TEXT_KEYS: &[&str] = &["case", "history", "out", "cache", "costs", "dispatch", "timezone"];
+const TEXT_KEYS: &[&str] =
+    &["case", "history", "out", "cache", "costs", "dispatch", "timezone", "forecast", "from", "to", "conditions"];
 const LIST_KEYS: &[&str] = &["except", "risks", "shape"];
 /// Keys whose values are shares, and so may be given in percent.
 const SHARE_KEYS: &[&str] = &[
@@ -23,12 +24,24 @@ const SHARE_KEYS: &[&str] = &[
     "correlation",
     "plant_correlation",
     "emergency_rating",
+    "ramp",
+    "margin",
 ];
 /// Keys that name a file or a folder. In a study file they are relative to that file.
-const PATH_KEYS: &[&str] =
-    &["out", "cache", "costs", "dispatch", "reserve_price", "history", "file", "forecast_file", "correlation"];
+const PATH_KEYS: &[&str] = &[
+    "out",
+    "cache",
+    "costs",
+    "dispatch",
+    "reserve_price",
+    "history",
+    "file",
+    "forecast_file",
+    "correlation",
+    "conditions",
+];
 /// Keys that name a file if there is one of that name, and a choice otherwise.
-const MAYBE_PATH_KEYS: &[&str] = &["case", "participation", "outages"];
+const MAYBE_PATH_KEYS: &[&str] = &["case", "participation", "outages", "ramp"];
 
 /// The settings that the user gave, lowest precedence first.
 pub struct Layers(Vec<Table>);
@@ -55,6 +68,11 @@ impl Layers {
     pub fn case(&self) -> Result<&str> {
         let case = self.0.iter().rev().find_map(|layer| layer.get("case")?.as_str());
         case.ok_or_else(|| Error::input("no case was given. Name a file or a PGLib case, such as case=118"))
+    }
+
+    /// Whether the user gave this key.
+    pub fn names(&self, key: &str) -> bool {
+        self.0.iter().any(|layer| layer.contains_key(key))
     }
 
     pub fn resolve(&self, case_study: Option<&Path>) -> Result<Study> {
@@ -157,7 +175,13 @@ fn file_layer(path: &Path) -> Result<Table> {
         *case = case.to_string().into();
     }
     layer.iter_mut().for_each(|(key, value)| read_percent(key, value));
-    layer.iter_mut().for_each(|(key, value)| anchor_paths(key, value, path.parent().unwrap_or(Path::new(""))));
+    for (key, value) in &mut layer {
+        if let Value::Datetime(time) = value {
+            *value = time.to_string().into();
+        }
+        // Inside a series, this key names a column.
+        anchor_paths(if key == "forecast" { "file" } else { key }, value, path.parent().unwrap_or(Path::new("")));
+    }
     let mut problems = Problems::default();
     check_keys(&layer, &mut problems);
     problems.check(path.display())?;

@@ -7,6 +7,7 @@ pub mod help;
 mod laws;
 mod layers;
 pub mod numbers;
+mod periods;
 mod settings;
 pub mod sheet;
 pub mod text;

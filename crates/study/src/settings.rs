@@ -53,6 +53,20 @@ pub struct Study {
     pub thin: Option<usize>,
     pub fit: Option<Fit>,
 
+    pub forecast: Option<OneOrMore<PathBuf>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub column: Vec<Series>,
+    pub from: Option<String>,
+    pub to: Option<String>,
+    pub ramp: Option<Ramp>,
+    /// In hours.
+    pub lead: Option<f64>,
+    /// In days.
+    pub window: Option<f64>,
+    pub margin: Option<f64>,
+    /// The loads, units and ramps of one period of a series.
+    pub conditions: Option<PathBuf>,
+
     pub participation: Participation,
     pub reserve: Reserve,
     pub reserve_price: Option<ReservePrice>,
@@ -139,6 +153,15 @@ impl Default for Study {
             block: None,
             thin: None,
             fit: None,
+            forecast: None,
+            column: Vec::new(),
+            from: None,
+            to: None,
+            ramp: None,
+            lead: None,
+            window: None,
+            margin: None,
+            conditions: None,
             participation: Participation::default(),
             reserve: Reserve::default(),
             reserve_price: None,
@@ -247,9 +270,13 @@ impl Study {
         self.tail.unwrap_or(0.05)
     }
 
-    /// Each setting that names files of history.
+    /// Each setting that names files of history or of forecasts.
     pub fn history_files(&mut self) -> impl Iterator<Item = &mut OneOrMore<PathBuf>> {
-        stacks(&mut self.history, &mut self.series).into_iter().map(|(_, stack)| stack)
+        let of_forecasts = stacks(["forecast", "column"], &mut self.forecast, &mut self.column);
+        stacks(["history", "series"], &mut self.history, &mut self.series)
+            .into_iter()
+            .chain(of_forecasts)
+            .map(|named| named.1)
     }
 
     /// Each file that the settings name but the case, with its key.
@@ -257,7 +284,14 @@ impl Study {
         let mut files = Vec::new();
         files.extend(self.costs.iter_mut().map(|path| ("costs".into(), path)));
         files.extend(self.dispatch.iter_mut().map(|path| ("dispatch".into(), path)));
-        for (key, stack) in stacks(&mut self.history, &mut self.series) {
+        files.extend(self.conditions.iter_mut().map(|path| ("conditions".into(), path)));
+        if let Some(Ramp::File(path)) = &mut self.ramp {
+            files.push(("ramp".into(), path));
+        }
+        let of_forecasts = stacks(["forecast", "column"], &mut self.forecast, &mut self.column);
+        for (key, stack) in
+            stacks(["history", "series"], &mut self.history, &mut self.series).into_iter().chain(of_forecasts)
+        {
             let numbered = |(at, path)| (if at == 0 { key.clone() } else { format!("{key}.{at}") }, path);
             files.extend(stack.as_mut_slice().iter_mut().enumerate().map(numbered));
         }
@@ -278,13 +312,14 @@ impl Study {
 }
 
 fn stacks<'a>(
-    history: &'a mut Option<OneOrMore<PathBuf>>,
+    [whole_key, part_key]: [&str; 2],
+    whole: &'a mut Option<OneOrMore<PathBuf>>,
     series: &'a mut [Series],
 ) -> Vec<(String, &'a mut OneOrMore<PathBuf>)> {
-    let mut stacks: Vec<_> = history.iter_mut().map(|stack| ("history".into(), stack)).collect();
+    let mut stacks: Vec<_> = whole.iter_mut().map(|stack| (whole_key.into(), stack)).collect();
     for (at, Series { file, forecast_file, .. }) in series.iter_mut().enumerate() {
-        stacks.extend(file.iter_mut().map(|stack| (format!("series.{at}.file"), stack)));
-        stacks.extend(forecast_file.iter_mut().map(|stack| (format!("series.{at}.forecast_file"), stack)));
+        stacks.extend(file.iter_mut().map(|stack| (format!("{part_key}.{at}.file"), stack)));
+        stacks.extend(forecast_file.iter_mut().map(|stack| (format!("{part_key}.{at}.forecast_file"), stack)));
     }
     stacks
 }

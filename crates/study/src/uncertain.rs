@@ -116,7 +116,7 @@ with_law! {
     }
 }
 
-/// Past errors of a load, of several, or of a plant.
+/// Past errors of a load, of several, or of a plant. As a `column`, it is their forecasts and outcomes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Series {
@@ -139,6 +139,8 @@ pub struct Series {
     pub area: Option<OneOrMore<i64>>,
     pub zone: Option<OneOrMore<i64>>,
     pub plant: Option<String>,
+    /// For a column that says whether this generator is on.
+    pub generator: Option<usize>,
     pub component: Component,
     pub q: Option<Reactive>,
 }

@@ -2,7 +2,10 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
+    TimestampMillisecondArray,
+};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use ddsopf_study::{Error, Result};
@@ -51,6 +54,16 @@ impl Frame {
         self.with(name, false, BooleanArray::from(Vec::from_iter(values)))
     }
 
+    pub fn optional_bools(self, name: &str, values: impl IntoIterator<Item = Option<bool>>) -> Self {
+        self.with(name, true, BooleanArray::from(Vec::from_iter(values)))
+    }
+
+    /// From seconds since 1970. Times that are not in UTC are on a clock of no stated zone.
+    pub fn times(self, name: &str, is_utc: bool, seconds: impl IntoIterator<Item = i64>) -> Self {
+        let times = TimestampMillisecondArray::from_iter_values(seconds.into_iter().map(|time| 1000 * time));
+        self.with(name, false, times.with_timezone_opt(is_utc.then_some("UTC")))
+    }
+
     pub fn texts<T: AsRef<str>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Self {
         self.with(name, false, StringArray::from_iter_values(Vec::from_iter(values)))
     }
@@ -80,7 +93,11 @@ impl Frame {
         self.with(name, true, StringArray::from_iter(values))
     }
 
-    pub(crate) fn rows(&self) -> usize {
+    pub fn names(&self) -> Vec<&str> {
+        self.fields.iter().map(|field| field.name().as_str()).collect()
+    }
+
+    pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |column| column.len())
     }
 }
@@ -169,6 +186,44 @@ impl Table {
     pub fn bools(&self, name: &str) -> Result<Vec<bool>> {
         let column = self.full_column(name)?.as_boolean_opt();
         Ok(column.ok_or_else(|| self.complain(name, "does not hold true and false"))?.values().iter().collect())
+    }
+
+    /// In seconds since 1970.
+    pub fn times(&self, name: &str) -> Result<Vec<i64>> {
+        let column = self.full_column(name)?.as_primitive_opt::<TimestampMillisecondType>();
+        let times = column.ok_or_else(|| self.complain(name, "does not hold times"))?;
+        Ok(times.values().iter().map(|time| time.div_euclid(1000)).collect())
+    }
+
+    /// Whether it has the columns of a frame, with the same values. Numbers may differ by rounding.
+    pub fn agrees_with(&self, frame: &Frame) -> Result<()> {
+        for (field, expected) in frame.fields.iter().zip(&frame.columns) {
+            let found = self.column(field.name())?;
+            let is_near = |pair: (Option<f64>, Option<f64>)| match pair {
+                (Some(a), Some(b)) => a == b || (a - b).abs() <= 1e-6 * (1.0 + b.abs()),
+                (a, b) => a == b,
+            };
+            let agrees = match (found.as_primitive_opt::<Float64Type>(), expected.as_primitive_opt::<Float64Type>()) {
+                (Some(found), Some(expected)) => {
+                    found.len() == expected.len() && found.iter().zip(expected).all(is_near)
+                }
+                _ => found == expected,
+            };
+            if !agrees {
+                return Err(self.complain(field.name(), "is not what the files that it was made from give"));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn optional_bools(&self, name: &str) -> Result<Vec<Option<bool>>> {
+        let column = self.column(name)?.as_boolean_opt();
+        Ok(column.ok_or_else(|| self.complain(name, "does not hold true and false"))?.iter().collect())
+    }
+
+    pub fn optional_texts(&self, name: &str) -> Result<Vec<Option<&str>>> {
+        let column = self.column(name)?.as_string_opt::<i32>();
+        Ok(column.ok_or_else(|| self.complain(name, "does not hold text"))?.iter().collect())
     }
 
     pub fn texts(&self, name: &str) -> Result<Vec<&str>> {

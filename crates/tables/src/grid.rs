@@ -3,12 +3,15 @@
 use crate::outages::{EMERGENCY_BOUND, OutageList, Pair};
 use crate::{Frame, Provenance, Table, TableFile, write_table};
 use ddsopf_acflow::{Outages, PowerFlow};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Limit, Network, Tolerance};
+use ddsopf_grid::{
+    BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Interval, Limit, Network, Tolerance,
+};
 use ddsopf_study::{Error, Result};
 use ddsopf_uncertainty::Distribution;
 use std::path::Path;
 
 const WORKING_BASE: &str = "working_base_mva";
+const REACH: &str = "reach";
 const SWITCHES: [&str; 2] = ["switches", "switches_after_outage"];
 const BUS_KINDS: [(BusKind, &str); 3] =
     [(BusKind::Ordinary, "ordinary"), (BusKind::Slack, "slack"), (BusKind::Isolated, "isolated")];
@@ -46,6 +49,8 @@ pub struct Grid {
     pub distribution: Distribution,
     pub outages: OutageList,
     pub switching: Switching,
+    /// For each generator in service, the set points that its ramp allows, in p.u.
+    pub reach: Vec<Interval>,
 }
 
 /// When a bus at a reactive limit gives up its voltage.
@@ -78,6 +83,11 @@ impl Grid {
         self.network.sources.is_empty()
     }
 
+    /// Whether a ramp narrows any generator's set points.
+    pub fn has_reach(&self) -> bool {
+        self.reach.iter().any(|reach| *reach != Interval::FREE)
+    }
+
     /// When a limit of the network counts as broken at a study's `tolerance`.
     pub fn tolerance(&self, setting: Option<f64>) -> Tolerance {
         let given = |per_unit| Tolerance::uniform(per_unit).rebased(self.case.base_mva, self.network.base_mva);
@@ -96,6 +106,7 @@ impl Grid {
         tables
             .into_iter()
             .chain((!self.outages.is_empty()).then(|| ("outages", self.outages.frame())))
+            .chain(self.has_reach().then(|| (REACH, self.reach_frame())))
             .try_for_each(|(name, frame)| write_table(&folder.join(format!("{name}.parquet")), provenance, frame))
     }
 
@@ -120,7 +131,20 @@ impl Grid {
         };
         let is_set = |name: &str| Ok::<_, Error>(buses.has(name) && buses.bools(name)?.contains(&true));
         let switching = Switching { intact: is_set(SWITCHES[0])?, after_outage: is_set(SWITCHES[1])? };
-        Ok(Self { case, network, distribution, outages, switching })
+        let mut reach = vec![Interval::FREE; network.generators.len()];
+        if folder.join(format!("{REACH}.parquet")).exists() {
+            let table = load(REACH)?;
+            fill(&mut reach, table.floats("p_least_mw")?, |reach, mw| reach.lower = mw / network.base_mva);
+            fill(&mut reach, table.floats("p_most_mw")?, |reach, mw| reach.upper = mw / network.base_mva);
+        }
+        Ok(Self { case, network, distribution, outages, switching, reach })
+    }
+
+    fn reach_frame(&self) -> Frame {
+        Frame::new()
+            .indices("generator", self.network.generators.iter().map(|unit| unit.row))
+            .floats("p_least_mw", self.reach.iter().map(|reach| reach.lower * self.network.base_mva))
+            .floats("p_most_mw", self.reach.iter().map(|reach| reach.upper * self.network.base_mva))
     }
 
     fn buses(&self) -> Frame {

@@ -1,15 +1,17 @@
 //! Past errors, as `RUN/grid/history.parquet` holds them.
 
+use crate::errors::{ErrorTable, Mix};
 use crate::scenarios::{Samples, rows_per_group};
 use crate::{Provenance, TableFile, TableWriter};
 use ddsopf_grid::Deviations;
-use ddsopf_study::Result;
+use ddsopf_study::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::path::Path;
 
 /// What a row is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Part {
     Training,
     Test,
@@ -52,8 +54,58 @@ impl Counts {
     pub const FILE: &str = "history.json";
 }
 
+/// How a period's history is made from its series' errors. It takes a thousandth of the room.
+#[derive(Serialize, Deserialize)]
+pub struct Recipe {
+    /// That of the period's first row of errors, if the rows have times.
+    pub first_time: Option<i64>,
+    /// The usable rows, counted from that one, in stretches that have one part.
+    pub rows: Vec<(Range<usize>, Part)>,
+    /// Each source's P, then each source's Q.
+    pub mixes: Vec<Mix>,
+}
+
+impl Recipe {
+    pub const FILE: &str = "history.recipe.json";
+
+    pub fn new(first_time: Option<i64>, usable: &[usize], parts: &[Part], mixes: Vec<Mix>) -> Self {
+        let mut rows: Vec<(Range<usize>, Part)> = Vec::new();
+        for (&row, &part) in usable.iter().zip(parts) {
+            match rows.last_mut() {
+                Some((stretch, own)) if stretch.end == row && *own == part => stretch.end += 1,
+                _ => rows.push((row..row + 1, part)),
+            }
+        }
+        Self { first_time, rows, mixes }
+    }
+
+    /// The rows of the series' errors that the period drew on, or `None` if that table lacks them.
+    pub fn span(&self, errors: &ErrorTable) -> Option<Range<usize>> {
+        let first = match self.first_time {
+            Some(time) => errors.times.as_ref()?.binary_search(&time).ok()?,
+            None => 0,
+        };
+        let end = first.checked_add(self.rows.iter().map(|(stretch, _)| stretch.end).max()?)?;
+        let has_columns = self.mixes.iter().flat_map(|mix| &mix.terms).all(|term| term.0 < errors.columns.len());
+        (end <= errors.rows() && has_columns).then_some(first..end)
+    }
+
+    fn history(&self, errors: &ErrorTable, sources: usize) -> Option<History> {
+        let first = self.span(errors).filter(|_| self.mixes.len() == 2 * sources)?.start;
+        let each = self.rows.iter().flat_map(|(stretch, part)| stretch.clone().map(move |row| (first + row, *part)));
+        let (rows, parts): (Vec<_>, Vec<_>) = each.unzip();
+        let by_row = |mixes: &[Mix]| {
+            rows.iter()
+                .flat_map(|&row| mixes.iter().map(move |mix| mix.of(|column| errors.columns[column][row])))
+                .collect()
+        };
+        let deviations = Deviations::from_rows(sources, by_row(&self.mixes[..sources]), by_row(&self.mixes[sources..]));
+        Some(History { samples: Samples { ids: (0..rows.len() as i64).collect(), deviations }, parts })
+    }
+}
+
 impl History {
-    const FILE: &str = "history.parquet";
+    pub const FILE: &str = "history.parquet";
 
     /// Writes a few rows at a time, which `deviations` makes. `times` are in seconds since 1970.
     pub fn write(
@@ -79,7 +131,14 @@ impl History {
     }
 
     pub fn read(grid_folder: &Path, sources: usize) -> Result<Self> {
-        let table = TableFile::load(&grid_folder.join(Self::FILE))?;
+        let (path, recipe) = (grid_folder.join(Self::FILE), grid_folder.join(Recipe::FILE));
+        if !path.exists() && recipe.exists() {
+            // The folder is SERIES/periods/TIME/grid.
+            let errors = grid_folder.join("../../..").join(ErrorTable::FILE);
+            let history = crate::records::read::<Recipe>(&recipe)?.history(&ErrorTable::read(&errors)?, sources);
+            return history.ok_or_else(|| Error::in_file(&errors, "it lacks the rows that this period was made from"));
+        }
+        let table = TableFile::load(&path)?;
         let part = |name: &str| {
             PARTS
                 .iter()

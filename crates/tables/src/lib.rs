@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod dispatch;
+pub mod errors;
 pub mod evidence;
 pub mod files;
 mod frame;
@@ -22,6 +23,7 @@ pub mod sample_file;
 pub mod sampler;
 pub mod scenario_csv;
 pub mod scenarios;
+pub mod series;
 mod sources;
 pub mod stage;
 pub mod trials;

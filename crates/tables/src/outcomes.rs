@@ -20,7 +20,7 @@ pub struct OutcomeRow {
     /// 0 if no limit is broken, and infinite if the power flow did not converge.
     pub max_relative: f64,
     pub count: usize,
-    /// The total active deviation.
+    /// The total active deviation. This and the next are NaN in a table of verdicts.
     pub total_mw: f64,
     /// The total output at the slack bus, if the intact grid's power flow converged.
     pub slack_mw: Option<f64>,
@@ -159,7 +159,33 @@ pub struct OutcomeFiles {
 impl OutcomeFiles {
     pub fn open(folder: &Path) -> Result<Self> {
         let open = |name: &str| TableFile::open(&folder.join(name));
-        Ok(Self { folder: folder.to_owned(), outcomes: open(Run::OUTCOMES)?, violations: open(Run::VIOLATIONS)? })
+        let is_thinned = !folder.join(Run::OUTCOMES).exists() && folder.join(Run::VERDICTS).exists();
+        let outcomes = open(if is_thinned { Run::VERDICTS } else { Run::OUTCOMES })?;
+        Ok(Self { folder: folder.to_owned(), outcomes, violations: open(Run::VIOLATIONS)? })
+    }
+
+    /// The outcomes, or the verdicts that stand in for them.
+    pub fn outcomes(&self) -> &TableFile {
+        &self.outcomes
+    }
+
+    /// Writes the outcomes again without their MW, which take nearly all of their room.
+    pub fn write_verdicts(&self) -> Result<()> {
+        let mut rows = Vec::new();
+        self.scan_outcomes(usize::MAX, |outcome, diverged| {
+            rows.push((outcome, diverged));
+            Ok(())
+        })?;
+        let each = || rows.iter().map(|(row, _)| row);
+        let frame = Frame::new()
+            .ints("sample", each().map(|row| row.scenario))
+            .bools("converged", each().map(|row| row.converged))
+            .bools("converged_intact", each().map(|row| row.slack_mw.is_some()))
+            .bools("violated", each().map(|row| row.violated))
+            .optional_floats("max_relative", each().map(|row| row.violated.then_some(row.max_relative)))
+            .indices("count", each().map(|row| row.count))
+            .int_lists(DIVERGED_OUTAGES, rows.iter().map(|(_, outages)| &outages[..]));
+        crate::write_table(&self.folder.join(Run::VERDICTS), &self.outcomes.provenance().unwrap_or_default(), frame)
     }
 
     /// Visits each sample's outcome.
@@ -170,10 +196,22 @@ impl OutcomeFiles {
     fn scan_outcomes(&self, outages: usize, mut visit: impl FnMut(OutcomeRow, Vec<usize>) -> Result<()>) -> Result<()> {
         for table in self.outcomes.scan(&[]) {
             let table = table?;
-            let (ids, counts) = (table.ints("scenario")?, table.indices("count", usize::MAX)?);
+            let counts = table.indices("count", usize::MAX)?;
             let (converged, violated) = (table.bools("converged")?, table.bools("violated")?);
-            let (worst, totals, slack) =
-                (table.floats("max_relative")?, table.floats("total_mw")?, table.optional_floats("slack_mw")?);
+            let (ids, worst, totals, slack) = match table.has("converged_intact") {
+                false => (
+                    table.ints("scenario")?,
+                    table.floats("max_relative")?,
+                    table.floats("total_mw")?,
+                    table.optional_floats("slack_mw")?,
+                ),
+                true => (
+                    table.ints("sample")?,
+                    table.optional_floats("max_relative")?.into_iter().map(Option::unwrap_or_default).collect(),
+                    vec![f64::NAN; table.rows()],
+                    table.bools("converged_intact")?.into_iter().map(|has_flow| has_flow.then_some(f64::NAN)).collect(),
+                ),
+            };
             let diverged = match table.has(DIVERGED_OUTAGES) {
                 true => table.index_lists(DIVERGED_OUTAGES, outages)?,
                 false => vec![Vec::new(); table.rows()],

@@ -8,7 +8,7 @@ use ddsopf_study::{Context, Error, FORMAT, Result, check_format};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves};
 use parquet::arrow::{ArrowWriter, ProjectionMask};
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -53,7 +53,9 @@ impl TableWriter {
             .set_offset_index_disabled(true);
         for field in &like.fields {
             let column = || field.name().as_str().into();
-            if matches!(field.data_type(), DataType::Int64 | DataType::Utf8) || field.name() == "bound" {
+            if field.name() == "sample" {
+                properties = properties.set_column_encoding(column(), Encoding::DELTA_BINARY_PACKED);
+            } else if matches!(field.data_type(), DataType::Int64 | DataType::Utf8) || field.name() == "bound" {
                 properties = properties
                     .set_column_dictionary_enabled(column(), true)
                     .set_column_compression(column(), Compression::SNAPPY);

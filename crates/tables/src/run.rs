@@ -48,6 +48,8 @@ impl Run {
     pub const SCENARIOS: &str = "scenarios.parquet";
     pub const SAMPLES: &str = "samples.parquet";
     pub const OUTCOMES: &str = "outcomes.parquet";
+    /// What a period of a series keeps of its outcomes.
+    pub const VERDICTS: &str = "verdicts.parquet";
     pub const VIOLATIONS: &str = "violations.parquet";
     pub const SELECTED: &str = "selected.parquet";
     pub const DIRECTIONS: &str = "directions.parquet";
@@ -61,7 +63,8 @@ impl Run {
     pub const FRONTIER: [&str; 2] = ["frontier", "frontier.parquet"];
     pub const SOLVED: &str = "solved.m";
 
-    pub fn open(folder: &Path) -> Result<Self> {
+    /// The settings of a run or of a series.
+    pub(crate) fn settings(folder: &Path) -> Result<Study> {
         let study = folder.join(Self::STUDY);
         if !study.is_file() {
             return Err(Error::in_file(
@@ -72,7 +75,17 @@ impl Run {
         let local = folder.join(Self::LOCAL);
         let Local { cache, threads, search, .. } =
             if local.exists() { crate::records::read(&local)? } else { Local::default() };
-        let study = Study { cache, threads, search: search.unwrap_or(true), ..Study::read(&study)? };
+        Ok(Study { cache, threads, search: search.unwrap_or(true), ..Study::read(&study)? })
+    }
+
+    pub fn open(folder: &Path) -> Result<Self> {
+        let study = Self::settings(folder)?;
+        if study.is_series() {
+            return Err(Error::in_file(
+                folder,
+                "it is a series, and this is for one run. Those of its periods are in periods/",
+            ));
+        }
         let mut run = Self { folder: folder.to_owned(), study };
         if let Some(counts) = run.history_counts()? {
             run.study.validation = Some(run.study.validation.unwrap_or(u64::MAX).min(counts.validation as u64));

@@ -2,6 +2,7 @@
 
 use crate::files::hash_file;
 use crate::grid::Grid;
+use crate::history::{History, Recipe};
 use crate::sampler::{Draw, Sampler};
 use crate::scenarios::{Samples, is_unstored, rows_per_group};
 use crate::{Piece, Provenance, Run, TableFile, TableWriter};
@@ -33,7 +34,11 @@ impl<'a> SampleFile<'a> {
             let pieces = stored.iter().map(|piece| piece.first..piece.first + piece.rows).collect();
             return Ok(Self { file, sources, rows: Rows::Stored(stored), pieces });
         };
-        for (role, hash) in &made.inputs {
+        // A thinned period makes its history again from a recipe.
+        let has_recipe = run_folder.join(Run::GRID).join(Recipe::FILE).exists();
+        let is_thinned_away =
+            |role: &str| has_recipe && role.ends_with(History::FILE) && !run_folder.join(role).exists();
+        for (role, hash) in made.inputs.iter().filter(|(role, _)| !is_thinned_away(role)) {
             if !role.starts_with(Run::GRID) || hash_file(&run_folder.join(role))? != *hash {
                 return Err(Error::in_file(path, "it holds no rows, and says how to draw them only for another grid"));
             }

@@ -199,6 +199,7 @@ impl<'a> Tables<'a> {
             if row[10] != row[11] && row[7] > 0.0 {
                 self.draft.notes.at(CURVES, bus, at);
             }
+            self.draft.set_next_ramp([row[16], row[17], row[18]]);
             self.draft.case.generators.push(GeneratorRow {
                 bus,
                 p_mw: row[1],

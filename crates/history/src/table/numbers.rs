@@ -38,6 +38,16 @@ impl Table {
         (0..self.len()).any(|row| numbers::is_number(&self.cell(column, row)))
     }
 
+    /// A column of words for on and off, as 1 and 0. `None` if it holds anything else.
+    pub fn truths(&self, column: usize, rows: &[usize]) -> Option<Vec<f64>> {
+        let truth = |&row: &usize| match self.cell(column, row).to_lowercase().as_str() {
+            "true" | "yes" | "on" | "wahr" | "vrai" => Some(1.0),
+            "false" | "no" | "off" | "falsch" | "faux" => Some(0.0),
+            cell => numbers::is_gap(cell).then_some(f64::NAN),
+        };
+        rows.iter().map(truth).collect()
+    }
+
     /// A column's numbers in these rows, with NaN for a gap, and a note if any were changed.
     pub fn numbers(&self, column: usize, rows: &[usize]) -> Result<(Vec<f64>, Vec<String>)> {
         let name = &self.names[column];

@@ -59,6 +59,8 @@ pub(crate) struct Model<'a> {
     /// Each generator's participation factor, where it is a decision.
     pub shares: Vec<Option<usize>>,
     holders: Vec<(usize, Holder)>,
+    /// Empty, or where each generator's set point may be.
+    reach: &'a [Interval],
 }
 
 impl<'a> Model<'a> {
@@ -77,6 +79,7 @@ impl<'a> Model<'a> {
             active: Vec::new(),
             shares: vec![None; network.generators.len()],
             holders: Vec::new(),
+            reach: &[],
         };
         for (index, unit) in network.generators.iter().enumerate() {
             let range = if unit.bus == network.slack { unit.p_range } else { Interval::FREE };
@@ -90,6 +93,14 @@ impl<'a> Model<'a> {
         let total = at_slack.iter().map(|&unit| (model.active[unit], 1.0)).chain([(model.copies[0].slack, -1.0)]);
         model.row(Kind::SlackTotal.key(0, 0), ZERO, total.collect::<Vec<_>>());
         model
+    }
+
+    pub fn within(mut self, reach: &'a [Interval]) -> Self {
+        for (&output, reach) in self.active.iter().zip(reach) {
+            let range = &mut self.variables[output].range;
+            *range = Interval::new(range.lower.max(reach.lower), range.upper.min(reach.upper));
+        }
+        Self { reach, ..self }
     }
 
     pub fn variable(&mut self, key: Key, range: Interval, start: f64) -> usize {
@@ -193,7 +204,12 @@ impl<'a> Model<'a> {
         };
         if let Some(variable) = self.variable_of(copy, limit.quantity) {
             tighten(&mut self.variables[variable].range);
-            self.holders.push((index, Holder::Variable(variable)));
+            // Where a ramp is the tighter bound, the multiplier is not the limit's.
+            let reach = if let Quantity::Active(unit) = limit.quantity { self.reach.get(unit) } else { None };
+            let edge = reach.map(|reach| if limit.side == Side::Lower { reach.lower } else { reach.upper });
+            if edge.is_none_or(|edge| limit.side.sign() * (edge - bound) >= 0.0) {
+                self.holders.push((index, Holder::Variable(variable)));
+            }
         } else if let Quantity::Angle(line) = limit.quantity {
             // The two sides come one after the other, and share a row.
             let key = Kind::AngleLimit.key(copy, line);

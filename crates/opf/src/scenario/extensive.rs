@@ -5,7 +5,6 @@ use super::opf::{Opf, Problem, is_set_point};
 use super::plain::{cold_guesses, first_success};
 use super::solution::{Candidate, Solution};
 use crate::program::backend::Engine;
-use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
 use crate::program::start::Start;
 use ddsopf_grid::{Dispatch, Quantity, Voltages};
@@ -43,7 +42,7 @@ fn solve_program(
 ) -> Result<Point, Failure> {
     let Problem { opf, scenarios, .. } = problem;
     let (network, limits) = (opf.network(), opf.flow.limits());
-    let mut model = Model::new(network, limits, dispatch, voltages);
+    let mut model = opf.model(dispatch, voltages);
     let totals = problem.extreme_totals();
     if problem.free_shares && totals != [0.0; 2] {
         model.free_shares(totals, 0.0);

@@ -1,6 +1,7 @@
 //! A grid's OPF with its options, and that OPF with scenarios to secure.
 
 use crate::program::backend::Backend;
+use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{Deviations, Dispatch, Generator, Interval, Limit, Network, Quantity, Side, Tolerance, Voltages};
@@ -59,6 +60,8 @@ pub(crate) struct Opf<'a> {
     /// The steepest marginal cost, in $/h for each p.u.
     pub marginal_cost: f64,
     pub backend: Backend,
+    /// Where each generator's set point may be, besides inside its limits.
+    pub reach: Vec<Interval>,
 }
 
 impl<'a> Opf<'a> {
@@ -70,7 +73,13 @@ impl<'a> Opf<'a> {
             marginal_cost,
             backend: Backend::new(marginal_cost, options.log_folder.clone()),
             options,
+            reach: vec![Interval::FREE; flow.network().generators.len()],
         }
+    }
+
+    /// The nominal network at these set points and voltages, with no limit yet.
+    pub fn model<'m>(&'m self, dispatch: &'m Dispatch, voltages: &Voltages) -> Model<'m> {
+        Model::new(self.network(), self.flow.limits(), dispatch, voltages).within(&self.reach)
     }
 
     pub fn network(&self) -> &'a Network {

@@ -2,7 +2,6 @@
 
 use super::opf::{Opf, SECURE, is_screened, middle, within_reach};
 use crate::program::backend::Engine;
-use crate::program::model::Model;
 use crate::program::point::{Failure, Point};
 use crate::program::start::Start;
 use crate::program::state::Kind;
@@ -158,7 +157,7 @@ fn nominal_program(
     start: Start<'_>,
     is_enforced: impl Fn(usize) -> bool,
 ) -> Result<Point, Failure> {
-    let mut model = Model::new(opf.network(), opf.flow.limits(), dispatch, voltages);
+    let mut model = opf.model(dispatch, voltages);
     (0..opf.flow.limits().len()).filter(|&limit| is_enforced(limit)).for_each(|limit| model.enforce(0, limit, 0.0));
     opf.backend.solve(&model, start)
 }
@@ -170,9 +169,9 @@ fn least_violating(
     is_kept: &dyn Fn(&Limit) -> bool,
 ) -> Result<Point, Failure> {
     let network = opf.network();
-    let mut model = Model::new(network, opf.flow.limits(), dispatch, voltages);
+    let mut model = opf.model(dispatch, voltages);
     if let Some(&unit) = network.buses[network.slack].generators.first() {
-        model.variables[model.active[unit]].range = Interval::FREE;
+        model.variables[model.active[unit]].range = opf.reach[unit];
     }
     let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.hypot(bus.q_demand)).sum();
     for (index, limit) in opf.flow.limits().iter().enumerate() {

@@ -7,10 +7,10 @@ use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Summary, Test};
 use ddsopf_tables::sample_file::SampleFile;
+use ddsopf_tables::series::Period;
 use ddsopf_tables::stage::Flags;
 use ddsopf_tables::{Run, TableFile};
 use polars::prelude::*;
-use polars::sql::SQLContext;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -41,6 +41,8 @@ pub(crate) struct Catalog {
     pub tests: Vec<Test>,
     /// An unfinished run has none.
     pub summary: Option<Summary>,
+    /// Whether it is a period of a series that keeps only its result.
+    pub is_thinned: bool,
 }
 
 pub(crate) fn collect(frame: LazyFrame) -> Result<DataFrame> {
@@ -72,11 +74,18 @@ impl Catalog {
         Ok(Self {
             tests: tests.map(|path| records::read(&path)).collect::<Result<_>>()?,
             summary: summary.exists().then(|| records::read(&summary)).transpose()?,
+            is_thinned: Period::is_thinned(folder),
             limits: grid.network.limits(),
             bus_names: grid.network.buses.iter().map(|bus| names[&bus.number].clone()).collect(),
             grid,
             run,
         })
+    }
+
+    /// For what needs the tables of the iterations.
+    pub fn whole(&self) -> Result<&Self> {
+        let cause = "this period keeps only its result and its validation. With keep=violated, a series keeps each period's iterations too";
+        if self.is_thinned { Err(Error::in_file(&self.run.folder, cause)) } else { Ok(self) }
     }
 
     /// The result in plain words.
@@ -236,7 +245,8 @@ impl Catalog {
         .queried()
     }
 
-    fn tables(&self) -> Result<Vec<(String, LazyFrame)>> {
+    /// The tables that a query may name.
+    pub fn tables(&self) -> Result<Vec<(String, LazyFrame)>> {
         let file = |folder: &str, stem: &str| self.run.folder.join(folder).join(format!("{stem}.parquet"));
         let files = (OF_GRID.iter().map(|&name| (name.to_owned(), file(Run::GRID, name))))
             .chain(OF_RUN.iter().map(|&name| (name.to_owned(), file("", name))))
@@ -284,31 +294,5 @@ impl Catalog {
         // It has names of its own.
         tables.extend(self.outages().ok().map(|frame| ("outages".to_owned(), frame)));
         Ok(tables)
-    }
-
-    /// The tables that a query may name, and their columns.
-    pub fn contents(&self) -> Result<DataFrame> {
-        let (mut names, mut columns) = (Vec::new(), Vec::new());
-        for (name, mut frame) in self.tables()? {
-            names.push(name);
-            columns.push(
-                frame.collect_schema().queried()?.iter_names().map(|name| name.as_str()).collect::<Vec<_>>().join(" "),
-            );
-        }
-        df!["table" => names, "columns" => columns].queried()
-    }
-
-    pub fn sql(&self, query: &str) -> Result<DataFrame> {
-        let mut context = SQLContext::new();
-        self.tables()?.into_iter().for_each(|(name, frame)| context.register(&name, frame));
-        let answer = || collect(context.execute(query).queried()?);
-        // Polars panics at a function that this build of it lacks.
-        let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(answer)).unwrap_or_else(|panic| {
-            let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Err(Error::input(format!("Polars cannot run it: {}", cause.unwrap_or("no cause given"))))
-        });
-        answer.map_err(|error| {
-            Error::input(format!("the query failed: {error}\nWith no query, `sql` lists the tables and their columns."))
-        })
     }
 }

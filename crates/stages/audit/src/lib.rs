@@ -8,15 +8,18 @@ mod limits;
 mod output;
 mod queried;
 mod report;
+mod series;
+mod sql;
 mod verify;
 
 use catalog::Catalog;
 use ddsopf_study::Result;
+use ddsopf_tables::series::Series;
 use ddsopf_tables::stage::{self, Flags};
 use output::{Output, Section};
 use std::path::PathBuf;
 
-/// Queries, verifies and reports on a run. Each option may also be written key=value.
+/// Queries, verifies and reports on a run or a series. Each option may also be written key=value.
 #[derive(clap::Parser)]
 #[command(
     name = "audit",
@@ -107,36 +110,61 @@ struct Query {
 
 impl Query {
     fn answer(&self, flags: &Flags, sections: impl FnOnce(&Catalog) -> Result<Vec<Section>>) -> Result<()> {
-        let catalog = Catalog::open(&self.run, flags)?;
-        self.output.write(&catalog.run, sections(&catalog)?)
+        self.output.write(&self.run, sections(&Catalog::open(&self.run, flags)?)?)
     }
+
+    /// As `answer`, for what a series can be asked too.
+    fn answer_either(
+        &self,
+        flags: &Flags,
+        of_run: impl FnOnce(&Catalog) -> Result<Vec<Section>>,
+        of_series: impl FnOnce(&Series) -> Result<Vec<Section>>,
+    ) -> Result<()> {
+        match series::open(&self.run, flags)? {
+            Some(series) => self.output.write(&self.run, of_series(&series)?),
+            None => self.answer(flags, of_run),
+        }
+    }
+}
+
+fn iterations(catalog: &Catalog) -> Result<Vec<Section>> {
+    Ok(vec![Section::new("iterations", &catalog.verdict().join("\n"), catalog.iteration_table()?)])
 }
 
 pub fn main() -> std::process::ExitCode {
     stage::main_with_keys(|Arguments { command, flags }| match command {
-        Command::Summary(query) => query.answer(&flags, |catalog| {
-            Ok(vec![Section::new("iterations", &catalog.verdict().join("\n"), catalog.iteration_table()?)])
+        Command::Summary(query) => query.answer_either(&flags, iterations, series::periods),
+        Command::Limits { query, filter } => query.answer_either(
+            &flags,
+            |run| limits::worst(run, &filter),
+            |series| series::worst_limits(series, &filter),
+        ),
+        Command::Explain { query, limit, outage, scenario, iter } => query.answer(&flags, |catalog| {
+            let iteration = catalog.whole()?.choose(iter)?;
+            match (limit, outage) {
+                (_, Some(outage)) => explain::outage(catalog, &outage, iteration),
+                (Some(limit), _) => explain::limit(catalog, &limit, iteration),
+                _ => explain::scenario(catalog, scenario.unwrap_or(0), iteration),
+            }
         }),
-        Command::Limits { query, filter } => query.answer(&flags, |catalog| limits::worst(catalog, &filter)),
-        Command::Explain { query, limit, outage, scenario, iter } => {
-            query.answer(&flags, |catalog| match (limit, outage) {
-                (_, Some(outage)) => explain::outage(catalog, &outage, catalog.choose(iter)?),
-                (Some(limit), _) => explain::limit(catalog, &limit, catalog.choose(iter)?),
-                _ => explain::scenario(catalog, scenario.unwrap_or(0), catalog.choose(iter)?),
-            })
-        }
         Command::Diff { query, other } => {
             query.answer(&flags, |catalog| diff::diff(catalog, &Catalog::open(&other, &flags)?))
         }
-        Command::Sql { options, query, bare } => options.answer(&flags, |catalog| {
-            let table = query.or(bare).map_or_else(|| catalog.contents(), |query| catalog.sql(&query))?;
-            Ok(vec![Section::new("result", "", table)])
-        }),
-        Command::Verify { run, samples } => verify::verify(&run, &flags, samples),
+        Command::Sql { options, query, bare } => {
+            let query = query.as_deref().or(bare.as_deref());
+            let of_series = |series: &Series| sql::answer(series::tables(series, query)?, query);
+            options.answer_either(&flags, |catalog| sql::answer(catalog.tables()?, query), of_series)
+        }
+        Command::Verify { run, samples } => match series::open(&run, &flags)? {
+            Some(series) => verify::series::verify(&series, &flags, samples),
+            None => verify::run::verify(&run, &flags, samples),
+        },
         Command::Report { run, out } => {
-            let (catalog, out) =
-                (Catalog::open(&run, &flags)?, out.unwrap_or_else(|| run.join(ddsopf_tables::Run::REPORT)));
-            output::write_beside(&catalog.run, &out, report::html(&catalog)?.as_bytes())
+            let page = match series::open(&run, &flags)? {
+                Some(series) => report::series::html(&series)?,
+                None => report::html(Catalog::open(&run, &flags)?.whole()?)?,
+            };
+            output::write_beside(&run, &out.unwrap_or_else(|| run.join(ddsopf_tables::Run::REPORT)), page.as_bytes())
         }
     })
 }

@@ -5,27 +5,44 @@ use crate::output::Section;
 use crate::queried::Queried;
 use ddsopf_study::text::grouped;
 use ddsopf_study::{Error, Result};
-use ddsopf_tables::{Run, TableFile};
+use ddsopf_tables::Run;
+use ddsopf_tables::outcomes::OutcomeFiles;
 use polars::prelude::*;
 use std::collections::BTreeSet;
 
 #[derive(clap::Args)]
 pub(crate) struct Filter {
-    /// An iteration's number, or `validation` [default: all iterations]
+    /// An iteration's number, or `validation`; in a series, `validation` or `replay` [default: all]
     #[arg(long, value_name = "N", alias = "iteration")]
-    iter: Option<String>,
+    pub iter: Option<String>,
     /// A kind of limit or its beginning, such as q_max, v or flow
     #[arg(long)]
-    kind: Option<String>,
+    pub kind: Option<String>,
     /// Only after this outage, by its number or name; or `none`, for the intact grid
     #[arg(long)]
-    outage: Option<String>,
+    pub outage: Option<String>,
     /// Rank by the number of samples, or by the largest relative violation. `outage` ranks the outages instead
     #[arg(long, value_parser = ["count", "size", "outage"], default_value = "count")]
-    by: String,
+    pub by: String,
     /// How many limits
     #[arg(long, value_name = "N", default_value_t = 20)]
-    top: u32,
+    pub top: u32,
+}
+
+impl Filter {
+    /// The rows whose `kind` is asked for, of the grid's `kinds`.
+    pub fn of_kind(&self, rows: LazyFrame, kinds: BTreeSet<&str>) -> Result<LazyFrame> {
+        let Some(asked) = &self.kind else { return Ok(rows) };
+        let matching =
+            kinds.iter().filter(|kind| kind.starts_with(asked.as_str())).map(|&kind| col("kind").eq(lit(kind)));
+        let unknown = || {
+            Error::input(format!(
+                "kind={asked} is not one of this grid's: {}",
+                Vec::from_iter(kinds.iter().copied()).join(", ")
+            ))
+        };
+        Ok(rows.filter(matching.reduce(Expr::or).ok_or_else(unknown)?))
+    }
 }
 
 pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> {
@@ -33,10 +50,11 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
         return outages(catalog, filter.top);
     }
     let folders = match filter.iter.as_deref().map(|text| (text, text.parse())) {
+        None if catalog.is_thinned => vec![catalog.run.folder.join(Run::VALIDATION)],
         None => (0..catalog.tests.len().max(catalog.choose(None)?))
             .map(|iteration| catalog.run.iteration(iteration))
             .collect(),
-        Some((_, Ok(iteration))) => vec![catalog.run.iteration(catalog.choose(Some(iteration))?)],
+        Some((_, Ok(iteration))) => vec![catalog.whole()?.run.iteration(catalog.choose(Some(iteration))?)],
         Some((Run::VALIDATION, _)) => vec![catalog.run.folder.join(Run::VALIDATION)],
         Some((text, _)) => return Err(Error::input(format!("iter={text} is neither a number nor `validation`"))),
     };
@@ -45,7 +63,7 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
         // Samples of different folders must not share a number.
         let own = col("scenario") * lit(folders.len() as i64) + lit(place);
         frames.push(scan(&folder.join(Run::VIOLATIONS))?.with_column(own));
-        samples += TableFile::open(&folder.join(Run::OUTCOMES))?.rows();
+        samples += OutcomeFiles::open(folder)?.outcomes().rows();
     }
     let mut violations = concat(frames, UnionArgs::default()).queried()?;
     match filter.outage.as_deref() {
@@ -73,18 +91,7 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
         col("bound"),
     ]);
     let mut rows = join(join(totals, catalog.limit_names()?, &["limit"]), bounds, &["limit"]);
-    if let Some(asked) = &filter.kind {
-        let kinds: BTreeSet<_> = catalog.limits.iter().map(|limit| limit.kind()).collect();
-        let matching =
-            kinds.iter().filter(|kind| kind.starts_with(asked.as_str())).map(|&kind| col("kind").eq(lit(kind)));
-        let unknown = || {
-            Error::input(format!(
-                "kind={asked} is not one of this grid's: {}",
-                Vec::from_iter(kinds.iter().copied()).join(", ")
-            ))
-        };
-        rows = rows.filter(matching.reduce(Expr::or).ok_or_else(unknown)?);
-    }
+    rows = filter.of_kind(rows, catalog.limits.iter().map(|limit| limit.kind()).collect())?;
     let order = [if filter.by == "size" { "max_relative" } else { "broken" }, "max_relative", "limit"];
     let mut columns =
         String::from("limit name bus_name kind broken share bound max_excess mean_excess unit max_relative");

@@ -4,6 +4,7 @@ use crate::queried::Queried;
 use clap::ValueEnum;
 use ddsopf_study::text::{grouped, one_line, table};
 use ddsopf_study::{Error, Result};
+use ddsopf_tables::series::Series;
 use ddsopf_tables::stage::{note, say};
 use ddsopf_tables::{Run, files};
 use polars::prelude::*;
@@ -80,7 +81,7 @@ impl Section {
 }
 
 impl Output {
-    pub fn write(&self, run: &Run, mut sections: Vec<Section>) -> Result<()> {
+    pub fn write(&self, run: &Path, mut sections: Vec<Section>) -> Result<()> {
         let ending = self.out.as_ref().and_then(|out| Format::from_str(out.extension()?.to_str()?, true).ok());
         let format = self.format.or(ending).unwrap_or(Format::Screen);
         let names = sections.iter().map(|section| section.name).collect::<Vec<_>>().join(", ");
@@ -119,11 +120,11 @@ impl Output {
 }
 
 /// Writes a file, unless it would replace one of the run's own or pass for one.
-pub(crate) fn write_beside(run: &Run, path: &Path, bytes: &[u8]) -> Result<()> {
+pub(crate) fn write_beside(run: &Path, path: &Path, bytes: &[u8]) -> Result<()> {
     let whole = |folder: &Path| folder.canonicalize().ok();
-    let inside =
-        || Some(whole(files::folder_of(path))?.strip_prefix(whole(&run.folder)?).ok()?.join(path.file_name()?));
-    if inside().is_some_and(|name| Run::is_own(&name.to_string_lossy())) {
+    let inside = || Some(whole(files::folder_of(path))?.strip_prefix(whole(run)?).ok()?.join(path.file_name()?));
+    let is_own = if Series::is_in(run) { Series::is_own } else { Run::is_own };
+    if inside().is_some_and(|name| is_own(&name.to_string_lossy())) {
         return Err(Error::in_file(path, "that would change the run's own files. Choose another out="));
     }
     files::write_atomically(path, bytes)?;

@@ -1,11 +1,12 @@
 //! The study's grid: its case file, with the costs and the plants that the settings add.
 
-use crate::cost_sheet;
 use crate::plants::{self, Placed};
+use crate::{conditions, cost_sheet};
 use ddsopf_cases::{CaseFile, Loaded, Options};
 use ddsopf_grid::BusNumber;
 use ddsopf_study::{DcLines, Error, Problems, Result, Study};
 use ddsopf_tables::records::Reading;
+use ddsopf_tables::series::Conditions;
 use std::path::Path;
 
 /// Whether a file of costs is PSS/E's, not a table.
@@ -13,8 +14,11 @@ fn is_rop(path: &Path) -> bool {
     path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("rop"))
 }
 
-pub(crate) fn read(path: &Path, study: &Study) -> Result<(Loaded, Vec<Placed>)> {
-    let mut file = CaseFile::read(path).map_err(Error::input)?;
+pub(crate) fn read(path: &Path, study: &Study, period: &Conditions) -> Result<(Loaded, Vec<Placed>)> {
+    load(CaseFile::read(path).map_err(Error::input)?, study, period)
+}
+
+pub(crate) fn load(mut file: CaseFile, study: &Study, period: &Conditions) -> Result<(Loaded, Vec<Placed>)> {
     match &study.costs {
         Some(rop) if is_rop(rop) => file.read_rop(rop).map_err(Error::input)?,
         Some(sheet) => {
@@ -25,12 +29,15 @@ pub(crate) fn read(path: &Path, study: &Study) -> Result<(Loaded, Vec<Placed>)> 
     let mut problems = Problems::default();
     let plants = plants::place(study, file.case_mut(), &mut problems);
     problems.check("settings")?;
+    conditions::commit_units(period, file.case_mut())?;
 
     let mut options = Options::default();
     options.island = study.island.map(BusNumber);
     options.without_dc_lines = study.dc_lines == DcLines::Off;
     options.costs_are_optional = study.dispatch.is_some();
-    Ok((file.load(&options).map_err(Error::input)?, plants))
+    let mut loaded = file.load(&options).map_err(Error::input)?;
+    conditions::set_loads_and_limits(period, &mut loaded.case);
+    Ok((loaded, plants))
 }
 
 /// What travels with the result.

@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 
 /// The stage's own flags. `--risks` is one only where it has no value.
-const OWN: [&str; 9] = ["folder", "start", "check", "help_for", "force", "no_cache", "quiet", "help", "version"];
+const OWN: [&str; 10] =
+    ["folder", "start", "check", "periods", "help_for", "force", "no_cache", "quiet", "help", "version"];
 /// Settings that are true when they stand alone.
 const SWITCHES: [&str; 3] = ["overwrite", "search", "drop_wild"];
 

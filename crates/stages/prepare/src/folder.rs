@@ -1,8 +1,8 @@
 //! Takes a folder for a run, without harm to anything else in it.
 
-use ddsopf_study::{Context, Error, Result};
+use ddsopf_study::{Context, Error, Result, Study};
 use ddsopf_tables::files::{self, PARTIAL};
-use ddsopf_tables::history::Counts;
+use ddsopf_tables::history::{Counts, Recipe};
 use ddsopf_tables::{Provenance, Run, TableFile};
 use std::fs::{self, File, TryLockError};
 use std::os::fd::AsFd;
@@ -10,7 +10,7 @@ use std::path::Path;
 
 pub(crate) const STUDY_HEADER: &str = "# The resolved settings of this run, by ddsopf";
 /// The recipes open this by name.
-const LOCK: &str = ".ddsopf-lock";
+pub(crate) const LOCK: &str = ".ddsopf-lock";
 
 pub(crate) struct RunFolder<'a> {
     run: &'a Run,
@@ -24,7 +24,7 @@ impl<'a> RunFolder<'a> {
         let folder = Self { run, settings, wanted };
         folder.check()?;
         fs::create_dir_all(&run.folder).writing(&run.folder)?;
-        folder.open_lock()?;
+        open_lock(&run.folder)?;
         Ok(folder)
     }
 
@@ -65,25 +65,10 @@ impl<'a> RunFolder<'a> {
             && stored.next().is_some_and(|stored| stored.inputs == self.wanted.inputs)
     }
 
-    fn open_lock(&self) -> Result<File> {
-        File::options().append(true).create(true).open(self.run.folder.join(LOCK)).writing(&self.run.folder)
-    }
-
-    /// Locks the folder. A lock taken through standard input lasts as long as the caller keeps that file open.
+    /// Locks the folder, and clears what a killed run left half written.
     pub fn lock(&self, through_stdin: bool) -> Result<File> {
         let folder = &self.run.folder;
-        let file = if through_stdin {
-            std::io::stdin().as_fd().try_clone_to_owned().writing(folder)?.into()
-        } else {
-            self.open_lock()?
-        };
-        // Any other error means that the file system has no locks.
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(Error::in_file(
-                folder,
-                "another run is using this folder. Wait for it, or choose another out=",
-            ));
-        }
+        let file = lock(folder, through_stdin)?;
         // The last holder may have finished a run since the first look.
         self.check()?;
         for inside in [folder.clone(), folder.join(Run::GRID), self.run.iteration(0)] {
@@ -108,7 +93,8 @@ impl<'a> RunFolder<'a> {
             drop(fs::remove_dir(self.run.iteration(0)));
             remove_where(folder, |name| Run::is_result(name) && name != Run::iteration_name(0))?;
             remove_where(&folder.join(Run::GRID), |name| {
-                !name.starts_with(PARTIAL) && (name.ends_with(".parquet") || name == Counts::FILE)
+                !name.starts_with(PARTIAL)
+                    && (name.ends_with(".parquet") || [Counts::FILE, Recipe::FILE].contains(&name))
             })?;
         }
         files::write_atomically(&folder.join(Run::STUDY), self.settings.as_bytes())?;
@@ -126,13 +112,37 @@ impl<'a> RunFolder<'a> {
     }
 }
 
-fn names_in(folder: &Path) -> Vec<String> {
+fn open_lock(folder: &Path) -> Result<File> {
+    File::options().append(true).create(true).open(folder.join(LOCK)).writing(folder)
+}
+
+/// A lock taken through standard input lasts as long as the caller keeps that file open.
+pub(crate) fn lock(folder: &Path, through_stdin: bool) -> Result<File> {
+    let file = if through_stdin {
+        std::io::stdin().as_fd().try_clone_to_owned().writing(folder)?.into()
+    } else {
+        open_lock(folder)?
+    };
+    // Any other error means that the file system has no locks.
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        return Err(Error::in_file(folder, "another run is using this folder. Wait for it, or choose another out="));
+    }
+    Ok(file)
+}
+
+/// The case, as a part of a folder's name.
+pub(crate) fn case_name(study: &Study) -> String {
+    let stem = Path::new(&study.case).file_stem().unwrap_or_default().to_string_lossy();
+    stem.chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect()
+}
+
+pub(crate) fn names_in(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let mut names: Vec<_> = entries.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
     names.sort();
     names
 }
 
-fn remove_where(folder: &Path, matches: impl Fn(&str) -> bool) -> Result<()> {
+pub(crate) fn remove_where(folder: &Path, matches: impl Fn(&str) -> bool) -> Result<()> {
     names_in(folder).iter().filter(|name| matches(name)).try_for_each(|name| files::remove(&folder.join(name)))
 }

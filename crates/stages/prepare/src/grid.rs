@@ -1,6 +1,6 @@
 //! The cached work of `prepare`: the tables in a run's `grid` folder.
 
-use crate::{case, correlation, history, outages, participation, set_points, sources};
+use crate::{case, conditions, correlation, history, outages, participation, set_points, sources};
 use ddsopf_grid::{Case, Network};
 use ddsopf_study::{Error, Participation, Reserve, Result, Study, VoltageControl};
 use ddsopf_tables::Run;
@@ -84,7 +84,8 @@ pub(crate) fn job<'a>(run: &Run, flags: &'a Flags, case_file: &Path) -> Result<J
 
 pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     let (&Work { settings: Settings(study), out, provenance, .. }, case_file) = (work, work.input("case")?);
-    let (loaded, plants) = case::read(case_file, study)?;
+    let period = conditions::read(study)?;
+    let (loaded, plants) = case::read(case_file, study, &period)?;
     let reading = case::reading(&loaded);
     records::write(&out.join(Reading::FILE), provenance, &reading)?;
     let mut notes: Vec<_> = reading.left_out.into_iter().chain(reading.stored_imbalance).collect();
@@ -107,12 +108,14 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     let network = |case: &Case| {
         Network::new(&case.rebased(case.working_base_mva()), &buses).map_err(|cause| Error::in_file(case_file, cause))
     };
-    participation::assign(&network(&case)?, &distribution, study, &mut case)?;
+    participation::assign(&network(&case)?, &distribution, study, &period, &mut case)?;
     let switching = Switching {
         intact: study.voltage_control == VoltageControl::Switch,
         after_outage: study.voltage_control != VoltageControl::Hold,
     };
-    let mut grid = Grid { network: network(&case)?, case, distribution, outages: Default::default(), switching };
+    let network = network(&case)?;
+    let reach = conditions::reach(&period, &network);
+    let mut grid = Grid { network, case, distribution, outages: Default::default(), switching, reach };
     grid.outages = outages::list(&grid, named, (&plants, &loaded.terminals), study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(path) = &study.dispatch {

@@ -1,8 +1,10 @@
 //! The `prepare` stage: from a case and settings to a run's folder.
 
 mod case;
+mod conditions;
 mod correlation;
 mod cost_sheet;
+mod exports;
 mod flags;
 mod folder;
 mod grid;
@@ -11,6 +13,7 @@ mod library;
 mod outages;
 mod participation;
 mod plants;
+mod series;
 mod set_points;
 mod size;
 mod sources;
@@ -40,6 +43,9 @@ struct Arguments {
     /// With --folder or --start: the run checks the set points of `dispatch`
     #[arg(long, help_heading = FOR_RECIPES)]
     check: bool,
+    /// With --folder or --start: it is a series of the periods in `forecast`
+    #[arg(long, help_heading = FOR_RECIPES)]
+    periods: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -71,8 +77,16 @@ pub fn main() -> std::process::ExitCode {
                 .map(stage::say)
                 .ok_or_else(|| Error::input(format!("{recipe} is no recipe")));
         }
-        let (study, case_file) = resolve(&arguments.settings)?;
-        if arguments.step.risks { print_risks(&study) } else { prepare(&arguments, study, &case_file) }
+        let layers = Layers::from_arguments(&arguments.settings)?;
+        let (study, case_file) = resolve(&layers)?;
+        check_recipe(&arguments, &study)?;
+        arguments.flags.start_threads(study.threads);
+        let settings = format!("{} {}\n{}", folder::STUDY_HEADER, env!("CARGO_PKG_VERSION"), study.to_toml()?);
+        if arguments.periods {
+            let request = series::Request { study, case_file: &case_file, settings, keeps_runs: layers.names("keep") };
+            return if arguments.step.start { series::start(&request) } else { series::print_folder(&request) };
+        }
+        if arguments.step.risks { print_risks(&study) } else { prepare(&arguments, study, &settings, &case_file) }
     })
 }
 
@@ -85,23 +99,30 @@ fn print_risks(study: &Study) -> Result<()> {
     Ok(())
 }
 
-fn prepare(arguments: &Arguments, study: Study, case_file: &Path) -> Result<()> {
-    let Arguments { step, check, flags, .. } = arguments;
-    match (&study.dispatch, check) {
-        (None, true) => return Err(Error::input("`check` needs dispatch=FILE: our Parquet, a CSV or a MATPOWER file")),
-        (Some(_), false) if step.folder || step.start => {
-            return Err(Error::input("dispatch= is for the recipe `check`. This one finds a dispatch of its own"));
+/// Refuses the settings that belong to another recipe.
+fn check_recipe(Arguments { step, check, periods, .. }: &Arguments, study: &Study) -> Result<()> {
+    let fault = match (study.dispatch.is_some(), study.is_series()) {
+        (false, _) if *check => "`check` needs dispatch=FILE: our Parquet, a CSV or a MATPOWER file",
+        (true, _) if !check && (step.folder || step.start) => {
+            "dispatch= is for the recipe `check`. This one finds a dispatch of its own"
         }
-        _ => {}
-    }
-    flags.start_threads(study.threads);
-    let settings = format!("{} {}\n{}", folder::STUDY_HEADER, env!("CARGO_PKG_VERSION"), study.to_toml()?);
+        (_, false) if *periods => "`series` needs forecast=FILE: a table with a row for each period",
+        (_, true) if !periods => "forecast= is for the recipe `series`. This one takes the case as it is",
+        (_, true) if study.conditions.is_some() => "conditions= is for the run of one period. A series sets it itself",
+        _ => return Ok(()),
+    };
+    Err(Error::input(fault))
+}
+
+/// `settings` is the text of its study.toml.
+fn prepare(arguments: &Arguments, study: Study, settings: &str, case_file: &Path) -> Result<()> {
+    let Arguments { step, flags, .. } = arguments;
     let mut run = Run { folder: PathBuf::new(), study };
     let job = grid::job(&run, flags, case_file)?;
     let wanted = job.provenance().clone();
-    run.folder = run.study.out.clone().unwrap_or_else(|| default_folder(&run.study, &settings, &wanted));
+    run.folder = run.study.out.clone().unwrap_or_else(|| default_folder(&run.study, settings, &wanted));
 
-    let folder = RunFolder::create(&run, &settings, &wanted)?;
+    let folder = RunFolder::create(&run, settings, &wanted)?;
     if step.folder {
         stage::say(run.folder.display());
         return Ok(());
@@ -122,8 +143,7 @@ fn prepare(arguments: &Arguments, study: Study, case_file: &Path) -> Result<()> 
 }
 
 /// The settings with every default and path made explicit, and the case's file.
-fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
-    let layers = Layers::from_arguments(settings)?;
+fn resolve(layers: &Layers) -> Result<(Study, PathBuf)> {
     let (library, asked) = (Library::locate(), Path::new(layers.case()?));
     let absolute = |path: &Path| std::path::absolute(path).reading(path);
     if asked.join("buses.csv").is_file() {
@@ -168,8 +188,6 @@ fn resolve(settings: &[String]) -> Result<(Study, PathBuf)> {
 }
 
 fn default_folder(study: &Study, settings: &str, wanted: &Provenance) -> PathBuf {
-    let stem = Path::new(&study.case).file_stem().unwrap_or_default().to_string_lossy();
-    let name: String = stem.chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect();
     let hash = files::hash_bytes(format!("{settings}{}", serde_json::json!(wanted.inputs)).as_bytes());
-    Path::new("runs").join(format!("{name}-{}", &hash[..8]))
+    Path::new("runs").join(format!("{}-{}", folder::case_name(study), &hash[..8]))
 }

@@ -3,10 +3,17 @@
 use crate::unit_sheet::UnitSheet;
 use ddsopf_grid::{Case, Network, Shares};
 use ddsopf_study::{Error, Participation, Problems, ReservePrice, Result, Study};
+use ddsopf_tables::series::Conditions;
 use ddsopf_uncertainty::{Distribution, Source, Support};
 use std::path::Path;
 
-pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Study, case: &mut Case) -> Result<()> {
+pub(crate) fn assign(
+    network: &Network,
+    distribution: &Distribution,
+    study: &Study,
+    period: &Conditions,
+    case: &mut Case,
+) -> Result<()> {
     let half_widths = |support: fn(&Source) -> Support| {
         distribution.sources().iter().map(support).map(|range| (range.upper - range.lower) / 2.0).sum::<f64>()
             / network.base_mva
@@ -27,7 +34,7 @@ pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Stu
             p_half_width: half_widths(|source| source.p.support),
             q_half_width: half_widths(Source::q_support),
         })?,
-        Participation::File(path) => from_file(path, case, network)?,
+        Participation::File(path) => from_file(path, case, network, period)?,
     };
     match &study.reserve_price {
         Some(ReservePrice::ForAll(price)) => case.generators.iter_mut().for_each(|unit| unit.reserve_price = *price),
@@ -48,9 +55,12 @@ pub(crate) fn assign(network: &Network, distribution: &Distribution, study: &Stu
 
 pub(crate) const COLUMN: &[&str] = &["participation", "factor", "participation_factor", "alpha", "apf", "share"];
 
-fn from_file(path: &Path, case: &Case, network: &Network) -> Result<Vec<f64>> {
+/// The factor of a unit that is off in this period goes to the others.
+fn from_file(path: &Path, case: &Case, network: &Network, period: &Conditions) -> Result<Vec<f64>> {
+    let mut case = case.clone();
+    period.is_on.keys().for_each(|row| case.generators[row - 1].in_service = true);
     let (mut by_row, mut problems) = (vec![0.0; case.generators.len()], Problems::default());
-    for (index, factor) in UnitSheet::amounts(path, case, COLUMN)? {
+    for (index, factor) in UnitSheet::amounts(path, &case, COLUMN)? {
         let unit = &case.generators[index];
         problems.require(factor == 0.0 || (unit.in_service && unit.p_max_mw > unit.p_min_mw), || {
             format!("generator {} has a factor, but is out of service or cannot move", index + 1)
@@ -58,7 +68,14 @@ fn from_file(path: &Path, case: &Case, network: &Network) -> Result<Vec<f64>> {
         by_row[index] = factor;
     }
     problems.check(path.display())?;
-    summing_to_one(path, network.generators.iter().map(|unit| by_row[unit.row - 1]).collect())
+    let by_row = summing_to_one(path, by_row)?;
+    let factors: Vec<_> = network.generators.iter().map(|unit| by_row[unit.row - 1]).collect();
+    if period.is_on.is_empty() {
+        return Ok(factors);
+    }
+    let total = Some(factors.iter().sum::<f64>()).filter(|&total| total > 0.0);
+    let total = total.ok_or_else(|| Error::in_file(path, "every generator that has a factor is off in this period"))?;
+    Ok(factors.into_iter().map(|factor| factor / total).collect())
 }
 
 /// Evens out rounding. A sum of 100 is read as percent; any other shows a row that is missing or wrong.

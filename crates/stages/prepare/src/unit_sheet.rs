@@ -8,6 +8,8 @@ use std::path::Path;
 const GENERATOR: &[&str] = &["generator", "gen", "unit"];
 const BUS: &[&str] = &["bus", "gen_bus"];
 
+type ReadCell = fn(&Sheet, &SheetRow, usize) -> std::result::Result<f64, String>;
+
 pub(crate) struct UnitSheet {
     pub sheet: Sheet,
     /// For each row, its generator's index in the case.
@@ -78,13 +80,22 @@ impl UnitSheet {
         }
     }
 
-    /// Reads one number, 0 or more, for some of the generators.
+    /// Reads one number, 0 or more, for some of the generators. It may be in percent.
     pub fn amounts(path: &Path, case: &Case, names: &[&'static str]) -> Result<Vec<(usize, f64)>> {
+        Self::read_amounts(path, case, names, Sheet::share)
+    }
+
+    /// As `amounts`, where a percentage would be a mistake.
+    pub fn amounts_in_mw(path: &Path, case: &Case, names: &[&'static str]) -> Result<Vec<(usize, f64)>> {
+        Self::read_amounts(path, case, names, Sheet::number)
+    }
+
+    fn read_amounts(path: &Path, case: &Case, names: &[&'static str], read: ReadCell) -> Result<Vec<(usize, f64)>> {
         let (units, mut problems) = (Self::read(path, case, names)?, Problems::default());
         let (sheet, mut amounts) = (&units.sheet, Vec::new());
         let column = sheet.column(names)?;
         for (unit, row) in units.each_once(&mut problems) {
-            let amount = problems.keep(sheet.share(row, column)).unwrap_or(0.0);
+            let amount = problems.keep(read(sheet, row, column)).unwrap_or(0.0);
             problems.require(amount >= 0.0, || sheet.complain(row, column, "it is negative"));
             amounts.push((unit, amount));
         }

@@ -135,7 +135,23 @@ impl Diagnostics<'_> {
 }
 
 /// For a grid that has no operating point at all, even with its limits relaxed.
-pub(crate) fn no_power_flow(network: &Network) -> String {
+pub(crate) fn no_set_points(grid: &Grid) -> String {
+    if !grid.has_reach() {
+        return no_power_flow(&grid.network);
+    }
+    let network = &grid.network;
+    let in_mw = |total: f64| significant(total * network.base_mva);
+    let units = || network.generators.iter().zip(&grid.reach);
+    let [least, most] = [f64::NEG_INFINITY, f64::INFINITY]
+        .map(|far| in_mw(units().map(|(unit, reach)| unit.p_range.clamp(reach.clamp(far))).sum()));
+    let load = in_mw(network.buses.iter().map(|bus| bus.p_demand).sum());
+    format!(
+        "No set points were found. Within their ramps the generators can make from {least} to {most} MW, and the load is \
+         {load} MW before losses."
+    )
+}
+
+fn no_power_flow(network: &Network) -> String {
     let in_mw = |total: f64| significant(total * network.base_mva);
     let load = in_mw(network.buses.iter().map(|bus| bus.p_demand).sum());
     let capacity = in_mw(network.generators.iter().map(|unit| unit.p_range.upper).sum());

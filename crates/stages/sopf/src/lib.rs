@@ -180,6 +180,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     let intact_solver =
         Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(settings, &grid) })
             .with_tolerance(grid.tolerance(settings.tolerance))
+            .with_reach(grid.reach.clone())
             .with_engine(engine::choose(settings.solver, settings.method)?)
             .with_progress(move |progress| status.set(engine::in_words(progress)));
     let outages = if settings.is_plain { Vec::new() } else { grid.outages.studied() };
@@ -189,7 +190,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
         let kept = companion(&(work.destination)(Path::new(Run::DISPATCH)), dispatch::LOG);
         let message = format!(
             "{}\nThe solver's last word: {failure}. Its log is {}.",
-            diagnosis::no_power_flow(network),
+            diagnosis::no_set_points(&grid),
             kept.display()
         );
         let fault = samples.fault.get().cloned().or_else(|| engine::require_fallback(&solver).err());

@@ -2,7 +2,7 @@
 
 use super::damping::{Damping, control_weight};
 use super::shares;
-use super::slopes::Slopes;
+use super::slopes::{SETTLED, Slopes};
 use crate::program::cuts::Cut;
 use crate::program::model::Model;
 use crate::program::response::Response;
@@ -15,8 +15,6 @@ use crate::scenario::solution::Candidate;
 use ddsopf_grid::Quantity;
 use std::collections::BTreeMap;
 
-/// The cost has settled when the margins' last change is worth less than this share of it.
-pub(super) const SETTLED: f64 = 2e-7;
 /// A limit is watched once a scenario comes within this share of its scale. Flows and angles enter the
 /// program only then; every pass checks all of them, so the end is an optimum with all of them.
 pub(super) const NEAR: f64 = 0.1;
@@ -70,7 +68,7 @@ impl<'a> Passes<'a> {
     /// The slopes at the latest point (C2).
     pub fn slopes_now(&self) -> Slopes {
         let Candidate { point, margins } = &self.now;
-        Slopes::of_margins(self.problem, margins, &point.dispatch, &self.prices(), 1e-10 * self.cost_scale())
+        Slopes::of_margins(self.problem, margins, &point.dispatch, &self.prices(), self.cost_scale())
     }
 
     /// Sets the slopes and the pull of the next program, after a pass that left this error.
@@ -117,7 +115,7 @@ impl<'a> Passes<'a> {
     fn program(&self) -> Model<'_> {
         let (opf, point, totals) = (self.problem.opf, &self.now.point, self.now.margins.totals);
         let (network, limits) = (opf.network(), opf.flow.limits());
-        let mut model = Model::new(network, limits, &point.dispatch, &point.voltages);
+        let mut model = opf.model(&point.dispatch, &point.voltages);
         if let Some(stiffness) = self.share_stiffness {
             model.free_shares(totals, stiffness);
         }

@@ -13,8 +13,8 @@ pub(super) const BEFORE: RGBColor = RGBColor(230, 110, 30);
 pub(super) const AFTER: RGBColor = RGBColor(31, 95, 170);
 pub(super) const BROKEN: RGBColor = RGBColor(179, 38, 30);
 pub(super) const FAINT: RGBColor = RGBColor(228, 231, 237);
-const LABEL: (&str, u32) = ("sans-serif", 15);
-const TITLE: (&str, u32) = ("sans-serif", 17);
+pub(super) const LABEL: (&str, u32) = ("sans-serif", 15);
+pub(super) const TITLE: (&str, u32) = ("sans-serif", 17);
 const HALF: (u32, u32) = (510, 300);
 const BINS: usize = 40;
 
@@ -32,7 +32,7 @@ pub(super) fn draw(size: (u32, u32), paint: impl FnOnce(&Area<'_>) -> Drawn) -> 
 }
 
 /// A range with some room around the values, and never empty.
-fn around(values: impl Iterator<Item = f64>) -> Range<f64> {
+pub(super) fn around(values: impl Iterator<Item = f64>) -> Range<f64> {
     let finite = values.filter(|value| value.is_finite());
     let (low, high) =
         finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
@@ -41,12 +41,12 @@ fn around(values: impl Iterator<Item = f64>) -> Range<f64> {
 }
 
 /// Labels with as many decimals as up to six ticks in the range need.
-fn ticks(range: &Range<f64>) -> impl Fn(&f64) -> String + use<> {
+pub(super) fn ticks(range: &Range<f64>) -> impl Fn(&f64) -> String + use<> {
     let decimals = (6.0 / (range.end - range.start)).log10().ceil().clamp(0.0, 8.0) as usize;
     move |value| grouped(if value.abs() < 1e-12 { 0.0 } else { *value }, decimals)
 }
 
-fn shortened(text: &str, most: usize) -> String {
+pub(super) fn shortened(text: &str, most: usize) -> String {
     let text = one_line(text);
     if text.chars().count() > most { text.chars().take(most - 1).chain(['…']).collect() } else { text }
 }

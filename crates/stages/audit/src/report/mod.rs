@@ -5,6 +5,8 @@ mod layout;
 mod map;
 mod outages;
 mod page;
+pub(crate) mod series;
+mod timeline;
 
 use crate::catalog::{Catalog, collect};
 use crate::output::rounded;

@@ -7,18 +7,22 @@ use ddsopf_tables::{Provenance, Run, TableFile};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// Returns each file's hash.
-pub(super) fn check_hashes(folder: &Path) -> Result<BTreeMap<String, String>> {
+/// Returns each file's hash. `present` are the files that the manifest should cover, and `is_needed` says which must be there.
+pub(super) fn check_hashes(
+    folder: &Path,
+    present: Vec<String>,
+    is_needed: impl Fn(&str) -> bool,
+) -> Result<BTreeMap<String, String>> {
     let path = folder.join(Run::MANIFEST);
     if !path.exists() {
         return Err(Error::in_file(&path, "it is missing, so this is not a whole, finished run"));
     }
     let (Manifest { files }, mut problems) = (records::read(&path)?, Problems::default());
-    let present: BTreeSet<_> = Run::recorded_files(folder)?.into_iter().collect();
+    let present = BTreeSet::from_iter(present);
     for (name, hash) in &files {
         match present.contains(name) {
             true => problems.require(hash_file(&folder.join(name))? == *hash, || format!("{name} has been changed")),
-            false => problems.add(format!("{name} is missing")),
+            false => problems.require(!is_needed(name), || format!("{name} is missing")),
         }
     }
     // A file manager's own files may come along with a copy.
@@ -32,7 +36,7 @@ pub(super) fn check_hashes(folder: &Path) -> Result<BTreeMap<String, String>> {
 pub(super) fn check_provenance(folder: &Path, files: &BTreeMap<String, String>) -> Result<()> {
     let (known, everything, mut problems): (BTreeSet<_>, _, _) =
         (files.values().collect(), Run::hash_of_inputs(files), Problems::default());
-    for name in files.keys().map(String::as_str).chain([Run::MANIFEST]) {
+    for name in files.keys().map(String::as_str).chain([Run::MANIFEST]).filter(|name| folder.join(name).exists()) {
         let path = folder.join(name);
         let Provenance { stage, inputs, .. } = match path.extension().and_then(|ending| ending.to_str()) {
             Some("parquet") => TableFile::open(&path)?

@@ -24,7 +24,7 @@ type RowValue<'a> = dyn Fn(bool, &[(usize, f64)]) -> f64 + 'a;
 pub(super) enum Nearness {
     /// From the run's table, of which Newton's method checks about so many rows.
     Stored { most: u64 },
-    /// Format 1 has no such table.
+    /// Format 1 has no such table, and neither has a thinned period.
     Solved,
 }
 
@@ -68,7 +68,12 @@ fn of_span(catalog: &Catalog, rows: &Deviations, source: Nearness, delta: f64) -
     let nearness = match source {
         Nearness::Stored { most } => stored_nearness(run, &operating, &states, rows, tolerance, most)?,
         Nearness::Solved => {
-            operating.after(None, |intact| intact.batch().nearness(rows, tolerance)).unwrap_or_default()
+            let in_states = states
+                .iter()
+                .filter_map(|&outage| operating.after(outage, |state| state.batch().nearness(rows, tolerance)));
+            in_states
+                .reduce(|most, these| most.into_iter().zip(these).map(|(a, b)| a.max(b)).collect())
+                .unwrap_or_default()
         }
     };
     let violated: Vec<_> = nearness.iter().map(|&used| f64::from(used > 1.0)).collect();

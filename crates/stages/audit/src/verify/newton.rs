@@ -36,10 +36,11 @@ struct Claim<'a> {
 pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Result<(u64, u64)> {
     let run = &catalog.run;
     let (folder, count) = (run.folder.join(Run::VALIDATION), run.study.validation_samples());
-    let (samples_path, outcomes_path) = (folder.join(Run::SAMPLES), folder.join(Run::OUTCOMES));
+    let outcomes = OutcomeFiles::open(&folder)?;
+    let (samples_path, outcomes_path) = (folder.join(Run::SAMPLES), outcomes.outcomes().path().to_owned());
     let (mut ids, mut violated, mut stated) = (Vec::new(), Vec::new(), HashMap::new());
     let every = count.div_ceil(most) as usize;
-    OutcomeFiles::open(&folder)?.for_each_with_faults(&catalog.grid, |outcome, faults| {
+    outcomes.for_each_with_faults(&catalog.grid, |outcome, faults| {
         if outcome.violated && ids.len() % every == 0 {
             let lacks_intact_flow = !outcome.converged && faults.diverged.is_empty();
             stated.insert(
@@ -87,7 +88,7 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
         fault.map_or(Ok(()), |(id, fault)| Err(Error::in_file(&outcomes_path, format!("sample {id}: {fault}"))))
     };
     stage::stream("verify", pieces.len(), check, |_| Ok(()))?;
-    if !file.is_stored() {
+    if !file.is_stored() && !catalog.is_thinned {
         check_kept(catalog, &folder.join(Run::VIOLATED), &file, &violated)?;
     }
     Ok((count.div_ceil(every as u64), count))

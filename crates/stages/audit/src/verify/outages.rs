@@ -2,6 +2,7 @@
 
 use crate::catalog::Catalog;
 use ddsopf_study::{Error, Result};
+use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::{self, Certificate, OutageCounts, Status, Summary};
 use ddsopf_tables::unsecured;
 use ddsopf_tables::{Run, TableFile, dispatch, files};
@@ -50,14 +51,14 @@ fn check_same_outages(catalog: &Catalog) -> Result<()> {
     }
     let excused = dispatch::companion(&catalog.run.folder.join(Run::DISPATCH), dispatch::UNSECURED);
     let excused = excused.exists().then(|| files::hash_file(&excused)).transpose()?;
-    let path = validation.join(Run::OUTCOMES);
-    let made = TableFile::open(&path)?.provenance().unwrap_or_default();
+    let files = OutcomeFiles::open(&validation)?;
+    let (path, made) = (files.outcomes().path(), files.outcomes().provenance().unwrap_or_default());
     let issued = records::provenance(&validation.join(Certificate::FILE))?;
     let is_whole = made.settings.get("is_screened").is_some_and(|is_screened| *is_screened == false)
         && [&made, &issued].iter().all(|made| made.inputs.get(dispatch::UNSECURED) == excused.as_ref());
     if is_whole {
         Ok(())
     } else {
-        Err(Error::in_file(&path, "it was not solved after every outage that the result covers"))
+        Err(Error::in_file(path, "it was not solved after every outage that the result covers"))
     }
 }

@@ -4,34 +4,31 @@ use super::mapping::{Errors, Target};
 use crate::plants::Placed;
 use ddsopf_grid::Deviations;
 use ddsopf_study::text::{one_line, percent};
-use ddsopf_study::{Error, Result};
+use ddsopf_study::{Error, Result, Study};
+use ddsopf_tables::errors::Mix;
 use std::collections::BTreeMap;
 
 /// A plant at the edge of its range has half its errors cut off. Far more than that shows a wrong unit.
 const MOST_CUT: f64 = 0.8;
 
 /// The P or the Q of one injection.
-#[derive(Default)]
 pub(super) struct Column<'a> {
-    /// Each series that moves it, and by how much.
-    terms: Vec<(&'a [f64], f64)>,
-    /// Where a plant's output would leave its range.
-    cut: Option<(f64, f64)>,
+    errors: &'a [Errors],
+    pub mix: Mix,
 }
 
 impl Column<'_> {
     fn at(&self, row: usize) -> f64 {
-        let sum = self.terms.iter().fold(0.0, |sum, (values, size)| sum + size * values[row]);
-        self.cut.map_or(sum, |(lower, upper)| sum.clamp(lower, upper))
+        self.mix.of(|series| self.errors[series].values[row])
     }
 
     /// Its values in these rows, or none if nothing moves it.
     pub fn values(&self, rows: &[usize]) -> Vec<f64> {
-        if self.terms.is_empty() { Vec::new() } else { rows.iter().map(|&row| self.at(row)).collect() }
+        if self.mix.terms.is_empty() { Vec::new() } else { rows.iter().map(|&row| self.at(row)).collect() }
     }
 
     /// Cuts a plant's errors off where its output would leave its range.
-    fn keep_inside(&mut self, plant: &Placed, rows: &[usize], notes: &mut Vec<String>) -> Result<()> {
+    fn keep_inside(&mut self, plant: &Placed, rows: &[usize], most_cut: f64, notes: &mut Vec<String>) -> Result<()> {
         let support = plant.support();
         let outside = rows.iter().filter(|&&row| !(support.lower..=support.upper).contains(&self.at(row)));
         let cut = outside.count() as f64 / rows.len() as f64;
@@ -41,11 +38,11 @@ impl Column<'_> {
             percent(cut),
             plant.capacity_mw
         );
-        if cut > MOST_CUT {
+        if cut > most_cut {
             return Err(Error::input(format!("{finding}. Are its errors in MW?")));
         }
         notes.extend((cut > 0.0).then(|| format!("{finding}, and is cut off there")));
-        self.cut = Some((support.lower, support.upper));
+        self.mix.cut = Some((support.lower, support.upper));
         Ok(())
     }
 }
@@ -62,20 +59,23 @@ impl<'a> Columns<'a> {
         errors: &'a [Errors],
         rows: &[usize],
         plants: &[Placed],
-        scale: f64,
+        study: &Study,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
+        // In a series, a plant's forecast may well lie at an end of its range.
+        let (scale, most_cut) = (study.scale(), if study.conditions.is_some() { 1.0 } else { MOST_CUT });
         let mut by_target: BTreeMap<Target, [Column<'a>; 2]> = BTreeMap::new();
-        for Errors { values, effects, .. } in errors {
+        let unmoved = || [(); 2].map(|()| Column { errors, mix: Mix::default() });
+        for (series, Errors { effects, .. }) in errors.iter().enumerate() {
             for (target, effect) in effects {
-                for (column, size) in by_target.entry(*target).or_default().iter_mut().zip(effect) {
-                    column.terms.extend((*size != 0.0).then_some((&values[..], scale * size)));
+                for (column, size) in by_target.entry(*target).or_insert_with(unmoved).iter_mut().zip(effect) {
+                    column.mix.terms.extend((*size != 0.0).then_some((series, scale * size)));
                 }
             }
         }
         for (target, [p, _]) in &mut by_target {
             if let Target::Plant(at) = *target {
-                p.keep_inside(&plants[at], rows, notes)?;
+                p.keep_inside(&plants[at], rows, most_cut, notes)?;
             }
         }
         let targets = by_target.keys().copied().collect();

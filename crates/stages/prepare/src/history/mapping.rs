@@ -1,67 +1,45 @@
 //! From the columns of history to errors, and from errors to the loads and plants that they move.
 
 use super::overview::{self, Overview};
+use crate::exports::{self, Wanted, usual_selection};
 use crate::plants::Placed;
 use crate::sources::{BusFinder, Choice, q_per_p};
 use ddsopf_grid::Case;
-use ddsopf_history::{Export, Joined, Reading, Selection, Source, join};
-use ddsopf_study::{
-    BusChoice, Component, Error, OneOrMore, Problems, Reactive, Result, Series, Study, Unit, header_key, nearest,
-};
+use ddsopf_history::{Export, Joined, Reading, join};
+use ddsopf_study::{BusChoice, Component, Error, Problems, Reactive, Result, Series, Study, Unit, header_key, nearest};
 use ddsopf_tables::scenario_csv::{parse_key, unknown_column};
 use std::path::PathBuf;
 
 /// In the order of the sources: a load by its bus's index, or a plant by its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Target {
+pub(crate) enum Target {
     Load(usize),
     Plant(usize),
 }
 
 /// A column of errors, with NaN for a gap, and the MW and MVAr of extra demand that each unit of it makes.
-pub(super) struct Errors {
+pub(crate) struct Errors {
     pub name: String,
     pub values: Vec<f64>,
     pub effects: Vec<(Target, [f64; 2])>,
 }
 
-pub(super) struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     pub case: &'a Case,
     pub plants: &'a [Placed],
     pub study: &'a Study,
 }
 
-type Read = (Vec<Errors>, Vec<Option<i64>>);
-
-/// A column that a series reads.
-struct Wanted<'a> {
-    name: &'a str,
-    /// Its files, and its sheet in them.
-    place: (&'a [PathBuf], Option<String>),
-    selection: Selection,
-}
-
-/// Groups indices that have equal keys, in the order in which they first appear.
-fn grouped_by<K: PartialEq>(indices: Vec<usize>, key: impl Fn(usize) -> K) -> Vec<Vec<usize>> {
-    let mut groups: Vec<Vec<usize>> = Vec::new();
-    for index in indices {
-        match groups.iter_mut().find(|group| key(group[0]) == key(index)) {
-            Some(group) => group.push(index),
-            None => groups.push(vec![index]),
-        }
-    }
-    groups
+pub(crate) struct Read {
+    pub errors: Vec<Errors>,
+    pub times: Vec<Option<i64>>,
+    /// Otherwise any times are on a clock whose zone is not known.
+    pub is_utc: bool,
 }
 
 impl Reader<'_> {
     fn plant(&self, name: &str) -> Option<usize> {
         self.plants.iter().position(|plant| header_key(&plant.name) == header_key(name))
-    }
-
-    /// What the study's own keys say of the times.
-    fn selection(&self) -> Selection {
-        let time = self.study.time.as_ref().map_or(Vec::new(), |names| names.as_slice().to_vec());
-        Selection { time, timezone: self.study.timezone.clone(), dates: self.study.dates, ..Selection::default() }
     }
 
     /// Files with columns `p_<bus>`, `q_<bus>` and plants' names.
@@ -73,7 +51,7 @@ impl Reader<'_> {
             sheet: None,
             decimal: self.study.decimal,
         };
-        let (export, selection) = (Export::open(files, &reading, notes)?, self.selection());
+        let (export, selection) = (Export::open(files, &reading, notes)?, usual_selection(self.study));
         let labels = export.labels(&selection)?;
         let (finder, mut problems, mut chosen) = (BusFinder::new(self.case), Problems::default(), Vec::new());
         for (name, key) in export.columns() {
@@ -123,72 +101,14 @@ impl Reader<'_> {
         let overviews: Vec<_> =
             errors.iter().map(|errors| Overview { spans: vec![&spans[0]], ..self.overview(errors) }).collect();
         overview::add_notes(&overviews, notes);
-        Ok((errors, times))
-    }
-
-    /// Each column that the series read. A forecast follows its actual.
-    fn wanted(&self) -> Vec<Wanted<'_>> {
-        let mut wanted = Vec::new();
-        for series in &self.study.series {
-            let files = series.file.as_ref().or(self.study.history.as_ref()).map_or(&[][..], OneOrMore::as_slice);
-            let of_actual = (series.error.as_ref().or(series.actual.as_ref()), files, series.filter.as_ref());
-            let of_forecast = (
-                series.forecast.as_ref(),
-                series.forecast_file.as_ref().map_or(files, OneOrMore::as_slice),
-                series.forecast_filter.as_ref().or(series.filter.as_ref()),
-            );
-            for (name, files, filter) in [of_actual, of_forecast] {
-                let usual = self.selection();
-                // One series may name the time's columns for all that read the same files.
-                let alike = || {
-                    self.study.series.iter().filter(|other| other.file == series.file && other.sheet == series.sheet)
-                };
-                let time = series.time.as_ref().or_else(|| alike().find_map(|other| other.time.as_ref()));
-                let selection = Selection {
-                    filter: filter
-                        .into_iter()
-                        .flatten()
-                        .map(|(column, value)| (column.clone(), value.to_string()))
-                        .collect(),
-                    time: time.map_or(usual.time, |names| names.as_slice().to_vec()),
-                    timezone: series.timezone.clone().or(usual.timezone),
-                    shift_seconds: (series.shift_hours * 3600.0).round() as i64,
-                    ..usual
-                };
-                let sheet = series.sheet.as_ref().map(ToString::to_string);
-                wanted.extend(name.map(|name| Wanted { name, place: (files, sheet), selection }));
-            }
-        }
-        wanted
-    }
-
-    /// Reads each export once. Returns its sources, and for each the indices of the wanted columns that it holds.
-    fn sources(&self, wanted: &[Wanted<'_>], notes: &mut Vec<String>) -> Result<(Vec<Source>, Vec<Vec<usize>>)> {
-        let (mut sources, mut held) = (Vec::new(), Vec::new());
-        for in_export in grouped_by((0..wanted.len()).collect(), |at| &wanted[at].place) {
-            let Wanted { name, place: (files, sheet), .. } = &wanted[in_export[0]];
-            let keys: Vec<_> = in_export.iter().map(|&at| header_key(wanted[at].name)).collect();
-            let (is_wanted, expected) =
-                (|key: &str| keys.iter().any(|wanted| wanted == key), format!("a column `{name}`"));
-            let reading = Reading {
-                is_wanted: &is_wanted,
-                expected: &expected,
-                sheet: sheet.as_deref(),
-                decimal: self.study.decimal,
-            };
-            let export = Export::open(files, &reading, notes)?;
-            for in_source in grouped_by(in_export, |at| &wanted[at].selection) {
-                let names: Vec<_> = in_source.iter().map(|&at| wanted[at].name).collect();
-                sources.push(export.select(&names, &wanted[in_source[0]].selection, notes)?);
-                held.push(in_source);
-            }
-        }
-        Ok((sources, held))
+        Ok(Read { errors, times, is_utc: spans[0].is_utc() })
     }
 
     /// The study file's series.
     fn mapped(&self, notes: &mut Vec<String>) -> Result<Read> {
-        let (sources, held) = self.sources(&self.wanted(), notes)?;
+        let wanted = |series| Wanted::of(series, &self.study.series, self.study.history.as_ref(), self.study);
+        let wanted: Vec<_> = self.study.series.iter().flat_map(wanted).flatten().collect();
+        let (sources, held) = exports::read(&wanted, self.study, notes)?;
         let Joined { values, times, spans } = join(sources, notes)?;
         let places = held.iter().zip(&spans).flat_map(|(held, span)| held.iter().map(move |&at| (at, span)));
         let mut columns: Vec<_> = places.zip(values).collect();
@@ -222,7 +142,7 @@ impl Reader<'_> {
             ..self.overview(errors)
         };
         overview::add_notes(&all.iter().zip(spans_of).zip(&self.study.series).map(overview).collect::<Vec<_>>(), notes);
-        Ok((all, times))
+        Ok(Read { errors: all, times, is_utc: spans[0].is_utc() })
     }
 
     fn overview<'e>(&self, errors: &'e Errors) -> Overview<'e> {
@@ -294,8 +214,9 @@ impl Reader<'_> {
             Some(files) if self.study.series.is_empty() => self.plain(files.as_slice(), notes)?,
             _ => self.mapped(notes)?,
         };
-        let is_moved =
-            |at: usize| read.0.iter().flat_map(|errors| &errors.effects).any(|effect| effect.0 == Target::Plant(at));
+        let is_moved = |at: usize| {
+            read.errors.iter().flat_map(|errors| &errors.effects).any(|effect| effect.0 == Target::Plant(at))
+        };
         match (0..self.plants.len()).find(|&at| !is_moved(at)) {
             Some(at) => Err(Error::input(format!(
                 "plant `{}` has no history: give it a series, or a column of its name",

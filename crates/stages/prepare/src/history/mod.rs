@@ -1,7 +1,7 @@
 //! Past errors: read, cleaned, and split into the rows that steer and those that certify.
 
 mod columns;
-mod mapping;
+pub(crate) mod mapping;
 mod overview;
 mod split;
 
@@ -10,15 +10,15 @@ use columns::Columns;
 use ddsopf_grid::{BusNumber, Case};
 use ddsopf_study::text::{grouped, listed, significant};
 use ddsopf_study::{Error, Result, Study};
-use ddsopf_tables::history::{Counts, History};
+use ddsopf_tables::history::{Counts, History, Recipe};
 use ddsopf_tables::{Provenance, evidence};
 use ddsopf_uncertainty::{Distribution, Source, fit};
-use mapping::{Errors, Reader, Target};
+use mapping::{Errors, Read, Reader, Target};
 use rayon::prelude::*;
 use split::Split;
 use std::path::Path;
 
-const FEWEST_ROWS: usize = 20;
+pub(crate) const FEWEST_ROWS: usize = 20;
 /// A value is wild beyond so many robust standard deviations.
 const WILD: f64 = 10.0;
 const SECONDS_PER_DAY: f64 = 86_400.0;
@@ -32,7 +32,7 @@ pub(crate) fn prepare(
     provenance: &Provenance,
     notes: &mut Vec<String>,
 ) -> Result<(Vec<BusNumber>, Distribution)> {
-    let (errors, times) = Reader { case, plants, study }.read(notes)?;
+    let Read { errors, times, .. } = Reader { case, plants, study }.read(notes)?;
     let (rows, dropped_as_wild) = usable_rows(&errors, times.len(), study, notes);
     if rows.len() < FEWEST_ROWS {
         let file = study
@@ -47,8 +47,13 @@ pub(crate) fn prepare(
         )));
     }
 
-    let columns = Columns::new(&errors, &rows, plants, study.scale(), notes)?;
+    let columns = Columns::new(&errors, &rows, plants, study, notes)?;
     let split = Split::new(&columns, &rows, study, notes)?;
+    if study.conditions.is_some() {
+        let mixes = columns.all.iter().map(|column| column.mix.clone()).collect();
+        let recipe = Recipe::new(times[0], &rows, &split.parts, mixes);
+        ddsopf_tables::records::write(&folder.join(Recipe::FILE), provenance, &recipe)?;
+    }
     let times: Vec<_> = rows.iter().map(|&row| times[row]).collect();
     let counts = Counts {
         rows: rows.len(),

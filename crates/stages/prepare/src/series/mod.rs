@@ -1,0 +1,170 @@
+//! Plans a series: reads its forecasts, ramps and history once, for all of its periods.
+
+mod errors;
+mod folder;
+mod forecast;
+mod headers;
+mod ramps;
+
+use crate::case;
+use crate::plants::Placed;
+use ddsopf_cases::CaseFile;
+use ddsopf_study::text::{self, grouped};
+use ddsopf_study::{Error, FORMAT, Keep, OneOrMore, Reactive, Result, Study};
+use ddsopf_tables::errors::ErrorTable;
+use ddsopf_tables::files::{self, hash_file};
+use ddsopf_tables::series::{Conditions, Forecast, Plan, Plant, Target};
+use ddsopf_tables::stage::{note, say};
+use ddsopf_tables::{Provenance, Run, records, write_table};
+use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
+
+pub(crate) struct Request<'a> {
+    pub study: Study,
+    pub case_file: &'a Path,
+    /// The text of its study.toml.
+    pub settings: String,
+    /// Whether the user asked for each period's whole run, by naming `keep`.
+    pub keeps_runs: bool,
+}
+
+/// All that a series' files say.
+struct Planned {
+    plan: Plan,
+    forecast: Forecast,
+    past: Option<errors::Past>,
+    lines: Vec<String>,
+    notes: Vec<String>,
+}
+
+pub(crate) fn print_folder(request: &Request<'_>) -> Result<()> {
+    let Request { study, settings, .. } = request;
+    // This also refuses a faulty file before the folder is touched.
+    let plan = read(request)?.plan;
+    let folder = study.out.clone().unwrap_or_else(|| folder::default(study, settings, &plan));
+    folder::create(&folder, settings, study)?;
+    say(folder.display());
+    Ok(())
+}
+
+pub(crate) fn start(request: &Request<'_>) -> Result<()> {
+    let (Request { study, settings, .. }, Planned { plan, forecast, past, lines, notes }) = (request, read(request)?);
+    let run = Run {
+        folder: study.out.clone().unwrap_or_else(|| folder::default(study, settings, &plan)),
+        study: study.clone(),
+    };
+    folder::take(&run, settings)?;
+
+    let inputs = hashes(study, request.case_file)?;
+    let provenance = Provenance {
+        format: FORMAT,
+        stage: "prepare".into(),
+        code: env!("CODE_VERSION").into(),
+        inputs,
+        ..Provenance::default()
+    };
+    let errors = run.folder.join(ErrorTable::FILE);
+    match past {
+        Some(past) => past.table.write(&errors, &provenance, 0..past.table.rows(), past.is_utc)?,
+        None => files::remove(&errors)?,
+    }
+    write_table(&run.folder.join(Forecast::FILE), &provenance, forecast.frame(&plan))?;
+    records::write(&run.folder.join(Plan::FILE), &provenance, &plan)?;
+
+    let mut said = HashSet::new();
+    notes.iter().filter(|line| said.insert(*line)).for_each(note);
+    lines.iter().for_each(|line| say(text::one_line(line)));
+    say(format!("Settings: {}", text::one_line(&study.in_brief()?)));
+    say(format!("Series folder: {}", run.folder.display()));
+    Ok(())
+}
+
+fn hashes(study: &Study, case_file: &Path) -> Result<BTreeMap<String, String>> {
+    let mut study = study.clone();
+    let named =
+        study.files().into_iter().map(|(role, path)| (role, path.as_path())).chain([("case".into(), case_file)]);
+    named.map(|(role, path)| Ok((role, hash_file(path)?))).collect()
+}
+
+fn read(request: &Request<'_>) -> Result<Planned> {
+    let (mut study, file) = (request.study.clone(), CaseFile::read(request.case_file).map_err(Error::input)?);
+    let case_ramps = (0..file.case().generators.len()).map(|unit| file.ramp_mw_per_hour(unit)).collect();
+    let (loaded, plants) = case::load(file, &study, &Conditions::default())?;
+    let reading = case::reading(&loaded);
+    let (case, mut notes) =
+        (&loaded.case, Vec::from_iter(reading.left_out.into_iter().chain(reading.stored_imbalance)));
+
+    let files = study.forecast.as_ref().map_or(&[][..], OneOrMore::as_slice);
+    let source = files.first().map_or("settings".into(), |file| file.display().to_string());
+    if study.column.is_empty() {
+        study.column = headers::columns(files, case, &plants, &study, &mut notes)?;
+    }
+    let columns = forecast::columns(&study, case, &plants, &source)?;
+    let (periods, forecast) = forecast::read(&study, &mut notes)?;
+    let past = study.has_history().then(|| errors::read(&study, case, &plants, &mut notes)).transpose()?;
+
+    let mut of_period = Study { history: None, series: Vec::new(), ..study.for_one_period() };
+    let inputs = hashes(&of_period, request.case_file)?;
+    if let Some(past) = &past {
+        (of_period.history, of_period.series) = (Some(OneOrMore::One(ErrorTable::FILE.into())), past.series.clone());
+        of_period.time = past.table.times.as_ref().map(|_| OneOrMore::One(ErrorTable::TIME.into()));
+    }
+    of_period.keep = if request.keeps_runs { study.keep } else { Keep::Violated };
+    let mut plan = Plan {
+        first: periods.first,
+        step: periods.step,
+        periods: forecast.values[0].len(),
+        is_utc: periods.is_utc,
+        columns,
+        loads: forecast::loads(case),
+        plants: plants.iter().map(|plant| Plant { generator: plant.generator + 1, bus: plant.bus.0 }).collect(),
+        ramps: Vec::new(),
+        is_causal: false,
+        moves_q: past.as_ref().map_or(study.q != Some(Reactive::None), |past| past.moves_q),
+        is_thinned: !request.keeps_runs,
+        study: of_period,
+        inputs,
+    };
+    plan.ramps = ramps::of_units(&study, case, case_ramps, plan.step_hours())?;
+    check_plants(&plan, &plants)?;
+    forecast::check(&plan, &forecast, &plants, &source)?;
+    if let Some(past) = &past {
+        plan.is_causal = plan.is_replay() || past.is_own_table || study.window.is_some() || study.lead.is_some();
+        plan.is_causal.then(|| errors::check_known(past, &plan, &study)).transpose()?;
+    }
+    if study.margin.is_some() && !plan.is_replay() {
+        notes.push("margin plays no part, since the table has no outcomes to replay".into());
+    }
+    let what = forecast::describe(&plan, &forecast, &mut notes);
+    let lines =
+        [format!("Forecast: {}. {what}", periods.description)].into_iter().chain(in_words(&plan, &forecast)).collect();
+    Ok(Planned { plan, forecast, past, lines, notes })
+}
+
+/// A new plant has no output in the case to fall back on.
+fn check_plants(plan: &Plan, plants: &[Placed]) -> Result<()> {
+    for (at, (plant, placed)) in plan.study.plant.iter().zip(plants).enumerate() {
+        let has_column = plan.columns.iter().any(|column| column.target == Target::Plant(at));
+        if !has_column && plant.generator.is_none() && plant.forecast_mw.is_none() {
+            return Err(Error::input(format!(
+                "plant `{}` has no column in the forecast, and no forecast_mw",
+                placed.name
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn in_words(plan: &Plan, forecast: &Forecast) -> Vec<String> {
+    let mut lines = vec![match plan.ramps.len() {
+        0 => "Ramps: none can bind, so the periods do not depend on each other.".into(),
+        count => {
+            format!("Ramps: for {count} generators. Each period starts from the one before, and does not look ahead.")
+        }
+    }];
+    if plan.is_replay() {
+        let known = (0..plan.periods).filter(|&period| forecast.has_outcome(period)).count();
+        lines.push(format!("Replay: {} periods have outcomes to be tested on.", grouped(known as f64, 0)));
+    }
+    lines
+}

@@ -1,0 +1,117 @@
+//! Finds a task that is not done, and writes all that its run depends on.
+
+use crate::progress;
+use crate::task::{self, Task};
+use ddsopf_study::{Context, Error, OutageChoice, Result, Study};
+use ddsopf_tables::errors::ErrorTable;
+use ddsopf_tables::files::{self, hash_bytes};
+use ddsopf_tables::series::{Conditions, Rule, Series, Target};
+use ddsopf_tables::stage::say;
+use ddsopf_tables::{Run, records};
+use std::fs;
+use std::io::ErrorKind;
+use std::ops::Range;
+use std::path::Path;
+
+/// Prints nothing when no task is left for this worker.
+pub(crate) fn next(series: &Series, mut after: Option<usize>) -> Result<()> {
+    let (errors, work) = (series.errors()?, series.folder.join(Series::WORK));
+    fs::create_dir_all(&work).writing(&work)?;
+    for number in after.map_or(0, |after| after + 1)..series.rules().len() * series.plan.periods {
+        let task = Task::new(series, number)?;
+        if task::fault_file(series).exists() {
+            break;
+        }
+        // With ramps, a rule's periods all go to the worker that has its first.
+        let is_free = series.plan.ramps.is_empty() || task.period == 0 || after.map(|after| after + 1) == Some(number);
+        if !is_free || !claim(&task)? {
+            continue;
+        }
+        after = Some(number);
+        let inputs = Inputs::new(&task, errors.as_ref())?;
+        let key = inputs.key(series);
+        if series.period(task.rule, task.period).is_ok_and(|done| done.key == key) {
+            continue;
+        }
+        inputs.write(&task.work())?;
+        files::write_atomically(&task.key_file(), key.as_bytes())?;
+        progress::begin(&task);
+        say(format!("{number} {}", task.rule.name()));
+        break;
+    }
+    Ok(())
+}
+
+/// A folder may hold a period from before the table or the settings changed.
+pub(crate) fn check_all_done(series: &Series) -> Result<()> {
+    let errors = series.errors()?;
+    for number in 0..series.rules().len() * series.plan.periods {
+        let task = Task::new(series, number)?;
+        let key = Inputs::new(&task, errors.as_ref())?.key(series);
+        if !series.period(task.rule, task.period).is_ok_and(|done| done.key == key) {
+            let name = series.period_name(task.rule, task.period);
+            return Err(Error::other(format!("{name} is not done. The same command resumes the series")));
+        }
+    }
+    Ok(())
+}
+
+fn claim(task: &Task<'_>) -> Result<bool> {
+    match fs::create_dir(task.work()) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
+        made => made.writing(&task.work()).map(|()| true),
+    }
+}
+
+/// All that a task's run reads, besides the user's own files.
+pub(crate) struct Inputs<'a> {
+    study: Study,
+    pub conditions: Conditions,
+    /// With the rows that the period may use.
+    errors: Option<(&'a ErrorTable, Range<usize>)>,
+}
+
+impl<'a> Inputs<'a> {
+    pub fn new(&Task { series, rule, period, .. }: &Task<'_>, errors: Option<&'a ErrorTable>) -> Result<Self> {
+        let plan = &series.plan;
+        let mut study = match rule {
+            Rule::Certified => plan.study.clone(),
+            Rule::Margins => plan.study.without_uncertainty(),
+            Rule::Plain => Study { outages: OutageChoice::None, ..plan.study.without_uncertainty() },
+        };
+        for (column, values) in plan.columns.iter().zip(&series.forecast.values) {
+            if let Target::Plant(plant) = column.target {
+                study.plant[plant].forecast_mw = Some(values[period]);
+            }
+        }
+        (study.conditions, study.search) = (Some(Conditions::FILE.into()), series.study.search);
+        let known = |errors: &'a ErrorTable| (errors, errors.rows_within(plan.known_span(period, &series.study)));
+        Ok(Self {
+            errors: errors.filter(|_| study.has_history()).map(known),
+            conditions: series.conditions(rule, period)?,
+            study,
+        })
+    }
+
+    fn key(&self, series: &Series) -> String {
+        let errors = self.errors.as_ref().map(|(table, rows)| (&table.names, table.hash(rows.clone())));
+        let kept = (series.plan.is_thinned, self.study.search);
+        // The user's files count by their content.
+        let mut study = Study { case: String::new(), ..self.study.clone() };
+        study.files().into_iter().for_each(|(_, path)| *path = path.extension().unwrap_or_default().into());
+        let all = serde_json::json!([env!("CODE_VERSION"), study, series.plan.inputs, self.conditions, errors, kept]);
+        hash_bytes(all.to_string().as_bytes())
+    }
+
+    /// Writes a study file into `folder`, with the files that it names beside it.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let (provenance, study) = (task::provenance(), &self.study);
+        if let Some((table, rows)) = &self.errors {
+            // Times in UTC are read back as they stand.
+            table.write(&folder.join(ErrorTable::FILE), &provenance, rows.clone(), true)?;
+        }
+        records::write(&folder.join(Conditions::FILE), &provenance, &self.conditions)?;
+        let text = format!("search = {}\n{}", study.search, study.to_toml()?);
+        files::write_atomically(&folder.join(Run::STUDY), text.as_bytes())
+    }
+}

@@ -1,0 +1,75 @@
+//! The `series` stage: hands the periods of a series to the loop, and gathers their results.
+
+mod begin;
+mod end;
+mod finish;
+mod progress;
+mod statement;
+mod task;
+
+use ddsopf_study::Result;
+use ddsopf_tables::series::Series;
+use ddsopf_tables::stage::{self, Flags, say};
+use std::path::PathBuf;
+use task::Task;
+
+/// Serves the recipe `series`, once `prepare` has planned one. A task is one period under one rule.
+#[derive(clap::Parser)]
+#[command(name = "series", version, after_help = "Example:\n  series finish --run runs/my-day")]
+struct Arguments {
+    #[command(subcommand)]
+    step: Step,
+    /// The series' folder
+    #[arg(long, global = true, value_name = "DIR", default_value = ".")]
+    run: PathBuf,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+#[derive(clap::Subcommand)]
+enum Step {
+    /// Print how many periods may run side by side, and the threads for each
+    Workers,
+    /// Claim the next task that is not done, write its settings, and print its number and its rule
+    Begin {
+        /// The task that this worker has just ended
+        #[arg(long, value_name = "N")]
+        after: Option<usize>,
+    },
+    /// For a task that failed at a ramp, write the settings of its run with no ramps, and print `yes`
+    Unramp {
+        #[arg(long, value_name = "N")]
+        task: usize,
+    },
+    /// Keep what a task's run has left
+    End {
+        #[arg(long, value_name = "N")]
+        task: usize,
+        /// The exit status that the run ended with
+        #[arg(long, value_name = "STATUS")]
+        exit: u8,
+    },
+    /// Test the outcomes, and write the tables and the summary of the whole series
+    Finish,
+}
+
+pub fn main() -> std::process::ExitCode {
+    stage::main(|Arguments { step, run, flags }| {
+        let series = Series::open(&run)?;
+        flags.start_threads(series.study.threads);
+        match step {
+            Step::Workers => print_workers(&series),
+            Step::Begin { after } => begin::next(&series, after),
+            Step::Unramp { task } => end::try_without_ramps(&Task::new(&series, task)?),
+            Step::End { task, exit } => end::keep(&Task::new(&series, task)?, exit),
+            Step::Finish => finish::finish(&series),
+        }
+    })
+}
+
+fn print_workers(series: &Series) -> Result<()> {
+    let threads = rayon::current_num_threads();
+    let workers = if series.plan.ramps.is_empty() { threads.min(series.plan.periods) } else { 1 };
+    say(format!("{workers} {}", threads / workers));
+    Ok(())
+}

@@ -1,0 +1,179 @@
+//! A series' result in plain words.
+
+use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
+use ddsopf_study::{MeasureName, Result};
+use ddsopf_tables::Run;
+use ddsopf_tables::records::{self, Status, Summary};
+use ddsopf_tables::series::{Figures, Rule, Score, Series, SeriesSummary};
+
+pub(crate) fn of(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Result<Vec<String>> {
+    let mut lines = verdict(series, summary, figures);
+    lines.extend(cost(summary, figures));
+    lines.extend(bounds(series, summary));
+    if !series.plan.ramps.is_empty() {
+        lines.push(
+            "Each period's set points keep within their ramps of the one before. The series does not look ahead: it makes \
+             no room for a later period. Following an error is not held to the ramps."
+                .into(),
+        );
+    }
+    lines.extend(replay(series, summary));
+    lines.extend(caveats(series, figures)?);
+    Ok(lines)
+}
+
+fn whole(count: usize) -> String {
+    grouped(count as f64, 0)
+}
+
+fn verdict(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Vec<String> {
+    let plan = &series.plan;
+    let span = format!("from {} to {}{}", plan.time_in_words(0), plan.time_in_words(plan.periods - 1), plan.zone());
+    let (all, records) = (whole(summary.periods), || figures.iter().map(|rules| &rules[0].record).enumerate());
+    match summary.status {
+        Status::Plain => {
+            return vec![format!(
+                "Plain AC-OPF: all {all} periods {span}. Nothing is uncertain, so there is no certificate."
+            )];
+        }
+        Status::Certified => return vec![format!("Certified: all {all} periods {span}.")],
+        _ => {}
+    }
+    let failed = records().filter(|(_, record)| !record.is_success()).count();
+    let mut lines = vec![format!(
+        "Not certified: {} of the {all} periods {span}. The column `diagnosis` of periods.parquet says why.",
+        whole(failed)
+    )];
+    for status in summary.statuses.keys() {
+        let own = records().filter(|(_, record)| !record.is_success() && record.status_name() == status);
+        let times: Vec<_> = own.map(|(period, _)| plan.time_in_words(period)).collect();
+        lines.extend((!times.is_empty()).then(|| format!("  {status}: {}", listed(times))));
+    }
+    let at_ramps = records().filter(|(_, record)| record.is_ramp_the_cause == Some(true));
+    let times: Vec<_> = at_ramps.map(|(period, _)| plan.time_in_words(period)).collect();
+    lines.extend((!times.is_empty()).then(|| format!("A ramp is the cause at {}.", listed(times))));
+    lines
+}
+
+fn cost(summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Option<String> {
+    let costed = figures.iter().filter(|rules| rules[0].cost.is_some()).count();
+    let part = if costed < summary.periods {
+        format!(" over the {} periods that have a dispatch", whole(costed))
+    } else {
+        String::new()
+    };
+    let rise = records::rise(summary.cost, summary.deterministic_cost).filter(|_| summary.status != Status::Plain);
+    let rise = rise
+        .map_or(String::new(), |rise| format!(", which is {} above the plain AC-OPF of each period", percent(rise)));
+    (costed > 0).then(|| format!("The schedule costs {} ${part}{rise}.", grouped(summary.cost, 2)))
+}
+
+fn bounds(series: &Series, summary: &SeriesSummary) -> Vec<String> {
+    let (Some(largest), Some(day)) = (summary.risk_bound, summary.day_bound) else { return Vec::new() };
+    let (count, confidence) = (SeriesSummary::periods_in_day(series), percent_in_full(summary.confidence));
+    let mut lines = vec![format!(
+        "Each bound is for its own period, and holds with {confidence} confidence. The largest says that a limit is broken with a probability of at most {}.",
+        percent_at_most(largest)
+    )];
+    if count > 1 {
+        let span = if count as f64 * summary.period_hours >= 24.0 {
+            "a whole day".into()
+        } else {
+            format!("all {count} periods")
+        };
+        let any = match day < 1.0 {
+            true => format!("the probability that any of them does is at most {}", percent_at_most(day)),
+            false => "they do not rule out that some period does every time".into(),
+        };
+        lines.push(format!(
+            "Over {span} the risks add up. If all bounds hold, at most {} of {count} periods break a limit on average, and {any}. \
+             For a risk of r over {span}, ask for risk=r/{count}.",
+            significant((day * 100.0).ceil() / 100.0)
+        ));
+    }
+    lines
+}
+
+fn replay(series: &Series, summary: &SeriesSummary) -> Vec<String> {
+    let [own, others @ ..] = &summary.replay[..] else { return Vec::new() };
+    if own.periods == 0 {
+        return vec!["Replay: no period has all of its outcomes yet.".into()];
+    }
+    let share = |score: &Score| score.violated as f64 / score.periods as f64;
+    let broke = |score: &Score| {
+        format!("{} of {} periods ({})", whole(score.violated), whole(score.periods), percent(share(score)))
+    };
+    let mut first = format!("Replay: the real outcome broke a limit in {}", broke(own));
+    if own.violated > 1 {
+        first += &format!(", on {} of the days", whole(own.violated_days));
+    }
+    let asked = summary.risk.filter(|_| series.study.measure == MeasureName::Joint);
+    let promised = asked.map(|risk| (risk, format!("the risk of {} that was asked", percent_in_full(risk))));
+    let promised = promised
+        .or(summary.mean_risk_bound.map(|bound| (bound, format!("the mean bound of {}", percent_at_most(bound)))));
+    let is_over = promised.as_ref().is_some_and(|(risk, _)| share(own) > *risk);
+    first += &promised
+        .map_or(".".into(), |(_, name)| format!(". That is {} {name}.", if is_over { "more than" } else { "within" }));
+    let mut lines = vec![first];
+    if own.failed > 0 {
+        lines.push(format!(
+            "  {} of those are among the {} that were not certified. A period with no dispatch counts as broken.",
+            whole(own.failed_and_violated),
+            whole(own.failed)
+        ));
+    }
+    for other in others {
+        let name = match other.rule {
+            Rule::Margins => format!("Fixed margins of {}", percent_in_full(series.study.margin())),
+            _ => "The plain AC-OPF".into(),
+        };
+        let than = records::rise(other.cost, Some(own.cost)).map_or(String::new(), |rise| {
+            format!(", {} {} than ours", percent(rise.abs()), if rise < 0.0 { "less" } else { "more" })
+        });
+        let failed = if other.failed > 0 {
+            format!(" It had no solution in {} periods.", whole(other.failed))
+        } else {
+            String::new()
+        };
+        lines.push(format!(
+            "  {name} broke one in {}, and cost {} ${than}.{failed}",
+            broke(other),
+            grouped(other.cost, 2)
+        ));
+    }
+    if is_over {
+        lines.push(
+            "Errors come in spells, so a short replay can lie far from the risk by chance. Or these periods' errors were \
+             larger than those that the bounds are about: compare them in the report."
+                .into(),
+        );
+    }
+    if series.plan.is_causal {
+        let window =
+            series.study.window.map_or(String::new(), |days| format!(", and only the last {days} days of that"));
+        lines.push(format!(
+            "Each period used only the history that was known {} hours before it began{window}.",
+            series.study.lead_hours()
+        ));
+    }
+    lines
+}
+
+/// What the bounds are about, and what was left out of the case.
+fn caveats(series: &Series, figures: &[Vec<Figures>]) -> Result<Vec<String>> {
+    let Some(period) = figures.iter().position(|rules| rules[0].record.has_dispatch) else { return Ok(Vec::new()) };
+    let first: Summary = records::read(&series.period_folder(Rule::Certified, period).join(Run::SUMMARY))?;
+    let mut lines = Vec::new();
+    if first.history.is_some() {
+        lines.push(
+            "The bounds hold for errors like those of the history. They cannot show a season or a storm that it lacks."
+                .into(),
+        );
+    }
+    if !first.reading.left_out.is_empty() {
+        lines.push("The grid that was studied differs from the case file:".into());
+    }
+    lines.extend(first.reading.left_out.iter().map(|change| format!("  {change}")));
+    lines.extend(first.reading.stored_imbalance);
+    Ok(lines)
+}
