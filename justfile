@@ -44,7 +44,7 @@ package:
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
-# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [outages] [history]
+# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [outages] [series] [history]
 [positional-arguments]
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from common import ROOT, binary, call, iterate, prepare, print_table, stage
+from common import ROOT, binary, call, iterate, prepare, print_table, recipe_command, stage
 
 PEER_PACKAGES = ["polars", "PYPOWER", "scipy"]
 LIGHTSIM, CASADI = "lightsim2grid==1.2.*", "casadi==3.7.*"
@@ -206,7 +206,11 @@ def audit_limits(run: Path, folder: Path) -> Effort:
     for name in ("outcomes.parquet", "violations.parquet"):
         (run / "validation" / name).unlink()
         (run / "validation" / name).hardlink_to(folder / name)
-    command = [binary("audit"), "limits", f"run={run}", "iter=validation"]
+    return in_own_process([binary("audit"), "limits", f"run={run}", "iter=validation"])
+
+
+def in_own_process(command: Sequence[object]) -> Effort:
+    """A command's time, and the largest peak memory of any process that it starts."""
     # A small parent, since a child's peak memory starts at its parent's.
     report = (
         "import resource as r, subprocess as s, sys; s.check_output(sys.argv[1:]); print(r.getrusage(-1).ru_maxrss)"
@@ -282,8 +286,35 @@ def history(scratch: Path) -> None:
     print_table("`prepare` on 5-minute rows with 20 columns", ["rows", "seconds", "µs a row", "peak MB"], rows)
 
 
+def timed_series(scratch: Path, case: int, hours: int, **settings: object) -> tuple[Path, Effort]:
+    """Hours whose loads go from 80% to all of the case's, and no two of which are alike."""
+    grid = prepare(scratch / "fetched", case=case, cache=scratch / "cache") / "grid"
+    total, hour = pl.read_parquet(grid / "buses.parquet")["load_mw"].sum(), np.arange(hours)
+    times = np.datetime64("2025-07-01T00:00", "ms") + hour * np.timedelta64(1, "h")
+    shares = 0.9 + 0.1 * np.sin(2 * np.pi * hour / 24.1)
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    pl.DataFrame({"time": times, "load_mw": float(total) * shares}).write_csv(folder / "day.csv")
+    command = recipe_command("series", case=case, forecast=folder / "day.csv", out=folder / "series", **settings)
+    return folder / "series", in_own_process(command)
+
+
+def series(scratch: Path) -> None:
+    rows, studies = [], [dict[str, object](), {"risk": 0.02}]
+    for index, settings in enumerate(studies):
+        one = min(timed_loop(scratch, f"one{index}-{repeat}", case=1354, **settings)[2] for repeat in range(REPEATS))
+        day = timed_series(scratch, 1354, 24, **settings)[1].seconds
+        rows.append([spelled(settings), f"{one:.1f}", f"{day:.1f}", f"{day / one:.1f}"])
+    print_table("24 hours on case 1354", ["settings", "one run from cold, s", "the day, s", "ratio"], rows)
+    rows = []
+    for hours in (24, 720):
+        folder, effort = timed_series(scratch, 118, hours, risk=0.02)
+        kept = sum(512 * path.stat().st_blocks for path in folder.rglob("*")) / 1e6
+        rows.append([str(hours), f"{effort.seconds:.0f}", f"{effort.peak_mb:.0f}", f"{kept:.0f}"])
+    print_table("Case 118 with `risk=0.02`", ["periods", "seconds", "peak MB", "MB on disk"], rows)
+
+
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (solver, flows, methods, scale, large, huge, outages, history)
+    part.__name__: part for part in (solver, flows, methods, scale, large, huge, outages, series, history)
 }
 
 if __name__ == "__main__":

@@ -180,9 +180,8 @@ pub fn periods(
     let count = forecasts.len();
     let mut sources: Vec<_> = forecasts.into_iter().chain(outcomes).collect();
     if let Some(source) = sources.iter().find(|source| source.stamps.is_none()) {
-        return Err(
-            source.error("no column gives each row a date and time. Add one, such as `time` with 2024-07-01 00:00")
-        );
+        let cause = "no column gives each row a date and time. Add one, such as `time` with 2024-07-01 00:00";
+        return Err(source.error(if source.places.is_empty() { "it has no rows" } else { cause }));
     }
     moments::settle(&mut sources, notes)?;
     let mut all = sources.into_iter().map(Rows::new).collect::<Result<Vec<_>>>()?;

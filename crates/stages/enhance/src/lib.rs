@@ -19,8 +19,7 @@ use ddsopf_tables::scenarios::{Direction, Samples, Scenarios, write_directions};
 use ddsopf_tables::stage::{self, Flags};
 use ddsopf_tables::{Run, TableFile};
 use ddsopf_uncertainty::Distribution;
-use push::Plausible;
-use rayon::prelude::*;
+use push::{Aim, Plausible};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -210,13 +209,14 @@ fn pushed(
     let (radius, tolerance) = (settings.radius, grid.tolerance(settings.tolerance));
     let push = Plausible { operating: &operating, distribution, rows, radius, tolerance };
     // One point can be the worst case of only one limit, so each limit gets a scenario of its own.
-    let worst: Vec<_> = directions::worst_samples(broken).into_iter().enumerate().collect();
-    let of_limit = |(at, (pair, (relative, sample))): (usize, (Pair, (f64, usize)))| {
-        let directions: Vec<_> =
-            fitted.get(at).into_iter().chain(exact.get(at)).map(|found| &found.coefficients[..]).collect();
-        (sample, Vec::from_iter(push.scenario(pair, relative, &directions)))
+    let worst = directions::worst_samples(broken);
+    let aim = |(at, (&pair, &(relative, _))): (usize, (&Pair, &(f64, usize)))| {
+        let directions = fitted.get(at).into_iter().chain(exact.get(at)).map(|found| &found.coefficients[..]).collect();
+        Aim { pair, relative, directions }
     };
-    let mut candidates: Vec<_> = worst.into_par_iter().map(of_limit).collect();
+    let scenarios = push.scenarios(&worst.iter().enumerate().map(aim).collect::<Vec<_>>());
+    let mut candidates: Vec<_> =
+        worst.values().zip(scenarios).map(|(&(_, sample), found)| (sample, Vec::from_iter(found))).collect();
     for (at, sample) in selected.deviations.iter().enumerate() {
         if push.rows_beyond() == Some(0) || settings.is_random && broken[at].is_empty() {
             candidates.push((at, vec![push::entries(sample)]));

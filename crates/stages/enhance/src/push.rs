@@ -1,10 +1,12 @@
 //! Moves samples along the critical directions of the limits that they break.
 
-use ddsopf_acflow::After;
+use ddsopf_acflow::{After, Batch};
 use ddsopf_grid::{Deviation, Deviations, Tolerance};
 use ddsopf_tables::operating::Operating;
 use ddsopf_tables::outages::Pair;
 use ddsopf_uncertainty::{Distribution, normal_cdf};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
 
 /// Sets to zero the entries that do not pass `threshold` times the largest.
 pub(crate) fn critical(coefficients: &[f64], threshold: f64) -> Vec<f64> {
@@ -20,6 +22,14 @@ pub(crate) fn entries(sample: Deviation<'_>) -> Vec<f64> {
 pub(crate) fn deviation(entries: &[f64]) -> Deviation<'_> {
     let (dp_mw, dq_mvar) = entries.split_at(entries.len() / 2);
     Deviation { dp_mw, dq_mvar }
+}
+
+/// A limit to push against.
+pub(crate) struct Aim<'a> {
+    pub pair: Pair,
+    /// The violation of the sample that broke it most.
+    pub relative: f64,
+    pub directions: Vec<&'a [f64]>,
 }
 
 /// Pushes where there is no box, or a wide one: only as far as the distribution, or the data, make plausible (E3).
@@ -47,20 +57,35 @@ impl Plausible<'_> {
         entries(rows.get(ranked.select_nth_unstable_by(beyond, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))).1.1))
     }
 
-    /// A scenario that breaks a limit: along the first direction that gets as far as the sample's `relative`
-    /// violation, or else along the last. There is none if the limit is broken only beyond the radius.
-    pub fn scenario(&self, pair: Pair, relative: f64, directions: &[&[f64]]) -> Option<Vec<f64>> {
-        self.operating.after(pair.outage, |state| self.breaking(state, pair.limit, relative, directions))?
+    /// For each aim, a scenario that breaks its limit. There is none if the limit is broken only beyond the radius.
+    pub fn scenarios(&self, aims: &[Aim<'_>]) -> Vec<Option<Vec<f64>>> {
+        let mut by_outage = BTreeMap::<_, Vec<_>>::new();
+        aims.iter().enumerate().for_each(|(at, aim)| by_outage.entry(aim.pair.outage).or_default().push(at));
+        let in_state = |(&outage, places): (&Option<usize>, &Vec<usize>)| {
+            let found = self.operating.after(outage, |state| {
+                let batch = state.batch();
+                places.par_iter().map(|&at| (at, self.breaking(state, &batch, &aims[at]))).collect::<Vec<_>>()
+            });
+            found.unwrap_or_default()
+        };
+        let mut scenarios = vec![None; aims.len()];
+        for (at, scenario) in by_outage.par_iter().flat_map_iter(in_state).collect::<Vec<_>>() {
+            scenarios[at] = scenario;
+        }
+        scenarios
     }
 
-    fn breaking(&self, state: After<'_>, limit: usize, relative: f64, directions: &[&[f64]]) -> Option<Vec<f64>> {
-        let (limit, mut found) = (state.flow.limits()[limit], None);
-        for entries in directions.iter().map(|direction| self.along(direction)) {
-            let voltages = state.flow.newton(state.dispatch, deviation(&entries), state.nominal);
+    /// Along the first direction that gets as far as the sample did, or else along the last.
+    fn breaking(&self, state: After<'_>, batch: &Batch<'_>, aim: &Aim<'_>) -> Option<Vec<f64>> {
+        let (limit, mut found) = (state.flow.limits()[aim.pair.limit], None);
+        for entries in aim.directions.iter().map(|direction| self.along(direction)) {
+            let mut alone = Deviations::new(entries.len() / 2);
+            alone.push(deviation(&entries));
+            let voltages = batch.voltages(&alone).pop().flatten();
             let solution = voltages.map(|voltages| state.flow.solution(state.dispatch, deviation(&entries), voltages));
             let excess = solution.map_or(f64::INFINITY, |solution| limit.excess(solution.value(limit.quantity)));
             found = (excess > self.tolerance.of(&limit)).then_some(entries);
-            if excess >= relative * limit.scale {
+            if excess >= aim.relative * limit.scale {
                 break;
             }
         }
