@@ -251,6 +251,36 @@ fn a_replay_refuses_history_that_it_cannot_place_in_time() {
 }
 
 #[test]
+fn the_statement_says_what_the_bounds_leave_out() {
+    let (sandbox, mut rows) = (valley(), with_outcomes());
+    rows[100][1] *= 3.0;
+    write_outcomes(&sandbox, &rows);
+    let line = format!("{REPLAY} to=2025-07-25T01:00 overwrite=true");
+    sandbox.just(&format!("{line} drop_wild=true")).says(0, &["dropped as wild: up to 1 row", "risk=r/2"]);
+    let fitted = sandbox
+        .just(&format!("{line} drop_wild=true fit=copula risk=0.1 measure=each samples=500 validation=900"))
+        .exits(0);
+    assert!(fitted.stdout.contains("about that fit") && !fitted.stdout.contains("risk=r/"));
+    let secured = sandbox
+        .just(&format!("{line} drop_wild=true outages=branches emergency_rating=0.5 emergency_voltage=0 search=false"));
+    secured.says(3, &["partly_certified", "that could not be secured"]);
+}
+
+#[test]
+fn a_period_that_is_refused_counts_against_no_other_rule() {
+    let sandbox = valley();
+    write_outcomes(&sandbox, &with_outcomes());
+    // The window leaves the history behind.
+    sandbox.write("early.csv", sandbox.text("past.csv").lines().take(1 + 575).collect::<Vec<_>>().join("\n"));
+    sandbox
+        .just(&format!("{REPLAY} history=early.csv window=1"))
+        .says(3, &["refused: 2025-07-25 06:00, 2025-07-25 07:00"]);
+    let scores = &sandbox.json("day/summary.json")["replay"];
+    assert_eq!([0, 1, 2].map(|rule| scores[rule]["periods"].as_u64().unwrap()), [8, 6, 6]);
+    assert_eq!(scores[0]["failed_and_violated"], 2);
+}
+
+#[test]
 fn a_changed_row_makes_only_its_own_period_again_and_a_kill_loses_nothing() {
     let (sandbox, line) = (valley(), format!("series {QUICK} forecast=day.csv out=day"));
     let mut loads = [260, 270, 280, 290, 300, 310];
@@ -295,6 +325,11 @@ fn a_series_and_a_run_never_take_each_others_folder_or_settings() {
     ] {
         sandbox.just(&line).says(2, &["overwrite=true"]);
     }
+    sandbox.write("own/forecast.parquet", sandbox.text("day.csv"));
+    sandbox
+        .just(&format!("{series} forecast=own/forecast.parquet out=own overwrite=true"))
+        .says(2, &["would write over"]);
+    assert_eq!(sandbox.text("own/forecast.parquet"), sandbox.text("day.csv"));
     sandbox.just(&format!("{run} forecast=day.csv")).says(2, &["is for the recipe `series`"]);
     sandbox.just(&format!("{run} ramp=0.1")).says(2, &["ramp needs forecast"]);
     sandbox.just("series case=case.m").says(2, &["needs forecast=FILE"]);

@@ -27,6 +27,8 @@ fn each_fault_of_a_table_is_named() {
         (day.replace("280", "-280"), &["2025-07-01 02:00", "`load_mw` is -280"]),
         (hourly("load_mw,aera_1", ["260,80"; 3]), &["column `aera_1` is unknown", "nearest is `area_1`"]),
         (hourly("load_mw,on_g1", ["260,yes"; 3]), &["column `on_g1` is unknown"]),
+        (hourly("load_mw,gen2_on", ["260,TRUE", "260,FALSE"]), &["column `gen2_on` is unknown"]),
+        (hourly("load_mw", ["260", "", "280"]), &["line 3", "gap"]),
         (hourly("area_7", [260; 3]), &["column `area_7`", "no area 7"]),
         (hourly("p_99", [260; 3]), &["column `p_99`", "no bus 99"]),
         (hourly("load_mw,on_9", ["260,1"; 3]), &["no generator 9"]),
@@ -64,7 +66,29 @@ fn other_forms_of_a_table_give_the_same_periods() {
         plan(&sandbox, &table, settings).ok();
         assert_eq!(read(&sandbox), (vec![0.0, 1.0, 2.0], vec![260.5, 270.0, 280.0]), "{table}");
     }
-    plan(&sandbox, "time,load_mw\n2025-07-01 14:00,260\n", "").says(0, &["1 periods of 60 min"]);
+    plan(&sandbox, "time,load_mw\n2025-07-01 14:00,260\n", "").says(0, &["1 period of 60 min"]);
+}
+
+#[test]
+fn what_is_passed_over_or_unlikely_gets_a_note() {
+    let sandbox = valley();
+    plan(&sandbox, &hourly("load_mw,wind", ["260,12 MW"; 3]), "").says(0, &["play no part: `wind`"]);
+    plan(&sandbox, &hourly("load_mw", ["260", ""].repeat(12)), "").says(0, &["only every 120 min"]);
+    plan(&sandbox, &hourly("load_mw,load_mw_actual", ["260,262", "260,0"]), "")
+        .says(0, &["0 for `load_mw` at 2025-07-01 01:00"]);
+}
+
+#[test]
+fn a_history_in_the_tables_form_is_read_by_its_mapping_and_named_in_its_faults() {
+    let (sandbox, rows) = (valley(), || (0..99).map(|row| format!("260,{},7", 255 + row % 10)));
+    let later = |header: &str| format!("time,{header}\n2025-08-01 00:00,260,261\n");
+    sandbox.write("past.csv", hourly("load_mw,load_mw_actual,temperature", rows()));
+    plan(&sandbox, &later("load_mw,load_mw_actual"), "history=past.csv")
+        .says(2, &["past.csv", "`temperature` is unknown"]);
+    sandbox.write("past.csv", hourly("DF,D,temperature", rows()));
+    sandbox.write("my.toml", "[[column]]\nforecast = 'DF'\nactual = 'D'\n");
+    plan(&sandbox, &later("DF,D"), "history=past.csv config=my.toml").ok();
+    assert_eq!(sandbox.table("day/errors.parquet").floats("series_1").unwrap()[0], -5.0 / 260.0);
 }
 
 #[test]
@@ -79,7 +103,7 @@ fn a_study_file_maps_a_publishers_columns() {
         "studies/my.toml",
         format!("from = 2025-07-01\n[[column]]\n{column}forecast_where = {{ zone = 'N' }}\n"),
     );
-    sandbox.just("_plan case=case.m config=studies/my.toml out=day").says(0, &["Replay: 1 periods"]);
+    sandbox.just("_plan case=case.m config=studies/my.toml out=day").says(0, &["known for 1 period."]);
     assert_eq!(read(&sandbox).1, [260.0, 270.0]);
     assert_eq!(sandbox.table("day/forecast.parquet").optional_floats("load_mw_actual").unwrap(), [Some(260.0), None]);
 

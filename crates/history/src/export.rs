@@ -56,17 +56,30 @@ impl Export {
 
     /// The keys of the columns that only label, date or filter the rows.
     pub fn labels(&self, selection: &Selection) -> Result<BTreeSet<&str>> {
-        let mut labels = BTreeSet::new();
+        let mut labels = self.remarks(selection)?;
         for table in &self.tables {
-            let rows: Vec<_> = (0..table.len().min(columns::ENOUGH_ROWS)).map(|row| (table, row)).collect();
-            let dating = columns::dating(table, &rows, selection)?;
-            let is_label = |&at: &usize| {
-                let key = table.keys[at].as_str();
-                dating.contains(&at) || Sheet::LABELS.contains(&key) || is_usual_name(key) || !table.has_numbers(at)
-            };
-            labels.extend((0..table.keys.len()).filter(is_label).map(|at| table.keys[at].as_str()));
+            labels.extend(numbering(table, selection)?.into_iter().map(|at| table.keys[at].as_str()));
         }
         Ok(labels)
+    }
+
+    /// The keys of the labels that hold words, and are neither the time nor a row's number or name.
+    pub fn remarks(&self, selection: &Selection) -> Result<BTreeSet<&str>> {
+        let mut remarks = BTreeSet::new();
+        for table in &self.tables {
+            let numbering = numbering(table, selection)?;
+            let others = (0..table.keys.len()).filter(|at| !numbering.contains(at) && !table.has_numbers(*at));
+            remarks.extend(others.map(|at| table.keys[at].as_str()));
+        }
+        Ok(remarks)
+    }
+
+    /// Whether the column of this name holds words such as true and false, and no others.
+    pub fn holds_truths(&self, name: &str) -> bool {
+        let holds = |table: &Table| {
+            table.column(name).is_ok_and(|at| table.truths(at, &Vec::from_iter(0..table.len())).is_some())
+        };
+        self.tables.iter().any(holds) && !self.is_blank(name)
     }
 
     /// Whether every cell in the column of this name is a gap.
@@ -152,6 +165,14 @@ impl Export {
         }
         Ok(parts)
     }
+}
+
+/// The columns that date or number the rows.
+fn numbering(table: &Table, selection: &Selection) -> Result<Vec<usize>> {
+    let rows: Vec<_> = (0..table.len().min(columns::ENOUGH_ROWS)).map(|row| (table, row)).collect();
+    let dating = columns::dating(table, &rows, selection)?;
+    let is_usual = |key: &str| Sheet::LABELS.contains(&key) || is_usual_name(key);
+    Ok((0..table.keys.len()).filter(|at| dating.contains(at) || is_usual(&table.keys[*at])).collect())
 }
 
 /// A long table has a column of a few labels, by which to choose its rows.

@@ -4,11 +4,12 @@ use crate::Source;
 use crate::join::step_in_words;
 use crate::time::{DAY, HOUR, in_words, moments};
 use chrono::{NaiveDate, NaiveDateTime};
-use ddsopf_study::text::{grouped, listed};
+use ddsopf_study::text::{counted, grouped, listed};
 use ddsopf_study::{Error, Problems, Result};
 use std::ops::Range;
 
 const MOST_PERIODS: i64 = 100_000;
+const STEADY_ROWS: usize = 12;
 const SHORTEST_STEP: i64 = 60;
 
 /// The columns of the sources, in their order, with a value for each period.
@@ -59,6 +60,27 @@ impl Rows {
     fn step(&self) -> Option<i64> {
         let stated = self.timed.first().zip(self.source.stamps.as_ref()).and_then(|((_, row), all)| all[*row].length);
         shortest_step(&self.times_with_values()).into_iter().chain(stated.map(i64::from)).filter(|&step| step > 0).min()
+    }
+
+    /// The step of a forecast. Values in every other row set it, but only many of them can tell that from gaps.
+    fn forecast_step(&self, notes: &mut Vec<String>) -> Option<i64> {
+        let (step, of_rows) = (self.step()?, self.step_of_all_rows().unwrap_or(i64::MAX));
+        if of_rows >= step {
+            return Some(step);
+        }
+        if self.times_with_values().len() < STEADY_ROWS {
+            return Some(of_rows);
+        }
+        notes.push(format!(
+            "{}: it has a forecast only every {}, and its other rows are empty",
+            self.source.name,
+            step_in_words(step)
+        ));
+        Some(step)
+    }
+
+    fn step_of_all_rows(&self) -> Option<i64> {
+        shortest_step(&Vec::from_iter(self.timed.iter().map(|(time, _)| *time)))
     }
 
     /// Leaves one row for each time. A later export may fill what an earlier one left open.
@@ -192,7 +214,7 @@ pub fn periods(
         rows.drop_copies(notes)?;
     }
     let (forecasts, outcomes) = all.split_at(count);
-    let own_steps: Vec<_> = forecasts.iter().map(|rows| rows.step().unwrap_or(usual_step)).collect();
+    let own_steps: Vec<_> = forecasts.iter().map(|rows| rows.forecast_step(notes).unwrap_or(usual_step)).collect();
     let step = own_steps.iter().copied().max().unwrap_or(usual_step);
     let starts = starts(forecasts, &span, step, notes)?;
 
@@ -200,8 +222,8 @@ pub fn periods(
     let (length, utc) = (step_in_words(step), if table.is_utc() { " UTC" } else { "" });
     let ends = [first, starts[starts.len() - 1]].map(in_words);
     let description = format!(
-        "{} periods of {length}, from {} to {}{utc}, {}",
-        grouped(starts.len() as f64, 0),
+        "{} of {length}, from {} to {}{utc}, {}",
+        counted(starts.len(), "period"),
         ends[0],
         ends[1],
         table.clock_in_words()
@@ -224,7 +246,7 @@ pub fn periods(
     }
     for rows in outcomes {
         // Outcomes that are not yet known leave rows empty, but do not make the step longer.
-        let of_all_rows = shortest_step(&Vec::from_iter(rows.timed.iter().map(|(time, _)| *time))).unwrap_or(step);
+        let of_all_rows = rows.step_of_all_rows().unwrap_or(step);
         let own = rows.step().filter(|&own| own <= step).unwrap_or(of_all_rows.max(step));
         periods.outcomes.extend(rows.columns(&starts, step, own, &mut Problems::default())?);
     }

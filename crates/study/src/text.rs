@@ -78,6 +78,11 @@ pub fn grouped(value: f64, decimals: usize) -> String {
     text
 }
 
+/// "1 period", "1,200 periods".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count as f64, 0), if count == 1 { "" } else { "s" })
+}
+
 /// A share as a percentage with three significant digits.
 pub fn percent(share: f64) -> String {
     format!("{}%", significant(100.0 * share))

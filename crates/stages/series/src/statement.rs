@@ -1,6 +1,6 @@
 //! A series' result in plain words.
 
-use ddsopf_study::text::{grouped, listed, percent, percent_at_most, percent_in_full, significant};
+use ddsopf_study::text::{counted, grouped, listed, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_study::{MeasureName, Result};
 use ddsopf_tables::Run;
 use ddsopf_tables::records::{self, Status, Summary};
@@ -27,23 +27,22 @@ fn whole(count: usize) -> String {
 }
 
 fn verdict(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Vec<String> {
-    let plan = &series.plan;
-    let span = format!("from {} to {}{}", plan.time_in_words(0), plan.time_in_words(plan.periods - 1), plan.zone());
-    let (all, records) = (whole(summary.periods), || figures.iter().map(|rules| &rules[0].record).enumerate());
+    let (plan, records) = (&series.plan, || figures.iter().map(|rules| &rules[0].record).enumerate());
+    let [first, last] = [0, plan.periods - 1].map(|period| plan.time_in_words(period));
+    let (all, span) = match summary.periods {
+        1 => ("the", format!("period {first}{}", plan.zone())),
+        count => ("all", format!("{} periods from {first} to {last}{}", whole(count), plan.zone())),
+    };
     match summary.status {
         Status::Plain => {
-            return vec![format!(
-                "Plain AC-OPF: all {all} periods {span}. Nothing is uncertain, so there is no certificate."
-            )];
+            return vec![format!("Plain AC-OPF: {all} {span}. Nothing is uncertain, so there is no certificate.")];
         }
-        Status::Certified => return vec![format!("Certified: all {all} periods {span}.")],
+        Status::Certified => return vec![format!("Certified: {all} {span}.")],
         _ => {}
     }
     let failed = records().filter(|(_, record)| !record.is_success()).count();
-    let mut lines = vec![format!(
-        "Not certified: {} of the {all} periods {span}. The column `diagnosis` of periods.parquet says why.",
-        whole(failed)
-    )];
+    let part = if failed < summary.periods { format!("{} of the", whole(failed)) } else { all.into() };
+    let mut lines = vec![format!("Not certified: {part} {span}. The column `diagnosis` of periods.parquet says why.")];
     for status in summary.statuses.keys() {
         let own = records().filter(|(_, record)| !record.is_success() && record.status_name() == status);
         let times: Vec<_> = own.map(|(period, _)| plan.time_in_words(period)).collect();
@@ -56,16 +55,22 @@ fn verdict(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -
 }
 
 fn cost(summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Option<String> {
-    let costed = figures.iter().filter(|rules| rules[0].cost.is_some()).count();
-    let part = if costed < summary.periods {
-        format!(" over the {} periods that have a dispatch", whole(costed))
-    } else {
-        String::new()
-    };
-    let rise = records::rise(summary.cost, summary.deterministic_cost).filter(|_| summary.status != Status::Plain);
-    let rise = rise
-        .map_or(String::new(), |rise| format!(", which is {} above the plain AC-OPF of each period", percent(rise)));
-    (costed > 0).then(|| format!("The schedule costs {} ${part}{rise}.", grouped(summary.cost, 2)))
+    let costed = || figures.iter().map(|rules| &rules[0]).filter(|own| own.cost.is_some());
+    let (count, insecure) =
+        (costed().count(), costed().filter(|own| own.record.status == Some(Status::Infeasible)).count());
+    let mut line = format!("The schedule costs {} $", grouped(summary.cost, 2));
+    if count < summary.periods {
+        line += &format!(" over the {} with a dispatch", counted(count, "period"));
+    }
+    if let Some(rise) =
+        records::rise(summary.cost, summary.deterministic_cost).filter(|_| summary.status != Status::Plain)
+    {
+        line += &format!(", which is {} above the plain AC-OPF of each period", percent(rise));
+    }
+    if insecure > 0 {
+        line += &format!(". That includes the least-violating dispatch of {}", counted(insecure, "infeasible period"));
+    }
+    (count > 0).then_some(line + ".")
 }
 
 fn bounds(series: &Series, summary: &SeriesSummary) -> Vec<String> {
@@ -82,12 +87,15 @@ fn bounds(series: &Series, summary: &SeriesSummary) -> Vec<String> {
             format!("all {count} periods")
         };
         let any = match day < 1.0 {
-            true => format!("the probability that any of them does is at most {}", percent_at_most(day)),
-            false => "they do not rule out that some period does every time".into(),
+            true => format!("The probability that any of them does is at most {}.", percent_at_most(day)),
+            false => format!("They give no bound below 100% on a break at some time in {span}."),
+        };
+        let advice = match series.study.measure {
+            MeasureName::Joint => format!(" For a risk of r over {span}, ask for risk=r/{count}."),
+            _ => String::new(),
         };
         lines.push(format!(
-            "Over {span} the risks add up. If all bounds hold, at most {} of {count} periods break a limit on average, and {any}. \
-             For a risk of r over {span}, ask for risk=r/{count}.",
+            "Over {span} the risks add up. If all bounds hold, at most {} of {count} periods break a limit on average. {any}{advice}",
             significant((day * 100.0).ceil() / 100.0)
         ));
     }
@@ -101,7 +109,7 @@ fn replay(series: &Series, summary: &SeriesSummary) -> Vec<String> {
     }
     let share = |score: &Score| score.violated as f64 / score.periods as f64;
     let broke = |score: &Score| {
-        format!("{} of {} periods ({})", whole(score.violated), whole(score.periods), percent(share(score)))
+        format!("{} of {} ({})", whole(score.violated), counted(score.periods, "period"), percent(share(score)))
     };
     let mut first = format!("Replay: the real outcome broke a limit in {}", broke(own));
     if own.violated > 1 {
@@ -117,28 +125,30 @@ fn replay(series: &Series, summary: &SeriesSummary) -> Vec<String> {
     let mut lines = vec![first];
     if own.failed > 0 {
         lines.push(format!(
-            "  {} of those are among the {} that were not certified. A period with no dispatch counts as broken.",
+            "  That includes {} of the {} with no certificate. A period with no dispatch counts as broken.",
             whole(own.failed_and_violated),
-            whole(own.failed)
+            counted(own.failed, "period")
         ));
     }
-    for other in others {
+    for other in others.iter().filter(|other| other.periods > 0) {
         let name = match other.rule {
             Rule::Margins => format!("Fixed margins of {}", percent_in_full(series.study.margin())),
             _ => "The plain AC-OPF".into(),
         };
-        let than = records::rise(other.cost, Some(own.cost)).map_or(String::new(), |rise| {
-            format!(", {} {} than ours", percent(rise.abs()), if rise < 0.0 { "less" } else { "more" })
-        });
-        let failed = if other.failed > 0 {
-            format!(" It had no solution in {} periods.", whole(other.failed))
-        } else {
-            String::new()
-        };
+        let mut line = format!("  {name} broke one in {}", broke(other));
+        if let Some(rise) = records::rise(other.cost, Some(own.cost)) {
+            let than = format!("{} {} than ours", percent(rise.abs()), if rise < 0.0 { "less" } else { "more" });
+            line += &format!(", and cost {} $, {than}", grouped(other.cost, 2));
+        }
+        if other.failed > 0 {
+            line += &format!(". It had no solution in {}", counted(other.failed, "period"));
+        }
+        lines.push(line + ".");
+    }
+    if (1..own.periods).contains(&own.compared) {
         lines.push(format!(
-            "  {name} broke one in {}, and cost {} ${than}.{failed}",
-            broke(other),
-            grouped(other.cost, 2)
+            "  Those costs are over the {} in which no rule was infeasible.",
+            counted(own.compared, "period")
         ));
     }
     if is_over {
@@ -163,15 +173,41 @@ fn replay(series: &Series, summary: &SeriesSummary) -> Vec<String> {
 fn caveats(series: &Series, figures: &[Vec<Figures>]) -> Result<Vec<String>> {
     let Some(period) = figures.iter().position(|rules| rules[0].record.has_dispatch) else { return Ok(Vec::new()) };
     let first: Summary = records::read(&series.period_folder(Rule::Certified, period).join(Run::SUMMARY))?;
-    let mut lines = Vec::new();
-    if first.history.is_some() {
+    let (mut lines, study, own) = (Vec::new(), &series.study, || figures.iter().map(|rules| &rules[0]));
+    if let Some(counts) = own().filter_map(|own| own.outages).max_by_key(|counts| counts.unsecured) {
+        let mut line = String::from(
+            "Each dispatch, and its bound, is for the intact grid and the outages that were secured in its period.",
+        );
+        if counts.unsecured > 0 {
+            line +=
+                &format!(" That leaves out up to {} that could not be secured.", counted(counts.unsecured, "outage"));
+        }
+        if counts.splits > 0 {
+            line += &format!(" It leaves out {} that would split the grid.", counted(counts.splits, "outage"));
+        }
+        lines.push(line);
+    }
+    if study.samples_history() {
         lines.push(
-            "The bounds hold for errors like those of the history. They cannot show a season or a storm that it lacks."
+            "The bounds hold if the future is like the history. They cannot show a season or a storm that it lacks."
+                .into(),
+        );
+    } else if study.has_history() {
+        lines.push(
+            "The samples come from a copula fitted to the history: the bounds are about that fit. They do not pay for how few or \
+             how dependent the rows are, so the real risk may be far higher."
                 .into(),
         );
     }
+    if let Some(most @ 1..) = own().map(|own| own.dropped_as_wild).max() {
+        lines.push(format!(
+            "They say nothing of errors like those that were dropped as wild: up to {} for a period.",
+            counted(most, "row")
+        ));
+    }
+    lines.extend(study.tolerance.map(|given| format!("A limit counts as broken only beyond tolerance={given} p.u.")));
     if !first.reading.left_out.is_empty() {
-        lines.push("The grid that was studied differs from the case file:".into());
+        lines.push("That is for the case with these changes:".into());
     }
     lines.extend(first.reading.left_out.iter().map(|change| format!("  {change}")));
     lines.extend(first.reading.stored_imbalance);

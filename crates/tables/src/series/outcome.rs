@@ -41,16 +41,17 @@ impl Replayed {
 }
 
 impl Series {
-    /// For each of the series' rules. `None` if the period's outcome is not known.
-    pub(super) fn replay(&self, period: usize) -> Result<Option<Vec<Replayed>>> {
+    /// For each of the series' rules that can be tested, in order. None can if the period's outcome is not known.
+    pub(super) fn replay(&self, period: usize) -> Result<Vec<Replayed>> {
         let folder = self.period_folder(Rule::Certified, period);
         if !self.forecast.has_outcome(period) {
-            return Ok(None);
+            return Ok(Vec::new());
+        }
+        if self.period(Rule::Certified, period)?.status.is_none() {
+            // A run that was refused has no dispatch, and no grid to test the other rules on.
+            return Ok(vec![Replayed::default()]);
         }
         let mut found = vec![Replayed::default(); self.rules().len()];
-        if self.period(Rule::Certified, period)?.status.is_none() {
-            return Ok(Some(found));
-        }
         let (grid, outcome) = self.with_outcome(Grid::read(&folder.join(Run::GRID))?, period)?;
         // The other rules are held to the outages that the loop has secured.
         let mut covered = grid.outages.studied();
@@ -65,7 +66,7 @@ impl Series {
                 *found = self.test(&grid, &operating, &covered, deviation);
             }
         }
-        Ok(Some(found))
+        Ok(found)
     }
 
     /// The grid whose sources are the loads and plants that missed their forecasts, and by how much they did.

@@ -4,7 +4,7 @@ use super::conditions::Conditions;
 use super::folder::Series;
 use super::outcome::{Breach, Replayed};
 use super::period::{Period, Rule};
-use crate::records::{self, Summary};
+use crate::records::{self, OutageCounts, Summary};
 use crate::{Frame, Run, Table, TableFile};
 use ddsopf_study::Result;
 use rayon::prelude::*;
@@ -24,6 +24,9 @@ pub struct Figures {
     pub cost: Option<f64>,
     pub deterministic_cost: Option<f64>,
     pub risk_bound: Option<f64>,
+    /// What that bound leaves out.
+    pub dropped_as_wild: usize,
+    pub outages: Option<OutageCounts>,
     /// If its outcome is known: whether that broke a limit.
     pub violated: Option<bool>,
     pub outcome_cost: Option<f64>,
@@ -46,7 +49,7 @@ pub struct Results {
     dispatch: Option<Table>,
     prices: Option<Table>,
     broken: Vec<Broken>,
-    replayed: Option<Vec<Replayed>>,
+    replayed: Vec<Replayed>,
     /// As forecast, and as it came.
     load_mw: [Option<f64>; 2],
     at_ramp: usize,
@@ -60,7 +63,7 @@ impl Results {
         let summary: Option<Summary> = has_result.then(|| records::read(&folder.join(Run::SUMMARY))).transpose()?;
         let mut figures = Vec::new();
         for (at, &rule) in series.rules().iter().enumerate() {
-            let (record, outcome) = (series.period(rule, period)?, replayed.as_ref().map(|all| &all[at]));
+            let (record, outcome) = (series.period(rule, period)?, replayed.get(at));
             let costs = || TableFile::load(&series.period_folder(rule, period).join(Run::DISPATCH))?.floats("cost");
             let own = summary.as_ref().filter(|_| rule == Rule::Certified);
             figures.push(Figures {
@@ -70,6 +73,8 @@ impl Results {
                 },
                 deterministic_cost: own.and_then(|own| own.deterministic_cost),
                 risk_bound: own.and_then(|own| own.risk_bound),
+                dropped_as_wild: own.and_then(|own| own.history.as_ref()).map_or(0, |rows| rows.dropped_as_wild),
+                outages: own.and_then(|own| own.outages),
                 violated: outcome.map(Replayed::is_violated),
                 outcome_cost: outcome.and_then(|outcome| outcome.cost),
                 record,
@@ -231,8 +236,7 @@ fn broken_frame(all: &[Results]) -> Frame {
 
 /// Each period that has an outcome, with the index of each rule.
 fn tested(all: &[Results]) -> impl Iterator<Item = (&Results, usize, &Replayed)> + Clone {
-    all.iter()
-        .flat_map(|results| results.replayed.iter().flatten().enumerate().map(move |(at, found)| (results, at, found)))
+    all.iter().flat_map(|results| results.replayed.iter().enumerate().map(move |(at, found)| (results, at, found)))
 }
 
 fn replay(series: &Series, all: &[Results]) -> Frame {

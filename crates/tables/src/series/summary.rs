@@ -45,7 +45,9 @@ pub struct Score {
     /// The periods that did not get what the rule asks for, and the violated ones among them.
     pub failed: usize,
     pub failed_and_violated: usize,
-    /// In $, over the periods in which every rule has a dispatch: as scheduled, and once the outcome was followed.
+    /// The periods in which no rule was infeasible, over which costs are compared.
+    pub compared: usize,
+    /// In $: as scheduled, and once the outcome was followed.
     pub cost: f64,
     pub outcome_cost: Option<f64>,
 }
@@ -88,11 +90,14 @@ impl SeriesSummary {
     }
 }
 
+fn is_solved(figures: &Figures) -> bool {
+    figures.cost.is_some() && figures.record.status != Some(Status::Infeasible)
+}
+
 fn score(series: &Series, figures: &[Vec<Figures>], at: usize) -> Score {
     let tested = || figures.iter().enumerate().filter(|(_, rules)| rules[at].violated.is_some());
     let violated = || tested().filter(|(_, rules)| rules[at].violated == Some(true));
-    let compared =
-        || tested().filter(|(_, rules)| rules.iter().all(|own| own.cost.is_some())).map(|(_, rules)| &rules[at]);
+    let compared = || tested().filter(|(_, rules)| rules.iter().all(is_solved)).map(|(_, rules)| &rules[at]);
     let hours = series.plan.step_hours();
     Score {
         rule: series.rules()[at],
@@ -101,6 +106,7 @@ fn score(series: &Series, figures: &[Vec<Figures>], at: usize) -> Score {
         violated_days: violated().map(|(period, _)| series.plan.clock(period).date()).collect::<BTreeSet<_>>().len(),
         failed: tested().filter(|(_, rules)| !rules[at].record.is_success()).count(),
         failed_and_violated: violated().filter(|(_, rules)| !rules[at].record.is_success()).count(),
+        compared: compared().count(),
         cost: hours * compared().filter_map(|own| own.cost).sum::<f64>(),
         outcome_cost: compared().map(|own| own.outcome_cost).sum::<Option<f64>>().map(|cost| hours * cost),
     }

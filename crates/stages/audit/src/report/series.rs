@@ -59,7 +59,7 @@ impl Report<'_> {
 
     fn replay(&mut self) -> Result<()> {
         let (plan, margin) = (&self.series.plan, percent_in_full(self.series.study.margin()));
-        self.page.section("The replay", "Each rule's dispatches, tested on what really happened. Costs are over the periods in which every rule has a dispatch.");
+        self.page.section("The replay", "Each rule's dispatches, tested on what really happened. Costs are over the periods in which no rule was infeasible.");
         let row = |score: &Score| {
             let name = match score.rule {
                 Rule::Certified => "ours".into(),

@@ -5,7 +5,7 @@ use crate::history::FEWEST_ROWS;
 use crate::history::mapping::{Read, Reader};
 use crate::plants::Placed;
 use ddsopf_grid::Case;
-use ddsopf_study::{Component, Error, OneOrMore, Reactive, Result, Series, Study, Unit};
+use ddsopf_study::{Component, Error, OneOrMore, Reactive, Result, Series, Study, Unit, header_key};
 use ddsopf_tables::errors::ErrorTable;
 use ddsopf_tables::series::{Plan, Target};
 use std::collections::{BTreeSet, HashSet};
@@ -25,9 +25,19 @@ pub(super) fn read(study: &Study, case: &Case, plants: &[Placed], notes: &mut Ve
     let mut study = study.clone();
     if study.series.is_empty() {
         let files = study.history.as_ref().map_or(&[][..], OneOrMore::as_slice);
-        // A file that is no table of forecasts holds plain errors, and is read as such.
-        let of_files = || headers::columns(files, case, plants, &study, &mut Vec::new()).unwrap_or_default();
-        let columns = if is_own_table { study.column.clone() } else { of_files() };
+        let mapped: Vec<_> =
+            study.column.iter().flat_map(|column| &column.actual).map(|name| header_key(name)).collect();
+        let is_mapped = |key: &str| mapped.iter().any(|outcome| outcome == key);
+        let columns = if is_own_table {
+            study.column.clone()
+        } else if headers::has_any(files, &study, &|key| headers::is_outcome(key, plants)) {
+            headers::columns(files, case, plants, &study, notes)?
+        } else if headers::has_any(files, &study, &is_mapped) {
+            study.column.iter().map(|column| Series { file: None, forecast_file: None, ..column.clone() }).collect()
+        } else {
+            // It holds plain errors.
+            Vec::new()
+        };
         study.series = as_errors(Study { column: columns, ..study.clone() }, case, plants)?;
         if is_own_table && study.series.is_empty() {
             return Err(Error::input(

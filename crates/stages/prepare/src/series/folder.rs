@@ -16,6 +16,7 @@ pub(super) fn default(study: &Study, settings: &str, plan: &Plan) -> PathBuf {
 
 /// `settings` is the text of its study.toml.
 fn check(folder: &Path, settings: &str, study: &Study) -> Result<()> {
+    check_inputs(folder, study)?;
     let stored = fs::read_to_string(folder.join(Run::STUDY)).unwrap_or_default();
     let is_ours = stored.starts_with(STUDY_HEADER) || folder.join(LOCK).exists();
     let held = match names_in(folder).into_iter().find(|name| Series::is_own(name)) {
@@ -27,6 +28,25 @@ fn check(folder: &Path, settings: &str, study: &Study) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::in_file(folder, format!("it holds {held}. Choose another out=, or add overwrite=true to replace it")))
+}
+
+/// Not even `overwrite` may cost the user a file that the series reads.
+fn check_inputs(folder: &Path, study: &Study) -> Result<()> {
+    let (Ok(folder), mut study) = (folder.canonicalize(), study.clone()) else { return Ok(()) };
+    let case = PathBuf::from(&study.case);
+    for path in study.files().into_iter().map(|(_, path)| path.clone()).chain([case]) {
+        let inside = path
+            .canonicalize()
+            .ok()
+            .and_then(|path| Some(path.strip_prefix(&folder).ok()?.to_string_lossy().into_owned()));
+        if inside.is_some_and(|name| Series::is_own(&name) || Run::is_own(&name)) {
+            return Err(Error::in_file(
+                &path,
+                "the series would write over this file. Choose another out=, or rename it",
+            ));
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn create(folder: &Path, settings: &str, study: &Study) -> Result<()> {

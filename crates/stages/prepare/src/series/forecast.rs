@@ -126,6 +126,26 @@ pub(super) fn check(plan: &Plan, forecast: &Forecast, plants: &[Placed], source:
     problems.check(source)
 }
 
+/// Meters fail too, and a false outcome would pass for a broken limit.
+pub(super) fn wild_outcomes(plan: &Plan, forecast: &Forecast, plants: &[Placed]) -> Option<String> {
+    let mut found = Vec::new();
+    for ((column, values), outcomes) in plan.columns.iter().zip(&forecast.values).zip(&forecast.outcomes) {
+        let usual = values.iter().map(|value| value.abs()).sum::<f64>() / values.len() as f64;
+        for (period, (&real, expected)) in outcomes.iter().zip(values).enumerate() {
+            let is_wild = match column.target {
+                Target::Plant(at) => (real / plants[at].capacity_mw - 0.5).abs() > 0.55,
+                _ => (real - expected).abs() > 0.5 * usual.max(expected.abs()),
+            };
+            found.extend(
+                is_wild
+                    .then(|| format!("{} for `{}` at {}", significant(real), column.name, plan.time_in_words(period))),
+            );
+        }
+    }
+    let finding = "these outcomes are outside a plant's range, or off by half of a load. They are tested as they stand, unless you empty their cells";
+    (!found.is_empty()).then(|| format!("{finding}: {}", listed(found)))
+}
+
 /// What the table was taken to say, for the user to check.
 pub(super) fn describe(plan: &Plan, forecast: &Forecast, notes: &mut Vec<String>) -> String {
     let total = |loads: &[Load]| loads.iter().map(|load| load.mw).sum::<f64>();

@@ -48,12 +48,16 @@ pub(super) fn columns(
     let reading = Reading { is_wanted: &is_wanted, expected: &expected, sheet: None, decimal: study.decimal };
     // Its notes come when its numbers are read.
     let export = Export::open(files, &reading, &mut Vec::new())?;
-    let labels = export.labels(&usual_selection(study))?;
+    let (labels, remarks) = (export.labels(&usual_selection(study))?, export.remarks(&usual_selection(study))?);
+    let mut unread = Vec::new();
     let (mut columns, mut problems, mut empty) = (Vec::<Series>::new(), Problems::default(), Vec::new());
     for (name, key) in export.columns() {
         let Some((of, is_outcome)) = meaning(key, plants) else {
             let looks_meant = ["on_", "p_", "q_", "area_", "load"].iter().any(|start| key.starts_with(start));
-            problems.require(labels.contains(key) && !looks_meant, || unknown(name, case, plants));
+            // Exports mark the hour that the clocks repeat by such words.
+            let is_switch = remarks.contains(key) && !key.contains("dst") && export.holds_truths(name);
+            problems.require(labels.contains(key) && !looks_meant && !is_switch, || unknown(name, case, plants));
+            unread.extend(remarks.contains(key).then(|| format!("`{name}`")));
             continue;
         };
         if is_outcome && export.is_blank(name) {
@@ -77,7 +81,20 @@ pub(super) fn columns(
         (!empty.is_empty())
             .then(|| format!("these columns of outcomes are empty, and play no part: {}", listed(empty))),
     );
+    notes.extend(
+        (!unread.is_empty()).then(|| format!("these columns hold no numbers, and play no part: {}", listed(unread))),
+    );
     Ok(columns)
+}
+
+/// Whether these files have a column whose key is one of those wanted.
+pub(super) fn has_any(files: &[PathBuf], study: &Study, is_wanted: &(dyn Fn(&str) -> bool + Sync)) -> bool {
+    Export::open(files, &Reading { is_wanted, expected: "", sheet: None, decimal: study.decimal }, &mut Vec::new())
+        .is_ok_and(|export| export.columns().iter().any(|(_, key)| is_wanted(key)))
+}
+
+pub(super) fn is_outcome(key: &str, plants: &[Placed]) -> bool {
+    meaning(key, plants).is_some_and(|(_, is_outcome)| is_outcome)
 }
 
 fn unknown(name: &str, case: &Case, plants: &[Placed]) -> String {

@@ -9,7 +9,7 @@ mod ramps;
 use crate::case;
 use crate::plants::Placed;
 use ddsopf_cases::CaseFile;
-use ddsopf_study::text::{self, grouped};
+use ddsopf_study::text::{self, counted};
 use ddsopf_study::{Error, FORMAT, Keep, OneOrMore, Reactive, Result, Study};
 use ddsopf_tables::errors::ErrorTable;
 use ddsopf_tables::files::{self, hash_file};
@@ -135,6 +135,7 @@ fn read(request: &Request<'_>) -> Result<Planned> {
     if study.margin.is_some() && !plan.is_replay() {
         notes.push("margin plays no part, since the table has no outcomes to replay".into());
     }
+    notes.extend(forecast::wild_outcomes(&plan, &forecast, &plants));
     let what = forecast::describe(&plan, &forecast, &mut notes);
     let lines =
         [format!("Forecast: {}. {what}", periods.description)].into_iter().chain(in_words(&plan, &forecast)).collect();
@@ -159,12 +160,15 @@ fn in_words(plan: &Plan, forecast: &Forecast) -> Vec<String> {
     let mut lines = vec![match plan.ramps.len() {
         0 => "Ramps: none can bind, so the periods do not depend on each other.".into(),
         count => {
-            format!("Ramps: for {count} generators. Each period starts from the one before, and does not look ahead.")
+            format!(
+                "Ramps: for {}. Each period starts from the one before, and does not look ahead.",
+                counted(count, "generator")
+            )
         }
     }];
     if plan.is_replay() {
         let known = (0..plan.periods).filter(|&period| forecast.has_outcome(period)).count();
-        lines.push(format!("Replay: {} periods have outcomes to be tested on.", grouped(known as f64, 0)));
+        lines.push(format!("Replay: the outcome is known for {}.", counted(known, "period")));
     }
     lines
 }
