@@ -10,18 +10,23 @@ export DDSOPF_TOOLS := justfile_directory() / ".tools"
 _list:
     @{{ quote(just_executable()) }} --justfile {{ quote(justfile()) }} --list --unsorted
 
+# With --workspace every build has the same features, so that no dependency is compiled twice. --bin picks what it needs.
+build := "cargo build --release --locked --workspace --target-dir target"
+stages := "prepare sample powerflow certify select enhance sopf series review clean"
+
 # Run all tests
-test: _stages _audit _python
-    cargo test --release --locked --target-dir target
+test: _stages _audit _python wheel
+    cargo test --release --locked --workspace --target-dir target
+    .tools/venv/bin/pip install --quiet --force-reinstall --no-deps target/ddsopf-*.whl
     .tools/venv/bin/pytest --quiet tests
 
 # Check formatting, lints and types
 lint: _python
     cargo fmt --all --check
-    cargo clippy --release --locked --target-dir target/audit --workspace --all-targets -- -D warnings
-    .tools/venv/bin/ruff format --check scripts tests
-    .tools/venv/bin/ruff check scripts tests
-    .tools/venv/bin/mypy scripts
+    cargo clippy --release --locked --target-dir target --workspace --all-targets -- -D warnings
+    .tools/venv/bin/ruff format --check python scripts tests
+    .tools/venv/bin/ruff check python scripts tests
+    .tools/venv/bin/mypy python scripts
     .tools/venv/bin/shellcheck run .ci/run pipelines/steps.sh tests/src/released/commands.sh
     for recipe in $(sed -n 's/^\([a-z]*\) \*.*/\1/p' pipelines/*.just) package _plan "_periods run 1"; do \
         just --no-deps --dry-run $recipe 2>&1 | .tools/venv/bin/shellcheck --external-sources --shell bash - || exit; \
@@ -31,14 +36,19 @@ lint: _python
 [script("bash")]
 package:
     set -euo pipefail
-    cargo build --release --locked --target-dir target/audit --package ddsopf
-    name=ddsopf-$(target/audit/release/ddsopf --version | cut -d ' ' -f 2)-$(uname -m)-$(uname -s | tr '[:upper:]' '[:lower:]')
+    {{ build }} --bin ddsopf --bin ddsopf-audit {{ prepend("--bin=ddsopf-", stages) }}
+    name=ddsopf-$(target/release/ddsopf --version | cut -d ' ' -f 2)-$(uname -m)-$(uname -s | tr '[:upper:]' '[:lower:]')
     folder=$(mktemp -d) && trap 'rm -rf "$folder"' EXIT
     mkdir -p "$folder/$name/bin" "$folder/$name/share/doc/ddsopf"
-    cp target/audit/release/ddsopf{,-{prepare,sample,powerflow,certify,select,enhance,sopf,series,clean,audit}} "$folder/$name/bin/"
+    cp target/release/ddsopf{,-audit} {{ prepend("target/release/ddsopf-", stages) }} "$folder/$name/bin/"
     cp -R README.md LICENSE docs "$folder/$name/share/doc/ddsopf/"
     tar -cf - -C "$folder" "$name" | gzip -3 >"target/$name.tar.gz"
     echo "target/$name.tar.gz"
+
+# Build a wheel for pip in target/
+wheel: _python
+    @rm -f target/ddsopf-*.whl
+    .tools/venv/bin/maturin build --release --locked --target-dir target --out target --quiet
 
 # Rerun the paper's experiments, and print our figures beside theirs
 paper: _stages _python
@@ -66,15 +76,13 @@ crosscheck *cases: _stages _python
 
 # Cargo shows its progress only when there is a first build to wait for.
 _stages:
-    @cargo build --release --locked --target-dir target $(test -x target/release/sopf && echo --quiet)
+    @{{ build }} {{ prepend("--bin=", stages) }} $(test -x target/release/sopf && echo --quiet)
 
-# Polars has a folder of its own, so that no build of the loop waits for its lock. Taking the binary from the package
-# `ddsopf` compiles it once for this and for `package`.
+# Taking the binary from the package `ddsopf` links it once for this, `package` and `wheel`.
 _audit:
     @test -x target/release/audit || echo "The first build of audit compiles Polars, which takes about ten minutes on two cores." >&2
-    @cargo build --release --locked --target-dir target/audit --package ddsopf --bin ddsopf-audit $(test -x target/release/audit && echo --quiet)
-    @mkdir -p target/release
-    @test target/release/audit -ef target/audit/release/ddsopf-audit || ln -f target/audit/release/ddsopf-audit target/release/audit
+    @{{ build }} --bin ddsopf-audit $(test -x target/release/audit && echo --quiet)
+    @test target/release/audit -ef target/release/ddsopf-audit || ln -f target/release/ddsopf-audit target/release/audit
 
 _python:
     @cmp -s scripts/requirements.txt .tools/venv/requirements.txt || { \

@@ -1,4 +1,4 @@
-# Auditing a run. The importing justfile sets `bin`, and `_audit`, which provides that stage.
+# Auditing a run. The importing justfile sets `bin`, and `_audit` and `_stages`, which provide the stages.
 
 # List a run's iterations: summary run=DIR [format=csv|json|parquet] [out=FILE]
 [no-cd, no-exit-message, positional-arguments]
@@ -27,10 +27,10 @@ sql *options: _audit
 
 # Check a run's files and recompute its certificate: verify run=DIR [samples=N]
 [no-cd, no-exit-message, positional-arguments]
-verify *options: _audit
-    @{{ quote(bin + "audit") }} verify "$@"
+verify *options: _stages
+    @{{ quote(bin + "review") }} verify "$@"
 
 # Write DIR/report.html: report run=DIR
 [no-cd, no-exit-message, positional-arguments]
-report *options: _audit
-    @{{ quote(bin + "audit") }} report "$@"
+report *options: _stages
+    @{{ quote(bin + "review") }} report "$@"

@@ -20,7 +20,7 @@ campaign *options: _stages
     tools=$DDSOPF_TOOLS/snakemake
     if ! cmp -s "$workflow/requirements.txt" "$tools/requirements.txt" && ! command -v snakemake >/dev/null; then
         echo "installing Snakemake into $tools" >&2
-        python3 -m venv "$tools" || { echo "That needs Python 3.11: sudo apt-get install python3-venv" >&2; exit 1; }
+        "${DDSOPF_PYTHON:-python3}" -m venv "$tools" || { echo "That needs Python 3.11: sudo apt-get install python3-venv" >&2; exit 1; }
         "$tools/bin/pip" install --quiet -r "$workflow/requirements.txt"
         cp "$workflow/requirements.txt" "$tools/"
     fi

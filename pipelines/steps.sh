@@ -2,7 +2,7 @@
 # The steps that the recipes are written in. A recipe sources this with the prefix of the stages' paths, just, and its
 # justfile. It must run on bash 3.2, where `set -e` does not stop at a failing [[ ]].
 set -euo pipefail
-bin=$1 just=$2 justfile=$3 dir= threads=
+bin=$1 just=$2 justfile=$3 dir='' threads=''
 
 # help_if_asked RECIPE WORD...
 help_if_asked() {

@@ -1,6 +1,7 @@
 //! Runs are reproducible, and do no work twice.
 
 use crate::sandbox::Sandbox;
+use crate::series::hourly;
 
 #[test]
 fn only_the_stages_that_read_a_changed_setting_run_again() {
@@ -67,7 +68,7 @@ fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
     }
 }
 
-const READ_BY_PREPARE: &str = "case costs dc_lines island level buses except q scale participation reserve_price dispatch \
+const READ_BY_PREPARE: &str = "case costs dc_lines island snapshot level buses except q scale participation reserve_price dispatch \
     distribution truncate dof shape correlation plant_correlation config history time timezone dates decimal wild \
     drop_wild holdout block thin fit outages emergency_rating emergency_voltage";
 const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
@@ -84,6 +85,9 @@ const OF_A_RISK: &str =
 const OF_WEIGHTS: &str = "weights.active=0.2 dispatch=lower.csv risk=0.01 seed=1";
 const OF_HISTORY: &str = "history=other.csv config=series.toml time=later timezone=+01:00 dates=month_first decimal=comma \
     wild=2 drop_wild=false holdout=0.5 block=100 thin=2 fit=copula risk=0.2 tolerance=0.01 confidence=0.5 seed=1";
+const OF_A_NETWORK: &str = "snapshot=1 case=other";
+const OF_A_SERIES: &str =
+    "forecast=other.csv from=2025-07-25T01:00 to=2025-07-25T00:00 ramp=0.001 lead=5 window=20 margin=0.01";
 
 fn valley() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -141,10 +145,66 @@ fn a_warm_cache_never_hides_a_changed_setting_of_a_check_or_of_history() {
 }
 
 #[test]
+fn a_warm_cache_never_hides_a_changed_snapshot_or_folder() {
+    let sandbox = Sandbox::new();
+    for (folder, loads) in [("net", ",homes\n0,20\n1,25\n"), ("other", ",homes\n0,21\n1,25\n")] {
+        let tables = [
+            ("snapshots", ",snapshot\n0,morning\n1,noon\n"),
+            ("buses", "name,v_nom\nhill,110\ntown,110\n"),
+            ("lines", "name,bus0,bus1,r,x,s_nom\nvalley,hill,town,2,10,60\n"),
+            ("generators", "name,bus,p_nom,marginal_cost\ndam,hill,100,10\n"),
+            ("loads", "name,bus\nhomes,town\n"),
+            ("loads-p_set", loads),
+        ];
+        tables.iter().for_each(|(name, text)| sandbox.write(&format!("{folder}/{name}.csv"), text));
+    }
+    check_changes(&sandbox, "iterate case=net snapshot=0 samples=200 validation=500", OF_A_NETWORK);
+}
+
+/// A series' own folder is its cache.
+#[test]
+fn an_earlier_series_never_hides_a_changed_setting() {
+    let sandbox = valley();
+    for (name, base) in [("past.csv", 280), ("other.csv", 270)] {
+        let row = |hour: i32| format!("{},{}", base + hour % 24, base + hour % 24 + hour * hour % 7 - 3);
+        sandbox.write(name, hourly("load_mw,load_mw_actual", (0..600).map(row)));
+    }
+    let study =
+        "series case=case.m forecast=past.csv history=past.csv from=2025-07-25 to=2025-07-25T01:00 overwrite=true";
+    let run = |change: &str, out: &str| {
+        let ran = sandbox.just(&format!("{study} {change} search=false out={out}"));
+        assert!(matches!(ran.code, Some(0 | 3)), "{change}: {}", ran.stderr);
+        let floats = |table: &str, column| sandbox.table(&format!("{out}/{table}.parquet")).floats(column).unwrap();
+        (
+            floats("schedule", "p_mw"),
+            floats("replay", "cost"),
+            sandbox.json(&format!("{out}/summary.json"))["statement"].clone(),
+        )
+    };
+    for (at, change) in OF_A_SERIES.split(' ').enumerate() {
+        let (unchanged, warm) = (run("", "warm"), run(change, "warm"));
+        assert_eq!(warm, run(change, &format!("cold{at}")), "{change}");
+        assert_ne!(warm, unchanged, "{change}");
+    }
+}
+
+#[test]
 fn those_changes_cover_every_setting_that_a_result_depends_on() {
-    let changes = [OF_THE_BOX, OF_A_GAUSSIAN, OF_SHAPES, OF_A_RISK, OF_WEIGHTS, OF_HISTORY, OF_OUTAGES].join(" ");
+    let changes = [
+        OF_THE_BOX,
+        OF_A_GAUSSIAN,
+        OF_SHAPES,
+        OF_A_RISK,
+        OF_WEIGHTS,
+        OF_HISTORY,
+        OF_OUTAGES,
+        OF_A_NETWORK,
+        OF_A_SERIES,
+    ]
+    .join(" ");
     let changed: Vec<_> = changes.split(' ').filter_map(|change| change.split(['=', '.']).next()).collect();
-    let by_study_file = ["group", "plant", "series"];
+    // A series gives each period its `conditions`, which follow from the forecast.
+    let by_study_file = ["group", "plant", "series", "column", "conditions"];
     let of_no_result = ["format", "out", "overwrite", "cache", "threads", "risks", "search"];
     let refusal = Sandbox::new().just("prepare no_such_key=1").exits(2).stderr;
     for key in refusal.split_once("The keys are: ").unwrap().1.split(", ").map(str::trim) {

@@ -66,9 +66,9 @@ fn each_small_case_ends_as_expected() {
 #[test]
 fn a_format_that_is_not_read_is_named() {
     let sandbox = sandbox_with("other-formats-messages");
-    sandbox.just("prepare case=pandapower.json").says(2, &["a pandapower network", "to_mpc"]);
+    sandbox.just("prepare case=pandapower.json").says(2, &["a pandapower network", "to_json"]);
     sandbox.just("prepare case=buses.csv").says(2, &["a PyPSA network"]);
-    sandbox.just("prepare case=.").says(2, &["a PyPSA network"]);
+    sandbox.just("prepare case=.").says(2, &["no part of the grid has both a load and a generator"]);
 }
 
 #[test]

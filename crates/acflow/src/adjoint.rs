@@ -109,8 +109,8 @@ impl<'a> Adjoint<'a> {
                 Quantity::Flow(line, end) => {
                     let line = &network.branches[line];
                     let (flow, end) = (line.flows_at(self.voltages)[end as usize], line.ends[end as usize]);
-                    let factor = weight / flow.apparent().max(1e-12);
-                    let gradient = flow.gradient(factor * flow.p, factor * flow.q);
+                    let rated = self.flow.rated();
+                    let gradient = rated.gradient(&flow, weight / rated.value(&flow).max(1e-12));
                     for (bus, far) in [(end.near, 0), (end.far, 1)] {
                         by_state[at(bus)][0] += gradient[far];
                         by_state[at(bus)][1] += gradient[2 + far];

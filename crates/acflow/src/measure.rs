@@ -5,7 +5,7 @@
 use crate::PowerFlow;
 use crate::kernel::{Kernel, Workspace};
 use crate::lanes::{Lanes, Wide};
-use ddsopf_grid::{Dispatch, End, Interval, Limit, Quantity, Side};
+use ddsopf_grid::{Dispatch, End, Interval, Limit, Quantity, Rated, Side};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::{FRAC_PI_2, PI};
 
@@ -36,6 +36,7 @@ pub(crate) struct Meter {
     active: Vec<usize>,
     slack: (usize, f64),
     lines: Vec<Line>,
+    rated: Rated,
 }
 
 impl Meter {
@@ -84,6 +85,7 @@ impl Meter {
             active: units().collect(),
             slack: (at(network.slack), network.buses[network.slack].p_demand),
             lines: order.iter().map(line).collect(),
+            rated: flow.rated(),
         }
     }
 
@@ -128,11 +130,14 @@ impl Meter {
             let [far_e, far_f] = Wide::pair(simd, work.voltage[line.to as usize]);
             // The magnitudes' product times the cosine and the sine of the angle difference.
             let (cos, sin) = (e * far_e + f * far_f, f * far_e - e * far_f);
-            cursor.compare([
-                apparent_squared(line.ends[0], e * e + f * f, cos, sin),
-                apparent_squared(line.ends[1], far_e * far_e + far_f * far_f, cos, sin * -1.0),
-                (Wide::splat(simd, 1.0) - cos / (cos.abs() + sin.abs() + f64::MIN_POSITIVE)).with_sign_of(sin),
-            ]);
+            let (near, far) = (e * e + f * f, far_e * far_e + far_f * far_f);
+            let mut from = apparent_squared(line.ends[0], near, cos, sin);
+            let mut to = apparent_squared(line.ends[1], far, cos, sin * -1.0);
+            if self.rated == Rated::Current {
+                (from, to) = (from / (near + f64::MIN_POSITIVE), to / (far + f64::MIN_POSITIVE));
+            }
+            let angle = (Wide::splat(simd, 1.0) - cos / (cos.abs() + sin.abs() + f64::MIN_POSITIVE)).with_sign_of(sin);
+            cursor.compare([from, to, angle]);
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::MISMATCH_TOLERANCE;
 use crate::sparse::{Block, Factors, Pair, Pattern};
 use crate::switching::{self, Mode};
-use ddsopf_grid::{Contingency, Deviation, Dispatch, Limit, Network, Pickup, Quantity, Voltages};
+use ddsopf_grid::{Contingency, Deviation, Dispatch, Limit, Network, Pickup, Quantity, Rated, Voltages};
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -22,6 +22,7 @@ pub struct PowerFlow<'a> {
     pub(crate) is_switching: bool,
     pub(crate) is_intact: bool,
     pub(crate) pickup: Option<&'a Pickup>,
+    rated: Rated,
 }
 
 /// The state of the grid in one scenario.
@@ -31,6 +32,7 @@ pub struct Solution<'a> {
     /// What each bus's generators make, in P and Q.
     generation: Vec<Pair>,
     scheduled: Vec<f64>,
+    rated: Rated,
 }
 
 impl<'a> PowerFlow<'a> {
@@ -38,7 +40,25 @@ impl<'a> PowerFlow<'a> {
         let pattern = Pattern::new(network);
         let couplings = network.branches.iter().map(|line| line.ends.map(|end| pattern.entry(end.near, end.far)));
         let (couplings, limits) = (couplings.collect(), network.limits().into());
-        Self { network, couplings, pattern: pattern.into(), limits, is_switching: false, is_intact: true, pickup: None }
+        Self {
+            network,
+            couplings,
+            pattern: pattern.into(),
+            limits,
+            is_switching: false,
+            is_intact: true,
+            pickup: None,
+            rated: Rated::Power,
+        }
+    }
+
+    /// Says what the branches' ratings bound, which is their apparent power by default.
+    pub fn with_ratings_of(self, rated: Rated) -> Self {
+        Self { rated, ..self }
+    }
+
+    pub fn rated(&self) -> Rated {
+        self.rated
     }
 
     /// Lets each bus but the slack hold its voltage only until its reactive output reaches a limit (V1).
@@ -56,6 +76,7 @@ impl<'a> PowerFlow<'a> {
             is_switching,
             is_intact: false,
             pickup: contingency.pickup.as_ref(),
+            rated: self.rated,
         }
     }
 
@@ -152,7 +173,13 @@ impl<'a> PowerFlow<'a> {
         for (made, demand) in generation.iter_mut().zip(self.demand(deviation)) {
             *made = [made[0] + demand[0], made[1] + demand[1]];
         }
-        Solution { network: self.network, voltages, generation, scheduled: self.scheduled(dispatch, deviation) }
+        Solution {
+            network: self.network,
+            voltages,
+            generation,
+            scheduled: self.scheduled(dispatch, deviation),
+            rated: self.rated,
+        }
     }
 
     /// The factored Jacobian of the mismatches by angle and magnitude.
@@ -273,7 +300,9 @@ impl Solution<'_> {
             Quantity::Reactive(bus) => self.generation[bus][1],
             Quantity::Active(unit) => self.scheduled[unit],
             Quantity::Slack => self.generation[self.network.slack][0],
-            Quantity::Flow(line, end) => self.network.branches[line].flows_at(&self.voltages)[end as usize].apparent(),
+            Quantity::Flow(line, end) => {
+                self.rated.value(&self.network.branches[line].flows_at(&self.voltages)[end as usize])
+            }
             Quantity::Angle(line) => {
                 let angle = self.network.branches[line].angle_at(&self.voltages);
                 angle - TAU * (angle / TAU).round()

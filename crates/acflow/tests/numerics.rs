@@ -1,7 +1,7 @@
 //! The batched path and the adjoint, against plain Newton and finite differences.
 
 use ddsopf_acflow::{Adjoint, Batch, PowerFlow};
-use ddsopf_grid::{Deviation, Deviations, Dispatch, End, Network, Quantity, synthetic};
+use ddsopf_grid::{Deviation, Deviations, Dispatch, End, Network, Quantity, Rated, synthetic};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -120,8 +120,13 @@ fn a_survey_ranks_the_samples_for_every_limit() {
 
 #[test]
 fn adjoint_gradients_match_finite_differences() {
+    check_adjoint(Rated::Power);
+    check_adjoint(Rated::Current);
+}
+
+fn check_adjoint(rated: Rated) {
     let (network, dispatch) = setup();
-    let flow = PowerFlow::new(&network);
+    let flow = PowerFlow::new(&network).with_ratings_of(rated);
     let (dp, dq) = draw(&network, 1, 5.0).into_rows();
     let start = flow.nominal(&dispatch, None).unwrap();
     let voltages = flow.newton(&dispatch, Deviation { dp_mw: &dp, dq_mvar: &dq }, &start).unwrap();

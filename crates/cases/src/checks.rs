@@ -13,7 +13,8 @@ pub(crate) const OF_ROWS: [fn(&mut Draft); 7] =
 
 pub(crate) const USUAL_BAND: [f64; 2] = [0.9, 1.1];
 
-const NO_BAND: Topic = Topic(Effect::Limits, "these buses have no voltage limits in the file, and get 0.9 to 1.1 p.u.");
+pub(crate) const NO_BAND: Topic =
+    Topic(Effect::Limits, "these buses have no voltage limits in the file, and get 0.9 to 1.1 p.u.");
 const AT_ISOLATED: Topic = Topic(Effect::PowerLost, "these are at isolated buses, and so out of service");
 const DISPATCHABLE_LOADS: Topic =
     Topic(Effect::Limits, "dispatchable loads are taken as generators with negative output, and no fixed power factor");
@@ -120,15 +121,17 @@ fn bus_values(Draft { case, problems, notes, .. }: &mut Draft) {
 }
 
 fn generator_values(draft: &mut Draft) {
+    let mut problems = std::mem::take(&mut draft.problems);
     for (unit, row) in draft.case.generators.iter().zip(1..).filter(|(unit, _)| unit.in_service) {
         Faults::default()
             .range("P", unit.p_min_mw, unit.p_max_mw)
             .range("Q", unit.q_min_mvar, unit.q_max_mvar)
-            .report(&mut draft.problems, || format!("generator {row} (bus {})", unit.bus));
+            .report(&mut problems, || format!("{} (bus {})", draft.generator_name(row - 1), unit.bus));
         if unit.p_min_mw < 0.0 && unit.p_max_mw == 0.0 {
             draft.notes.at(DISPATCHABLE_LOADS, unit.bus, row);
         }
     }
+    draft.problems = problems;
 }
 
 fn branch_values(draft: &mut Draft) {

@@ -8,7 +8,7 @@ use ddsopf_study::text::listed;
 /// A piecewise-linear cost may lie this share of its largest value above its convex hull.
 const ROUNDING: f64 = 1e-3;
 
-const FREE: Topic = Topic(Effect::Costs, "these generators have no cost, and count as free");
+pub(crate) const FREE: Topic = Topic(Effect::Costs, "these generators have no cost, and count as free");
 const CONCAVE: Topic =
     Topic(Effect::Costs, "these generators' costs bend downwards, so a far cheaper dispatch may be missed");
 const STRAIGHTENED: Topic =

@@ -1,7 +1,7 @@
 //! What every reader fills in.
 
 use crate::notes::Notes;
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Label, Labels, Rated};
 use ddsopf_study::Problems;
 use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
@@ -26,6 +26,12 @@ pub(crate) struct Draft {
     pub compensators: Vec<usize>,
     /// So many of the last buses are not the file's, but the star points of transformers.
     pub star_points: usize,
+    pub labels: Labels,
+    /// The buses whose generators set their Q, and hold no voltage.
+    pub fixed_q: Vec<BusNumber>,
+    pub rated: Rated,
+    /// P and Q of generators, by index, whose rows hold the file's results until the read-back check has seen those.
+    pub set_points: Vec<(usize, [f64; 2])>,
     /// In MW for each hour, for the generators, by index, that the file gives one.
     pub ramps: BTreeMap<usize, f64>,
     /// The machine id of each generator, where the format has one.
@@ -81,6 +87,23 @@ impl Draft {
     pub fn add_branch(&mut self, line: BranchRow, origin: String) {
         self.branch_origins.insert(self.case.branches.len(), origin);
         self.case.branches.push(line);
+    }
+
+    pub fn add_labelled_branch(&mut self, line: BranchRow, label: Label) {
+        self.add_branch(line, label.to_string());
+        self.labels.branches.push(label);
+    }
+
+    /// Returns its index.
+    pub fn add_labelled_generator(&mut self, unit: GeneratorRow, label: Label) -> usize {
+        self.case.generators.push(GeneratorRow { base_mva: self.case.base_mva, ..unit });
+        self.labels.generators.push(label);
+        self.case.generators.len() - 1
+    }
+
+    /// "generator 3", with its label where it has one.
+    pub fn generator_name(&self, index: usize) -> String {
+        format!("generator {}{}", index + 1, self.labels.generators.get(index).map_or(String::new(), Label::as_suffix))
     }
 
     /// Adds a free source of reactive power alone, and returns its index.

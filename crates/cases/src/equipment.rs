@@ -1,7 +1,7 @@
 //! Finds a case's rows from the ways in which files of outages name them.
 
 use crate::draft::{Circuit, Draft, Parsed};
-use ddsopf_grid::{BusNumber, Case};
+use ddsopf_grid::{BusNumber, Case, Labels};
 use std::collections::HashMap;
 
 /// Something that is taken out of service.
@@ -30,6 +30,7 @@ pub(crate) struct Equipment {
     pub circuits: Vec<Circuit>,
     machines: Vec<String>,
     pub has_own_ids: bool,
+    pub labels: Labels,
 }
 
 impl Equipment {
@@ -50,7 +51,7 @@ impl Equipment {
         let machines = draft.case.generators.iter().enumerate().map(|(at, unit)| {
             draft.machine_ids.get(at).map_or_else(|| next_id(&[unit.bus]), |id| id.trim().to_uppercase())
         });
-        Self { circuits, machines: machines.collect(), has_own_ids }
+        Self { circuits, machines: machines.collect(), has_own_ids, labels: draft.labels.clone() }
     }
 }
 

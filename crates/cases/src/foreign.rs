@@ -1,6 +1,6 @@
 //! Formats that we do not read, each with the way to convert it.
 
-pub(crate) const READ: &str = "ddsopf reads MATPOWER (.m, .mat), PSS/E RAW and PowerModels JSON";
+pub(crate) const READ: &str = "ddsopf reads MATPOWER (.m, .mat), PSS/E RAW, PowerModels JSON, pandapower's JSON, and PyPSA's netCDF and CSV folders";
 
 /// A format that we do not read, and what to do about it.
 #[derive(Clone, Copy)]
@@ -10,15 +10,13 @@ const EXPORT_RAW: &str = "Export it as PSS/E RAW from the program that wrote it"
 const BY_POWSYBL: &str =
     "Convert it with pypowsybl: pypowsybl.network.load(FILE).save('grid.mat', format='MATPOWER'), and give costs=";
 
-pub(crate) const PANDAPOWER: Foreign = Foreign(
-    "a pandapower network",
-    "Convert it in Python: from pandapower.converter.matpower import to_mpc; to_mpc(net, 'grid.mat', init='flat', mode='opf')",
-);
+pub(crate) const PANDAPOWER: Foreign =
+    Foreign("a pandapower network, but not in JSON", "Save it in Python with pandapower.to_json(net, 'grid.json')");
 pub(crate) const RAWX: Foreign = Foreign("a PSS/E RAWX file", "Save it from PSS/E as a RAW file");
 pub(crate) const XIIDM: Foreign = Foreign("a PowSyBl network", BY_POWSYBL);
 pub(crate) const PYPSA: Foreign = Foreign(
-    "a PyPSA network, or a part of one",
-    "PyPSA exports none of these, so write its buses, lines, transformers and generators into MATPOWER's tables",
+    "a PyPSA network in another form, or a part of one",
+    "Give the folder that export_to_csv_folder wrote, or the file of export_to_netcdf",
 );
 pub(crate) const CIM: Foreign = Foreign("a CIM (CGMES) model", BY_POWSYBL);
 pub(crate) const PYPOWER: Foreign =

@@ -2,15 +2,25 @@
 
 use crate::draft::{Draft, Parsed};
 use crate::foreign::{BY_ENDING, CIM, Foreign, IEEE_CDF, NEW_MAT, PANDAPOWER, PYPOWER, PYPSA, READ, XIIDM};
-use crate::{matpower, powermodels, raw};
+use crate::{matpower, pandapower, powermodels, pypsa, raw};
 use ddsopf_study::text;
 use std::path::Path;
 
-pub(crate) fn of_folder(path: &Path) -> String {
-    if path.join("buses.csv").is_file() { PYPSA.refusal() } else { "it is a folder, not a file".into() }
+pub(crate) fn read_folder(path: &Path, snapshot: Option<&str>) -> Parsed<Draft> {
+    if path.join("buses.csv").is_file() {
+        pypsa::read_folder(path, snapshot)
+    } else {
+        Err("it is a folder, not a file".into())
+    }
 }
 
-pub(crate) fn read(path: &Path, bytes: &[u8]) -> Parsed<Draft> {
+pub(crate) fn read(path: &Path, bytes: &[u8], snapshot: Option<&str>) -> Parsed<Draft> {
+    if pypsa::is_netcdf(bytes) {
+        return pypsa::read_netcdf(bytes, snapshot);
+    }
+    if snapshot.is_some() {
+        return Err("it is no PyPSA network, so it has no snapshots for snapshot= to choose from".into());
+    }
     let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     if matpower::mat::is_mat(bytes) {
         return matpower::read_mat(bytes);
@@ -40,7 +50,8 @@ fn read_text(ending: &str, text: &str) -> Parsed<Draft> {
         return Err("it is empty".into());
     }
     if start.starts_with('{') || ending == "json" {
-        return powermodels::read(text);
+        let document = powermodels::parse(text)?;
+        return if pandapower::is_net(&document) { pandapower::read(&document) } else { powermodels::read(&document) };
     }
     let is_raw = ending == "raw" || start.starts_with("@!") || (ending != "m" && start.starts_with(['0', '1']));
     let read = if is_raw { raw::read(text) } else { matpower::read_script(text) };

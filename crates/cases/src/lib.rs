@@ -1,4 +1,4 @@
-//! Reads MATPOWER, PSS/E RAW and PowerModels files into a [`Case`] that the model can take, and says what it changed.
+//! Reads MATPOWER, PSS/E RAW, PowerModels, pandapower and PyPSA files into a [`Case`] that the model can take, and says what it changed.
 //!
 //! ```
 //! use ddsopf_acflow::PowerFlow;
@@ -24,13 +24,16 @@ mod checks;
 mod costs;
 mod dc_links;
 mod draft;
+mod elements;
 mod equipment;
 mod foreign;
 mod formats;
 mod matpower;
 mod notes;
 mod outages;
+mod pandapower;
 mod powermodels;
+mod pypsa;
 mod raw;
 mod stored_state;
 mod topology;
@@ -40,7 +43,7 @@ pub use matpower::write::to_matpower;
 pub use outages::{NamedOutage, OutageFile};
 pub use stored_state::StoredState;
 
-use ddsopf_grid::{BusNumber, Case, Cost};
+use ddsopf_grid::{BusNumber, Case, Cost, Labels, Rated};
 use ddsopf_study::text;
 use draft::Draft;
 use equipment::Equipment;
@@ -77,10 +80,19 @@ pub struct Loaded {
     pub stored_state: Option<StoredState>,
     /// The buses at the ends of fixed transfers within the grid, such as DC lines.
     pub terminals: Vec<BusNumber>,
+    /// The buses whose generators have a reactive range, but hold no voltage. Their Q is a set point.
+    pub fixed_q: Vec<BusNumber>,
+    /// What the branches' ratings bound. A power flow must be told: see `PowerFlow::with_ratings_of`.
+    pub rated: Rated,
     equipment: Equipment,
 }
 
 impl Loaded {
+    /// The file's own names for its generators and branches. Rows that were added to it have none.
+    pub fn labels(&self) -> &Labels {
+        &self.equipment.labels
+    }
+
     /// The loss of each branch in service. A three-winding transformer is lost as a whole.
     pub fn branch_outages(&self) -> Vec<NamedOutage> {
         outages::of_branches(&self.case, &self.equipment)
@@ -88,7 +100,7 @@ impl Loaded {
 
     /// The loss of each generator in service.
     pub fn generator_outages(&self) -> Vec<NamedOutage> {
-        outages::of_generators(&self.case)
+        outages::of_generators(&self.case, &self.equipment)
     }
 
     /// Reads a PSS/E `.con` file, a MATPOWER contingency table or a CSV file, and finds its elements in the case.
@@ -118,21 +130,34 @@ fn in_file(path: &Path, cause: &str) -> Error {
 }
 
 impl CaseFile {
-    /// Reads a file, or a folder far enough to say what it is. The content tells the format, or else the name does.
+    /// Reads a file, or a folder of PyPSA's. The content tells the format, or else the name does.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::read_snapshot(path, None)
+    }
+
+    /// As [`read`](Self::read), for one snapshot of a PyPSA network, by its name or its number from 0.
+    pub fn read_snapshot(path: impl AsRef<Path>, snapshot: Option<&str>) -> Result<Self, Error> {
         let path = path.as_ref();
-        if path.is_dir() {
-            return Err(in_file(path, &formats::of_folder(path)));
+        let draft = match path.is_dir() {
+            true => formats::read_folder(path, snapshot),
+            false => formats::read(path, &text::read_bytes(path).map_err(refusal)?, snapshot),
+        };
+        Self::of_draft(path, draft)
+    }
+
+    fn of_draft(path: &Path, draft: draft::Parsed<Draft>) -> Result<Self, Error> {
+        let mut draft = draft.map_err(|cause| in_file(path, &cause))?;
+        let balance = stored_state::Balance::of(&mut draft);
+        for (index, [p_mw, q_mvar]) in std::mem::take(&mut draft.set_points) {
+            let unit = &mut draft.case.generators[index];
+            (unit.p_mw, unit.q_mvar) = (p_mw, q_mvar);
         }
-        Self::parse(path, &text::read_bytes(path).map_err(refusal)?)
+        Ok(Self { path: path.to_owned(), draft, balance })
     }
 
     /// As [`read`](Self::read), for the content of a file of this name.
     pub fn parse(path: impl AsRef<Path>, bytes: &[u8]) -> Result<Self, Error> {
-        let path = path.as_ref().to_owned();
-        let mut draft = formats::read(&path, bytes).map_err(|cause| in_file(&path, &cause))?;
-        let balance = stored_state::Balance::of(&mut draft);
-        Ok(Self { path, draft, balance })
+        Self::of_draft(path.as_ref(), formats::read(path.as_ref(), bytes, None))
     }
 
     /// Its rows, which may still be faulty.
@@ -198,6 +223,7 @@ impl CaseFile {
 
         let stored_state = self.balance.verdict(&self.draft);
         let (left_out, equipment) = (self.draft.notes.in_words(&self.draft.case), Equipment::of(&self.draft));
-        Ok(Loaded { left_out, case: self.draft.case, stored_state, terminals: self.draft.terminals, equipment })
+        let Draft { case, terminals, fixed_q, rated, .. } = self.draft;
+        Ok(Loaded { left_out, case, stored_state, terminals, fixed_q, rated, equipment })
     }
 }

@@ -1,7 +1,7 @@
 //! PowerModels' JSON, and pandapower's dialect of it. `docs/formats.md` lists every field.
 
 use crate::draft::{DcLink, Draft, MAX_ROWS, Parsed, bus_number, cost_of};
-use crate::foreign::{PANDAPOWER, RAWX, READ, XIIDM};
+use crate::foreign::{RAWX, READ, XIIDM};
 use crate::notes::{CURRENT_RATINGS, CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, BusRow, GeneratorRow};
 use num_complex::Complex64;
@@ -94,18 +94,21 @@ impl Row<'_> {
     }
 }
 
-pub(crate) fn read(text: &str) -> Parsed<Draft> {
-    let document: Value = serde_json::from_str(text)
+pub(crate) fn parse(text: &str) -> Parsed<Value> {
+    serde_json::from_str(text)
         .or_else(|_| serde_json::from_str(&with_words_quoted(text)))
-        .map_err(|error| format!("it is not valid JSON at line {}, column {}", error.line(), error.column()))?;
-    check_kind(&document)?;
-    let top = Row { name: String::new(), fields: &document };
+        .map_err(|error| format!("it is not valid JSON at line {}, column {}", error.line(), error.column()))
+}
+
+pub(crate) fn read(document: &Value) -> Parsed<Draft> {
+    check_kind(document)?;
+    let top = Row { name: String::new(), fields: document };
     let mut draft = Draft::default();
     draft.case.base_mva = top.number("baseMVA")?;
     let is_per_unit = document["per_unit"].as_bool().ok_or("`per_unit` must be true or false")?;
-    let units = Units::of(&document, draft.case.base_mva, is_per_unit);
+    let units = Units::of(document, draft.case.base_mva, is_per_unit);
     for (table, read_row) in TABLES {
-        for row in rows(&document, table)? {
+        for row in rows(document, table)? {
             if let Err(fault) = read_row(&row, &units, &mut draft) {
                 draft.problems.add(format!("{}: {fault}", row.name));
             }
@@ -138,7 +141,6 @@ fn with_words_quoted(text: &str) -> String {
 
 fn check_kind(document: &Value) -> Parsed<()> {
     let refusals = [
-        (document["_class"] == "pandapowerNet" || document["bus"]["_class"] == "DataFrame", PANDAPOWER.refusal()),
         (document["network"]["caseid"].is_object(), RAWX.refusal()),
         (document["minimumValidationLevel"].is_string(), XIIDM.refusal()),
         (document["multinetwork"] == true, "it holds several networks. Save the one to study, from `nw`, alone".into()),

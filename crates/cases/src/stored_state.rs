@@ -154,7 +154,7 @@ fn describe(draft: &Draft, node: &Node) -> String {
     attached.extend(buses.values().any(|bus| bus.shunt_mw != 0.0 || bus.shunt_mvar != 0.0).then(|| "a shunt".into()));
     attached.extend(draft.devices.iter().filter(|(bus, _)| buses.contains_key(bus)).map(|(_, name)| name.clone()));
     let units = case.generators.iter().zip(1..).filter(|(unit, _)| unit.in_service && buses.contains_key(&unit.bus));
-    attached.extend(units.map(|(_, row)| format!("generator {row}")));
+    attached.extend(units.map(|(_, row)| draft.generator_name(row - 1)));
     let touches =
         |line: &BranchRow| line.in_service && (buses.contains_key(&line.from) || buses.contains_key(&line.to));
     attached.extend(

@@ -12,7 +12,8 @@ use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
 use std::{env, fs};
 
-const STAGES: [&str; 9] = ["prepare", "sample", "powerflow", "certify", "select", "enhance", "sopf", "series", "audit"];
+const STAGES: [&str; 10] =
+    ["prepare", "sample", "powerflow", "certify", "select", "enhance", "sopf", "series", "review", "audit"];
 /// The recipes that solve an OPF.
 const SOLVING: [&str; 4] = ["iterate", "frontier", "series", "campaign"];
 const OLDEST_JUST: [u32; 2] = [1, 40];
@@ -75,7 +76,29 @@ fn interface() -> Command {
         )
 }
 
+/// The stage that this program was started as, by one of the names in `src/stages`.
+#[cfg(feature = "stages")]
+fn as_stage() -> Option<fn() -> ExitCode> {
+    Some(match env::args_os().next()?.to_str()?.strip_prefix("ddsopf-")? {
+        "prepare" => ddsopf_prepare::main,
+        "sample" => ddsopf_sample::main,
+        "powerflow" => ddsopf_powerflow::main,
+        "certify" => ddsopf_certify::main,
+        "select" => ddsopf_select::main,
+        "enhance" => ddsopf_enhance::main,
+        "sopf" => ddsopf_sopf::main,
+        "series" => ddsopf_series::main,
+        "review" => ddsopf_review::main,
+        "clean" => ddsopf_clean::main,
+        _ => return None,
+    })
+}
+
 fn main() -> ExitCode {
+    #[cfg(feature = "stages")]
+    if let Some(stage) = as_stage() {
+        return stage();
+    }
     let matches = interface().get_matches();
     let Some((name, given)) = matches.subcommand() else { return ExitCode::from(2) };
     let result = match name {
@@ -168,7 +191,8 @@ fn find_just() -> Result<PathBuf, Fault> {
 }
 
 fn run(recipe: &str, given: &ArgMatches) -> Result<(), Fault> {
-    let is_audit = home::below("pipelines/audit.just").any(|(_, text)| text.contains(&format!("\n{recipe} ")));
+    let is_audit =
+        home::below("pipelines/audit.just").any(|(_, text)| text.contains(&format!("\n{recipe} *options: _audit")));
     stage(if is_audit {
         "audit"
     } else if SOLVING.contains(&recipe) {
@@ -180,6 +204,10 @@ fn run(recipe: &str, given: &ArgMatches) -> Result<(), Fault> {
     let home = home::unpack(&tools)
         .map_err(|error| Fault(1, format!("{}. DDSOPF_TOOLS names another folder", cannot_write(&tools, &error).1)))?;
     command.arg("--justfile").arg(home.join("justfile")).arg(recipe);
+    // In a virtual environment, its own Python fetches the public cases.
+    if let Some(python) = Some(stage_prefix()?.with_file_name("python3")).filter(|python| python.is_file()) {
+        command.env("DDSOPF_PYTHON", env::var_os("DDSOPF_PYTHON").unwrap_or(python.into()));
+    }
     command.env("DDSOPF_HOME", home).env("DDSOPF_TOOLS", tools).env("DDSOPF_BIN", stage_prefix()?);
     hand_over(command, given)
 }

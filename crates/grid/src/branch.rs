@@ -71,7 +71,7 @@ impl BranchEnd {
 pub struct EndFlow {
     pub p: f64,
     pub q: f64,
-    v_near: f64,
+    pub(crate) v_near: f64,
     v_far: f64,
     in_phase: f64,
     quadrature: f64,

@@ -9,11 +9,13 @@ mod contingency;
 mod cost;
 mod dispatch;
 mod hull;
+mod label;
 mod limits;
 mod network;
 mod outage;
 mod participation;
 mod pickup;
+mod rated;
 pub mod synthetic;
 mod tolerance;
 
@@ -26,10 +28,12 @@ pub use cost::Cost;
 pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
 #[doc(hidden)]
 pub use hull::lower_hull;
+pub use label::{Label, Labels};
 pub use limits::{Limit, Quantity, Side};
 pub use network::{Branch, Bus, Generator, Interval, Network};
 pub use outage::Outage;
 pub use participation::Shares;
 #[doc(hidden)]
 pub use pickup::Pickup;
+pub use rated::Rated;
 pub use tolerance::Tolerance;

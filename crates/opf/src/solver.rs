@@ -37,6 +37,17 @@ impl<'a> Solver<'a> {
         Self { opf: Opf { reach, ..self.opf }, ..self }
     }
 
+    /// Says for each bus whether it holds its voltage. The generators at any other have their Q as a set point. By
+    /// default, each bus that [can](ddsopf_grid::Network::can_hold_voltage) does.
+    ///
+    /// # Panics
+    /// If there is not one entry for each bus.
+    pub fn with_voltage_control(mut self, holds_voltage: Vec<bool>) -> Self {
+        assert_eq!(holds_voltage.len(), self.opf.holds_voltage.len(), "an entry for each bus");
+        self.opf.holds_voltage.iter_mut().zip(holds_voltage).for_each(|(can, does)| *can &= does);
+        self
+    }
+
     /// Chooses what solves the programs.
     pub fn with_engine(self, engine: Engine) -> Self {
         Self { opf: Opf { backend: self.opf.backend.on(engine), ..self.opf }, ..self }

@@ -206,7 +206,8 @@ fn anchor_paths(key: &str, value: &mut Value, folder: &Path) {
     match value {
         Value::String(text) => {
             let anchored = folder.join(&*text);
-            let is_file = anchored.is_file() || Path::new(text).extension().is_some();
+            let is_file =
+                anchored.is_file() || anchored.join("buses.csv").is_file() || Path::new(text).extension().is_some();
             if PATH_KEYS.contains(&key) || (MAYBE_PATH_KEYS.contains(&key) && is_file) {
                 *text = anchored.to_string_lossy().into_owned();
             }

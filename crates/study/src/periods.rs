@@ -54,6 +54,7 @@ impl Study {
             costs: self.costs.clone(),
             dc_lines: self.dc_lines,
             island: self.island,
+            snapshot: self.snapshot.clone(),
             level: 0.0,
             plant: self.plant.iter().map(certain).collect(),
             participation: match self.participation {

@@ -1,7 +1,7 @@
 //! The settings of a study. `docs/settings.md` describes each.
 
 use crate::choices::*;
-use crate::uncertain::{Correlation, Group, OneOrMore, Plant, Series};
+use crate::uncertain::{Correlation, Group, Label, OneOrMore, Plant, Series};
 use crate::{Error, FORMAT, Result, check_format, text};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -18,6 +18,8 @@ pub struct Study {
     pub dc_lines: DcLines,
     /// A bus of the island to study, where the case has several.
     pub island: Option<i64>,
+    /// Of a PyPSA network: its name, or its number from 0.
+    pub snapshot: Option<Label>,
     pub preset: Preset,
     /// The policy that `preset=paper` chooses.
     #[serde(skip_serializing)]
@@ -126,6 +128,7 @@ impl Default for Study {
             costs: None,
             dc_lines: DcLines::default(),
             island: None,
+            snapshot: None,
             preset: Preset::default(),
             paper_policy: Policy::default(),
             level: 0.03,

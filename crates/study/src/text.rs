@@ -106,6 +106,19 @@ pub fn significant(value: f64) -> String {
     if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
 }
 
+/// A number to five digits, and to the cent where it is large.
+pub fn rounded(number: f64) -> String {
+    match number.abs() {
+        1000.0.. => grouped(number, 2),
+        1e-6.. => {
+            let text = format!("{number:.*}", (4.0 - number.abs().log10().floor()) as usize);
+            text.trim_end_matches('0').trim_end_matches('.').to_owned()
+        }
+        0.0 => "0".into(),
+        _ => format!("{number:.1e}"),
+    }
+}
+
 /// "3, 4, 5", cut short if the list is long.
 pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     const SHOWN: usize = 12;

@@ -165,12 +165,12 @@ pub fn dearest(mut rows: Vec<MarginRow>, cost: f64) -> Vec<MarginRow> {
     rows
 }
 
-pub fn margin_frame(network: &Network, rows: &[MarginRow]) -> Frame {
-    let limits = network.limits();
+pub fn margin_frame(grid: &Grid, rows: &[MarginRow]) -> Frame {
+    let (network, limits) = (&grid.network, grid.network.limits());
     let each = || rows.iter().map(|row| (row, &limits[row.limit], network.unit(limits[row.limit].quantity)));
     Frame::new()
         .indices("limit", rows.iter().map(|row| row.limit))
-        .texts("name", each().map(|(_, limit, _)| network.describe(limit)))
+        .texts("name", each().map(|(_, limit, _)| grid.limit_name(limit)))
         .texts("unit", each().map(|(_, _, unit)| unit.0))
         .floats("bound", each().map(|(_, limit, unit)| limit.bound * unit.1))
         .floats(

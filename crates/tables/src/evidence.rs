@@ -3,7 +3,7 @@
 use crate::grid::Grid;
 use crate::outcomes::{OutcomeFiles, OutcomeRow};
 use crate::records::Tally;
-use ddsopf_grid::{Limit, Network, Quantity};
+use ddsopf_grid::{Limit, Quantity};
 use ddsopf_study::{Error, MeasureName, Result, Study, Weights};
 use ddsopf_uncertainty::{Evidence, Measure};
 use std::path::Path;
@@ -60,10 +60,10 @@ pub fn fewest_samples(study: &Study) -> Option<u64> {
     study.risk.map(|risk| Measuring::of(study).measure(&[]).fewest_samples(risk, study.delta(1)))
 }
 
-pub fn tally(evidence: &Evidence, network: &Network) -> Tally {
+pub fn tally(evidence: &Evidence, grid: &Grid) -> Tally {
     let Evidence { samples, violated, diverged, largest, ref counts, .. } = *evidence;
     let worst_limit = (0..counts.len()).rev().filter(|&limit| counts[limit] > 0).max_by_key(|&limit| counts[limit]);
-    let worst_limit_name = worst_limit.map(|limit| network.describe(&network.limits()[limit]));
+    let worst_limit_name = worst_limit.map(|limit| grid.limit_name(&grid.network.limits()[limit]));
     Tally {
         samples,
         violated,

@@ -54,6 +54,22 @@ pub fn hash_file(path: &Path) -> Result<String> {
     Ok(merge_subtrees_root(&left, &right, Mode::Hash).to_string())
 }
 
+/// The hash of a file, or of the CSV files in a folder, which is how PyPSA exports a network.
+pub fn hash_input(path: &Path) -> Result<String> {
+    if !path.is_dir() {
+        return hash_file(path);
+    }
+    let mut hashes = Vec::new();
+    for entry in fs::read_dir(path).reading(path)? {
+        let file = entry.reading(path)?.path();
+        if file.extension().is_some_and(|ending| ending == "csv") && file.is_file() {
+            hashes.push(format!("{:?} {}\n", file.file_name().unwrap_or_default(), hash_file(&file)?));
+        }
+    }
+    hashes.sort();
+    Ok(hash_bytes(hashes.concat().as_bytes()))
+}
+
 /// The folder that holds `path`, which is "." for a bare name.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))

@@ -4,13 +4,17 @@ use crate::outages::{EMERGENCY_BOUND, OutageList, Pair};
 use crate::{Frame, Provenance, Table, TableFile, write_table};
 use ddsopf_acflow::{Outages, PowerFlow};
 use ddsopf_grid::{
-    BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Interval, Limit, Network, Tolerance,
+    BranchRow, BusKind, BusNumber, BusRow, Case, Cost, GeneratorRow, Interval, Label, Labels, Limit, Network, Quantity,
+    Rated, Tolerance,
 };
+use ddsopf_study::text::one_line;
 use ddsopf_study::{Error, Result};
 use ddsopf_uncertainty::Distribution;
 use std::path::Path;
 
 const WORKING_BASE: &str = "working_base_mva";
+const FIXED_Q: &str = "fixed_q";
+const BY_CURRENT: &str = "rated_by_current";
 const REACH: &str = "reach";
 const SWITCHES: [&str; 2] = ["switches", "switches_after_outage"];
 const BUS_KINDS: [(BusKind, &str); 3] =
@@ -51,6 +55,10 @@ pub struct Grid {
     pub switching: Switching,
     /// For each generator in service, the set points that its ramp allows, in p.u.
     pub reach: Vec<Interval>,
+    pub labels: Labels,
+    /// The buses that hold no voltage, whatever their generators' range, in rising order.
+    pub fixed_q: Vec<BusNumber>,
+    pub rated: Rated,
 }
 
 /// When a bus at a reactive limit gives up its voltage.
@@ -62,7 +70,7 @@ pub struct Switching {
 
 impl Grid {
     pub fn power_flow(&self) -> PowerFlow<'_> {
-        PowerFlow::new(&self.network).with_switching(self.switching.intact)
+        PowerFlow::new(&self.network).with_switching(self.switching.intact).with_ratings_of(self.rated)
     }
 
     /// `flow` is the grid's own.
@@ -75,7 +83,37 @@ impl Grid {
     pub fn describe(&self, limits: &[Limit], Pair { limit, outage }: Pair) -> String {
         let after =
             outage.map_or(String::new(), |outage| format!(" after the loss of {}", self.outages.rows[outage].name));
-        self.network.describe(&limits[limit]) + &after
+        self.limit_name(&limits[limit]) + &after
+    }
+
+    /// "flow on branch 3 (1-2) at bus 1", with the user's own name for the element where the case has such names.
+    pub fn limit_name(&self, limit: &Limit) -> String {
+        let (network, name) = (&self.network, self.network.describe(limit));
+        let label = |labels: &[Label], row: usize| labels.get(row - 1).map_or(String::new(), Label::as_suffix);
+        let bus = match limit.quantity {
+            _ if self.labels.is_empty() => return name,
+            Quantity::Active(unit) => return name + &label(&self.labels.generators, network.generators[unit].row),
+            Quantity::Flow(line, _) | Quantity::Angle(line) => {
+                return name + &label(&self.labels.branches, network.branches[line].row);
+            }
+            Quantity::Voltage(bus) | Quantity::Reactive(bus) => bus,
+            Quantity::Slack => network.slack,
+        };
+        // Isolated buses only push the others further down the case's list.
+        let own = self.case.buses[bus..].iter().find(|row| row.number == network.buses[bus].number);
+        own.filter(|row| !row.name.is_empty()).map_or(name.clone(), |row| format!("{name} [{}]", one_line(&row.name)))
+    }
+
+    /// For each bus in service, whether it holds its voltage at first.
+    pub fn holds_voltage(&self) -> Vec<bool> {
+        let each = self.network.buses.iter().zip(self.network.can_hold_voltage());
+        each.map(|(bus, can)| can && self.fixed_q.binary_search(&bus.number).is_err()).collect()
+    }
+
+    /// Adds the user's names for the generators in service, where the case has such names.
+    pub fn with_generator_names(&self, frame: Frame) -> Frame {
+        let labels = self.network.generators.iter().filter_map(|unit| self.labels.generators.get(unit.row - 1));
+        with_labels(frame, &labels.cloned().collect::<Vec<_>>())
     }
 
     /// Whether nothing is uncertain, so that the run is the plain AC-OPF and has no certificate.
@@ -97,8 +135,8 @@ impl Grid {
     pub fn write(&self, folder: &Path, provenance: &Provenance) -> Result<()> {
         let tables = [
             ("buses", self.buses()),
-            ("generators", self.generators()),
-            ("branches", self.branches()),
+            ("generators", with_labels(self.generators(), &self.labels.generators)),
+            ("branches", with_labels(self.branches(), &self.labels.branches)),
             ("sources", crate::sources::frame(&self.network, &self.distribution)),
             ("correlation", crate::sources::correlation_frame(&self.distribution)),
             ("limits", self.limits()),
@@ -113,11 +151,12 @@ impl Grid {
     pub fn read(folder: &Path) -> Result<Self> {
         let load = |name: &str| TableFile::load(&folder.join(format!("{name}.parquet")));
         let (buses, sources) = (load("buses")?, load("sources")?);
+        let (generators, branches) = (load("generators")?, load("branches")?);
         let case = Case {
             base_mva: buses.floats("system_base_mva")?.first().copied().unwrap_or(1.0),
             buses: read_buses(&buses)?,
-            generators: read_generators(&load("generators")?)?,
-            branches: read_branches(&load("branches")?)?,
+            generators: read_generators(&generators)?,
+            branches: read_branches(&branches)?,
         };
         let source_buses: Vec<_> = sources.ints("bus")?.into_iter().map(BusNumber).collect();
         // Format 1 computed on the file's base.
@@ -131,13 +170,21 @@ impl Grid {
         };
         let is_set = |name: &str| Ok::<_, Error>(buses.has(name) && buses.bools(name)?.contains(&true));
         let switching = Switching { intact: is_set(SWITCHES[0])?, after_outage: is_set(SWITCHES[1])? };
+        let marked = if buses.has(FIXED_Q) { buses.bools(FIXED_Q)? } else { Vec::new() };
+        let mut fixed_q: Vec<_> =
+            case.buses.iter().zip(marked).filter(|(_, is_fixed)| *is_fixed).map(|(bus, _)| bus.number).collect();
+        fixed_q.sort_unstable();
+        let mut labels = Labels::default();
+        (labels.generators, labels.branches) = (read_labels(&generators)?, read_labels(&branches)?);
         let mut reach = vec![Interval::FREE; network.generators.len()];
         if folder.join(format!("{REACH}.parquet")).exists() {
             let table = load(REACH)?;
             fill(&mut reach, table.floats("p_least_mw")?, |reach, mw| reach.lower = mw / network.base_mva);
             fill(&mut reach, table.floats("p_most_mw")?, |reach, mw| reach.upper = mw / network.base_mva);
         }
-        Ok(Self { case, network, distribution, outages, switching, reach })
+        let is_by_current = branches.has(BY_CURRENT) && branches.bools(BY_CURRENT)?.contains(&true);
+        let rated = if is_by_current { Rated::Current } else { Rated::Power };
+        Ok(Self { case, network, distribution, outages, switching, reach, labels, fixed_q, rated })
     }
 
     fn reach_frame(&self) -> Frame {
@@ -161,6 +208,7 @@ impl Grid {
             .floats(WORKING_BASE, rows.iter().map(|_| self.network.base_mva))
             .bools(SWITCHES[0], rows.iter().map(|_| self.switching.intact))
             .bools(SWITCHES[1], rows.iter().map(|_| self.switching.after_outage))
+            .bools(FIXED_Q, rows.iter().map(|row| self.fixed_q.binary_search(&row.number).is_ok()))
     }
 
     fn generators(&self) -> Frame {
@@ -188,7 +236,8 @@ impl Grid {
             .indices("branch", 1..=rows.len())
             .ints("from_bus", rows.iter().map(|row| row.from.0))
             .ints("to_bus", rows.iter().map(|row| row.to.0))
-            .bools("in_service", rows.iter().map(|row| row.in_service));
+            .bools("in_service", rows.iter().map(|row| row.in_service))
+            .bools(BY_CURRENT, rows.iter().map(|_| self.rated == Rated::Current));
         with_branch_floats(frame, rows)
     }
 
@@ -200,12 +249,30 @@ impl Grid {
             .indices("limit", 0..limits.len())
             .texts("kind", limits.iter().map(|limit| limit.kind()))
             .ints("element", limits.iter().map(|limit| network.element(limit.quantity)))
-            .texts("name", limits.iter().map(|limit| network.describe(limit)))
+            .texts("name", limits.iter().map(|limit| self.limit_name(limit)))
             .texts("unit", limits.iter().map(|limit| network.unit(limit.quantity).0))
             .floats("bound", limits.iter().map(|limit| limit.bound * network.unit(limit.quantity).1))
             .floats("scale", limits.iter().map(|limit| limit.scale * network.unit(limit.quantity).1));
         if self.outages.is_empty() { frame } else { frame.floats(EMERGENCY_BOUND, emergency) }
     }
+}
+
+fn with_labels(frame: Frame, labels: &[Label]) -> Frame {
+    if labels.is_empty() {
+        return frame;
+    }
+    frame
+        .texts("element", labels.iter().map(|label| &label.element))
+        .texts("element_id", labels.iter().map(|label| &label.id))
+        .texts("name", labels.iter().map(|label| &label.name))
+}
+
+fn read_labels(table: &Table) -> Result<Vec<Label>> {
+    if !table.has("element") {
+        return Ok(Vec::new());
+    }
+    let (elements, ids, names) = (table.texts("element")?, table.texts("element_id")?, table.texts("name")?);
+    Ok((0..table.rows()).map(|row| Label::new(elements[row], ids[row], names[row])).collect())
 }
 
 fn read_buses(table: &Table) -> Result<Vec<BusRow>> {

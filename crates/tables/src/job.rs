@@ -2,7 +2,7 @@
 
 use crate::cache::{Destination, Entry, Report};
 use crate::dispatch;
-use crate::files::{files_below, folder_of, hash_bytes, hash_file, scratch_in};
+use crate::files::{files_below, folder_of, hash_bytes, hash_input, scratch_in};
 use crate::grid::Grid;
 use crate::provenance::Provenance;
 use crate::run::{LogEntry, Run};
@@ -104,7 +104,7 @@ impl<'a, S: Serialize> Job<'a, S> {
 
     pub fn input(mut self, role: &str, path: &Path) -> Result<Self> {
         self.paths.insert(role.into(), path.to_owned());
-        Ok(self.hashed_input(role, hash_file(path)?))
+        Ok(self.hashed_input(role, hash_input(path)?))
     }
 
     pub fn hashed_input(mut self, role: &str, hash: String) -> Self {

@@ -5,7 +5,7 @@ mod sheet;
 
 use crate::equipment::{Equipment, Event, Finder};
 use crate::matpower::contab;
-use ddsopf_grid::Case;
+use ddsopf_grid::{Case, Label};
 use ddsopf_study::text::{self, listed, one_line};
 use ddsopf_study::{Error, Problems, Result};
 use std::collections::HashMap;
@@ -43,6 +43,7 @@ pub(crate) fn of_branches(case: &Case, equipment: &Equipment) -> Vec<NamedOutage
             _ => (format!("branch {} ({}-{})", at + 1, line.from, line.to), next),
         };
         if index == next {
+            let name = name + &equipment.labels.branches.get(at).map_or(String::new(), Label::as_suffix);
             outages.push(NamedOutage { name, branches: Vec::new(), generators: Vec::new() });
         }
         outages[index].branches.push(at);
@@ -50,9 +51,12 @@ pub(crate) fn of_branches(case: &Case, equipment: &Equipment) -> Vec<NamedOutage
     outages
 }
 
-pub(crate) fn of_generators(case: &Case) -> Vec<NamedOutage> {
+pub(crate) fn of_generators(case: &Case, equipment: &Equipment) -> Vec<NamedOutage> {
     let units = case.generators.iter().enumerate().filter(|(_, unit)| unit.in_service);
-    let name = |at: usize| format!("generator {} (bus {})", at + 1, case.generators[at].bus);
+    let name = |at: usize| {
+        let label = equipment.labels.generators.get(at).map_or(String::new(), Label::as_suffix);
+        format!("generator {} (bus {}){label}", at + 1, case.generators[at].bus)
+    };
     units.map(|(at, _)| NamedOutage { name: name(at), branches: Vec::new(), generators: vec![at] }).collect()
 }
 

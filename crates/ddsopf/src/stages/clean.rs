@@ -1,3 +1,1 @@
-fn main() -> std::process::ExitCode {
-    ddsopf_clean::main()
-}
+include!("forward.rs");

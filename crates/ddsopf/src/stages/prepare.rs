@@ -1,3 +1,1 @@
-fn main() -> std::process::ExitCode {
-    ddsopf_prepare::main()
-}
+include!("forward.rs");

@@ -1,3 +1,1 @@
-fn main() -> std::process::ExitCode {
-    ddsopf_sample::main()
-}
+include!("forward.rs");

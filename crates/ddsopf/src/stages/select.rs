@@ -1,3 +1,1 @@
-fn main() -> std::process::ExitCode {
-    ddsopf_select::main()
-}
+include!("forward.rs");

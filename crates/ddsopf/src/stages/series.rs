@@ -1,3 +1,1 @@
-fn main() -> std::process::ExitCode {
-    ddsopf_series::main()
-}
+include!("forward.rs");

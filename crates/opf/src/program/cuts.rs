@@ -53,7 +53,8 @@ impl Model<'_> {
                 let at =
                     |variables: &[usize]| [branch.from(), branch.to()].map(|bus| self.variables[variables[bus]].start);
                 let ([v_from, v_to], [from_angle, to_angle]) = (at(&nominal.magnitude), at(&nominal.angle));
-                now = 0.5 * scale * branch.flows(v_from, v_to, from_angle - to_angle)[end as usize].apparent().powi(2);
+                let flow = branch.flows(v_from, v_to, from_angle - to_angle)[end as usize];
+                now = 0.5 * scale * self.rated.value(&flow).powi(2);
             }
             Some((quantity, weight)) => terms.extend(self.variable_of(0, quantity).map(|variable| (variable, weight))),
             None => {}

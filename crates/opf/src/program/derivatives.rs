@@ -203,7 +203,7 @@ impl Problem for Program<'_> {
         }
         for term in &self.terms {
             let flow = &self.flows[term.link as usize][term.end as usize];
-            values[term.row as usize] += 0.5 * term.scale * (flow.p * flow.p + flow.q * flow.q);
+            values[term.row as usize] += 0.5 * term.scale * self.model.rated.square(flow);
         }
     }
 
@@ -228,7 +228,7 @@ impl Problem for Program<'_> {
         for term in &self.terms {
             let (link, end) = (term.link as usize, term.end as usize);
             let (flow, variables) = (&self.flows[link][end], self.links[link].variables_of(end));
-            let gradient = flow.gradient(term.scale * flow.p, term.scale * flow.q);
+            let gradient = self.model.rated.gradient(flow, term.scale);
             for k in 0..4 {
                 add(term.row as usize, variables[k], gradient[k]);
             }
@@ -249,8 +249,9 @@ impl Problem for Program<'_> {
             while let Some(term) = terms.next_if(|term| term.link == index) {
                 squared[term.end as usize] += term.scale * multipliers[term.row as usize];
             }
-            let from = end_hessian(&flows[0], link.rows[0], squared[0], multipliers);
-            let to = end_hessian(&flows[1], link.rows[1], squared[1], multipliers);
+            let weights = |end: usize| link.rows[end].map(|row| multipliers[row as usize]);
+            let from = self.model.rated.hessian(&flows[0], weights(0), squared[0]);
+            let to = self.model.rated.hessian(&flows[1], weights(1), squared[1]);
             let variables = link.variables_of(0);
             for i in 0..4 {
                 for j in 0..i + 1 {
@@ -261,28 +262,19 @@ impl Problem for Program<'_> {
     }
 }
 
-/// Of a flow's part in its balances, and of `squared * |S|^2 / 2`.
-#[inline(always)]
-fn end_hessian(flow: &EndFlow, [p, q]: [u32; 2], squared: f64, multipliers: &[f64]) -> [[f64; 4]; 4] {
-    let mut hessian =
-        flow.hessian(multipliers[p as usize] + squared * flow.p, multipliers[q as usize] + squared * flow.q);
-    if squared != 0.0 {
-        let (of_p, of_q) = (flow.gradient(1.0, 0.0), flow.gradient(0.0, 1.0));
-        for (i, row) in hessian.iter_mut().enumerate() {
-            (0..4).for_each(|j| row[j] += squared * (of_p[i] * of_p[j] + of_q[i] * of_q[j]));
-        }
-    }
-    hessian
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ddsopf_grid::{BusNumber, Deviation, Dispatch, Network, synthetic};
+    use ddsopf_grid::{BusNumber, Deviation, Dispatch, Network, Rated, synthetic};
     use rand::{RngExt, SeedableRng};
 
     #[test]
     fn derivatives_match_finite_differences() {
+        check_derivatives(Rated::Power);
+        check_derivatives(Rated::Current);
+    }
+
+    fn check_derivatives(rated: Rated) {
         let mut case = synthetic::mesh(3);
         case.generators[1].cost = Cost::Piecewise(vec![(0.0, 0.0), (50.0, 900.0), (180.0, 4000.0)]);
         case.generators[2].cost = Cost::Polynomial(vec![1.0, 20.0, 0.03, 1e-4]);
@@ -297,6 +289,7 @@ mod tests {
             q: vec![0.0; 9],
         };
         let mut model = Model::new(&network, &limits, &start, &network.stored);
+        model.rated = rated;
         let copy = model.add_copy(Deviation { dp_mw: &[4.0], dq_mvar: &[-2.0] }, &network.stored, &start.q, 1.0);
         for limit in 0..limits.len() {
             model.enforce(copy, limit, 0.0);

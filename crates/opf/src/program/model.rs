@@ -1,7 +1,7 @@
 //! The variables and constraints that both methods are built from.
 
 use super::state::{Key, Kind};
-use ddsopf_grid::{Cost, Deviation, Dispatch, End, Interval, Limit, Network, Quantity, Side, Voltages};
+use ddsopf_grid::{Cost, Deviation, Dispatch, End, Interval, Limit, Network, Quantity, Rated, Side, Voltages};
 
 const ZERO: Interval = Interval::new(0.0, 0.0);
 
@@ -53,6 +53,7 @@ pub(crate) struct Model<'a> {
     /// Row, variable and coefficient.
     pub linear: Vec<(usize, usize, f64)>,
     pub flows: Vec<FlowTerm>,
+    pub rated: Rated,
     pub copies: Vec<NetworkCopy>,
     /// Each generator's set point.
     pub active: Vec<usize>,
@@ -75,6 +76,7 @@ impl<'a> Model<'a> {
             rows: Vec::new(),
             linear: Vec::new(),
             flows: Vec::new(),
+            rated: Rated::Power,
             copies: Vec::new(),
             active: Vec::new(),
             shares: vec![None; network.generators.len()],

@@ -83,8 +83,8 @@ impl Response {
             Quantity::Flow(line, end) => {
                 let line = &network.branches[line];
                 let (flow, end) = (line.flows_at(&self.voltages)[end as usize], line.ends[end as usize]);
-                let apparent = flow.apparent().max(1e-12);
-                self.terms([end.near, end.far], flow.gradient(flow.p / apparent, flow.q / apparent)).collect()
+                let per_value = 1.0 / model.rated.value(&flow).max(1e-12);
+                self.terms([end.near, end.far], model.rated.gradient(&flow, per_value)).collect()
             }
         }
     }

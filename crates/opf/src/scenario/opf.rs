@@ -62,6 +62,8 @@ pub(crate) struct Opf<'a> {
     pub backend: Backend,
     /// Where each generator's set point may be, besides inside its limits.
     pub reach: Vec<Interval>,
+    /// For each bus, at the start of a solve from cold.
+    pub holds_voltage: Vec<bool>,
 }
 
 impl<'a> Opf<'a> {
@@ -73,13 +75,16 @@ impl<'a> Opf<'a> {
             marginal_cost,
             backend: Backend::new(marginal_cost, options.log_folder.clone()),
             options,
+            holds_voltage: flow.network().can_hold_voltage(),
             reach: vec![Interval::FREE; flow.network().generators.len()],
         }
     }
 
     /// The nominal network at these set points and voltages, with no limit yet.
     pub fn model<'m>(&'m self, dispatch: &'m Dispatch, voltages: &Voltages) -> Model<'m> {
-        Model::new(self.network(), self.flow.limits(), dispatch, voltages).within(&self.reach)
+        let mut model = Model::new(self.network(), self.flow.limits(), dispatch, voltages).within(&self.reach);
+        model.rated = self.flow.rated();
+        model
     }
 
     pub fn network(&self) -> &'a Network {

@@ -68,12 +68,13 @@ fn is_covered(network: &Network, limit: &Limit) -> bool {
 }
 
 /// The middle of each range.
-fn central(network: &Network) -> Dispatch {
+fn central(opf: &Opf<'_>) -> Dispatch {
+    let network = opf.network();
     let (units, buses) = (|| network.generators.iter(), || network.buses.iter());
     Dispatch {
         p: units().map(|unit| middle(within_reach(network, unit.p_range))).collect(),
         participation: units().map(|unit| unit.participation).collect(),
-        holds_voltage: network.can_hold_voltage(),
+        holds_voltage: opf.holds_voltage.clone(),
         q: buses().map(|bus| bus.q_range.clamp(0.0)).collect(),
         v: buses().map(|bus| bus.v_range.clamp(1.0)).collect(),
     }
@@ -93,14 +94,14 @@ fn quiet_guess(opf: &Opf<'_>) -> Guess {
         *v = Interval::new(range.lower + inset, range.upper - inset).clamp(*v);
     }
     let q = network.buses.iter().map(|bus| middle(within_reach(network, bus.q_range))).collect();
-    (Dispatch { q, ..central(network) }, voltages, Start::Cold)
+    (Dispatch { q, ..central(opf) }, voltages, Start::Cold)
 }
 
 /// A flat start, a DC power flow, the case's stored solution, and a flat start with another barrier rule.
 pub(super) fn cold_guesses(opf: &Opf<'_>) -> Vec<Guess> {
     let network = opf.network();
     let (units, buses) = (|| network.generators.iter(), || network.buses.iter());
-    let central = central(network);
+    let central = central(opf);
     let flat = Voltages { angle: vec![0.0; central.v.len()], magnitude: central.v.clone() };
 
     let width = |range: Interval| if range.width().is_finite() { within_reach(network, range).width() } else { 0.0 };

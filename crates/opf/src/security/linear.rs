@@ -145,9 +145,8 @@ impl<'a> Linear<'a> {
         }
         let (weight, slope) = match limit.quantity {
             Quantity::Flow(line, end) => {
-                let flow =
-                    self.intact.flow.network().branches[line].flows_at(self.intact.nominal)[end as usize].apparent();
-                (1.0 / limit.bound, flow / limit.bound)
+                let flow = self.intact.flow.network().branches[line].flows_at(self.intact.nominal)[end as usize];
+                (1.0 / limit.bound, self.intact.flow.rated().value(&flow) / limit.bound)
             }
             // Losses are convex, and only that side's curvature steadies the program.
             Quantity::Slack if limit.side == Side::Upper => (sign, sign),

@@ -49,7 +49,7 @@ fn numbers(name: &str, values: Vec<f64>) -> Expr {
 }
 
 fn find_limit(catalog: &Catalog, asked: &str) -> Result<usize> {
-    let names: Vec<_> = catalog.limits.iter().map(|limit| catalog.grid.network.describe(limit)).collect();
+    let names: Vec<_> = catalog.limits.iter().map(|limit| catalog.grid.limit_name(limit)).collect();
     let by_name = || names.iter().position(|name| name.eq_ignore_ascii_case(asked.trim()));
     asked.parse().ok().filter(|&limit| limit < names.len()).or_else(by_name).ok_or_else(|| {
         let near = nearest(asked, &names).map_or("", String::as_str);

@@ -1,4 +1,4 @@
-//! The `audit` stage: what was violated, why, what was done about it, and whether the certificate is true.
+//! The `audit` stage: what was violated, why, and what was done about it. It also has the commands of `review`.
 //! It needs nothing but a run's folder.
 
 mod catalog;
@@ -7,10 +7,8 @@ mod explain;
 mod limits;
 mod output;
 mod queried;
-mod report;
 mod series;
 mod sql;
-mod verify;
 
 use catalog::Catalog;
 use ddsopf_study::Result;
@@ -79,24 +77,8 @@ enum Command {
         #[arg(value_name = "SQL", conflicts_with = "query")]
         bare: Option<String>,
     },
-    /// Checks every hash and the provenance, and recomputes the certificate by plain Newton
-    Verify {
-        /// The run's folder
-        #[arg(long, value_name = "DIR")]
-        run: PathBuf,
-        /// How many validation samples to solve again, or `all` [default: all, or as many as take about a minute]
-        #[arg(long, value_name = "N", value_parser = |text: &str| if text == "all" { Ok(u64::MAX) } else { text.parse() })]
-        samples: Option<u64>,
-    },
-    /// Writes one HTML file that needs no network
-    Report {
-        /// The run's folder
-        #[arg(long, value_name = "DIR")]
-        run: PathBuf,
-        /// [default: DIR/report.html]
-        #[arg(long, value_name = "FILE")]
-        out: Option<PathBuf>,
-    },
+    #[command(flatten)]
+    Review(ddsopf_review::Command),
 }
 
 #[derive(clap::Args)]
@@ -120,7 +102,7 @@ impl Query {
         of_run: impl FnOnce(&Catalog) -> Result<Vec<Section>>,
         of_series: impl FnOnce(&Series) -> Result<Vec<Section>>,
     ) -> Result<()> {
-        match series::open(&self.run, flags)? {
+        match ddsopf_review::open_series(&self.run, flags)? {
             Some(series) => self.output.write(&self.run, of_series(&series)?),
             None => self.answer(flags, of_run),
         }
@@ -155,16 +137,6 @@ pub fn main() -> std::process::ExitCode {
             let of_series = |series: &Series| sql::answer(series::tables(series, query)?, query);
             options.answer_either(&flags, |catalog| sql::answer(catalog.tables()?, query), of_series)
         }
-        Command::Verify { run, samples } => match series::open(&run, &flags)? {
-            Some(series) => verify::series::verify(&series, &flags, samples),
-            None => verify::run::verify(&run, &flags, samples),
-        },
-        Command::Report { run, out } => {
-            let page = match series::open(&run, &flags)? {
-                Some(series) => report::series::html(&series)?,
-                None => report::html(Catalog::open(&run, &flags)?.whole()?)?,
-            };
-            output::write_beside(&run, &out.unwrap_or_else(|| run.join(ddsopf_tables::Run::REPORT)), page.as_bytes())
-        }
+        Command::Review(command) => command.run(&flags),
     })
 }

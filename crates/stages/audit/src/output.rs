@@ -2,11 +2,10 @@
 
 use crate::queried::Queried;
 use clap::ValueEnum;
-use ddsopf_study::text::{grouped, one_line, table};
+use ddsopf_review::write_beside;
+use ddsopf_study::text::{one_line, rounded, table};
 use ddsopf_study::{Error, Result};
-use ddsopf_tables::series::Series;
 use ddsopf_tables::stage::{note, say};
-use ddsopf_tables::{Run, files};
 use polars::prelude::*;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -119,19 +118,6 @@ impl Output {
     }
 }
 
-/// Writes a file, unless it would replace one of the run's own or pass for one.
-pub(crate) fn write_beside(run: &Path, path: &Path, bytes: &[u8]) -> Result<()> {
-    let whole = |folder: &Path| folder.canonicalize().ok();
-    let inside = || Some(whole(files::folder_of(path))?.strip_prefix(whole(run)?).ok()?.join(path.file_name()?));
-    let is_own = if Series::is_in(run) { Series::is_own } else { Run::is_own };
-    if inside().is_some_and(|name| is_own(&name.to_string_lossy())) {
-        return Err(Error::in_file(path, "that would change the run's own files. Choose another out="));
-    }
-    files::write_atomically(path, bytes)?;
-    say(format!("Wrote {}", path.display()));
-    Ok(())
-}
-
 fn as_json(value: AnyValue<'_>) -> Value {
     match value {
         AnyValue::Null => Value::Null,
@@ -157,19 +143,6 @@ fn for_spreadsheet(value: AnyValue<'_>) -> String {
             Value::String(text) => inert(&text),
             other => other.to_string(),
         },
-    }
-}
-
-/// A number to five digits, and to the cent where it is large.
-pub(crate) fn rounded(number: f64) -> String {
-    match number.abs() {
-        1000.0.. => grouped(number, 2),
-        1e-6.. => {
-            let text = format!("{number:.*}", (4.0 - number.abs().log10().floor()) as usize);
-            text.trim_end_matches('0').trim_end_matches('.').to_owned()
-        }
-        0.0 => "0".into(),
-        _ => format!("{number:.1e}"),
     }
 }
 

@@ -7,9 +7,8 @@ use crate::queried::Queried;
 use ddsopf_study::text::grouped;
 use ddsopf_study::{Error, Result};
 use ddsopf_tables::errors::ErrorTable;
-use ddsopf_tables::series::{Forecast, Rule, Series, SeriesSummary};
-use ddsopf_tables::stage::Flags;
-use ddsopf_tables::{Run, TableFile, records};
+use ddsopf_tables::series::{Forecast, Rule, Series};
+use ddsopf_tables::{Run, TableFile};
 use polars::prelude::*;
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -25,23 +24,6 @@ const OF_PERIODS: [(&str, &str); 7] = [
     ("validation_violations", "validation/violations.parquet"),
 ];
 
-/// `None` if the folder holds no series.
-pub(crate) fn open(folder: &Path, flags: &Flags) -> Result<Option<Series>> {
-    if !Series::is_in(folder) {
-        return Ok(None);
-    }
-    if !folder.join(Run::SUMMARY).exists() {
-        return Err(Error::in_file(folder, "this series is unfinished. The same command resumes it"));
-    }
-    let series = Series::open(folder)?;
-    flags.start_threads(series.study.threads);
-    Ok(Some(series))
-}
-
-pub(crate) fn summary(series: &Series) -> Result<SeriesSummary> {
-    records::read(&series.folder.join(Run::SUMMARY))
-}
-
 fn table(series: &Series, name: &str) -> Result<LazyFrame> {
     let mut frame = scan(&series.folder.join(name))?;
     // This build of Polars knows no zones.
@@ -53,7 +35,7 @@ pub(crate) fn periods(series: &Series) -> Result<Vec<Section>> {
     let columns = "period time status cost deterministic_cost risk_bound load_mw units_at_ramp".split(' ');
     let columns: Vec<_> = columns.chain(series.plan.is_replay().then_some("violated")).map(col).collect();
     let rows = collect(table(series, "periods.parquet")?.select(columns))?;
-    Ok(vec![Section::new("periods", &summary(series)?.statement.join("\n"), rows)])
+    Ok(vec![Section::new("periods", &series.summary()?.statement.join("\n"), rows)])
 }
 
 /// The tables that a query may name. Those of the periods' own runs take long to open, and come only if it names them.

@@ -15,7 +15,11 @@ fn is_rop(path: &Path) -> bool {
 }
 
 pub(crate) fn read(path: &Path, study: &Study, period: &Conditions) -> Result<(Loaded, Vec<Placed>)> {
-    load(CaseFile::read(path).map_err(Error::input)?, study, period)
+    load(open(path, study)?, study, period)
+}
+
+pub(crate) fn open(path: &Path, study: &Study) -> Result<CaseFile> {
+    CaseFile::read_snapshot(path, study.snapshot.as_ref().map(ToString::to_string).as_deref()).map_err(Error::input)
 }
 
 pub(crate) fn load(mut file: CaseFile, study: &Study, period: &Conditions) -> Result<(Loaded, Vec<Placed>)> {

@@ -1,7 +1,7 @@
 //! The cached work of `prepare`: the tables in a run's `grid` folder.
 
 use crate::{case, conditions, correlation, history, outages, participation, set_points, sources};
-use ddsopf_grid::{Case, Network};
+use ddsopf_grid::{Case, Label, Network};
 use ddsopf_study::{Error, Participation, Reserve, Result, Study, VoltageControl};
 use ddsopf_tables::Run;
 use ddsopf_tables::cache::Report;
@@ -89,6 +89,11 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     let reading = case::reading(&loaded);
     records::write(&out.join(Reading::FILE), provenance, &reading)?;
     let mut notes: Vec<_> = reading.left_out.into_iter().chain(reading.stored_imbalance).collect();
+    let mut labels = loaded.labels().clone();
+    if !labels.is_empty() {
+        let added = plants.iter().filter(|plant| plant.generator >= loaded.labels().generators.len());
+        labels.generators.extend(added.map(|plant| Label::new("plant", &plant.name, &plant.name)));
+    }
     let (named, mut case) = (outages::named(&loaded, study, &mut notes)?, loaded.case);
     let (buses, distribution) = if study.has_history() {
         history::prepare(&case, &plants, study, out, provenance, &mut notes)?
@@ -115,11 +120,28 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     };
     let network = network(&case)?;
     let reach = conditions::reach(&period, &network);
-    let mut grid = Grid { network, case, distribution, outages: Default::default(), switching, reach };
+    let mut grid = Grid {
+        network,
+        case,
+        distribution,
+        outages: Default::default(),
+        switching,
+        reach,
+        labels,
+        fixed_q: loaded.fixed_q,
+        rated: loaded.rated,
+    };
     grid.outages = outages::list(&grid, named, (&plants, &loaded.terminals), study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(path) = &study.dispatch {
-        set_points::import(path, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
+        let snapshot = study.snapshot.as_ref().map(ToString::to_string);
+        set_points::import(
+            (path, snapshot.as_deref()),
+            &grid,
+            &out.join(Run::iteration_name(0)),
+            provenance,
+            &mut notes,
+        )?;
     }
 
     let Network { buses, generators, branches, sources, .. } = &grid.network;

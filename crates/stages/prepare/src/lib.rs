@@ -146,11 +146,7 @@ fn prepare(arguments: &Arguments, study: Study, settings: &str, case_file: &Path
 fn resolve(layers: &Layers) -> Result<(Study, PathBuf)> {
     let (library, asked) = (Library::locate(), Path::new(layers.case()?));
     let absolute = |path: &Path| std::path::absolute(path).reading(path);
-    if asked.join("buses.csv").is_file() {
-        // The reader names such a folder's format.
-        ddsopf_cases::CaseFile::read(asked).map_err(Error::input)?;
-    }
-    let (mut study, file) = if asked.is_file() {
+    let (mut study, file) = if asked.is_file() || asked.join("buses.csv").is_file() {
         let file = absolute(asked)?;
         (Study { case: file.to_string_lossy().into_owned(), ..layers.resolve(None)? }, file)
     } else {

@@ -19,7 +19,7 @@ const V: &[&str] = &["v_pu", "vg", "v"];
 const Q: &[&str] = &["q_mvar", "qg", "q"];
 const HOLDS: &[&str] = &["holds_voltage"];
 /// Our own tables have these too.
-const RESULTS: &[&str] = &["cost", "reserve_down_mw", "reserve_up_mw", "certified"];
+const RESULTS: &[&str] = &["cost", "reserve_down_mw", "reserve_up_mw", "certified", "element_id"];
 /// The slack bus's output may differ from the file's by this much, in MW, without a word.
 const SAME_MW: f64 = 0.01;
 /// A remote voltage has met its target within this, or has failed to after so many power flows.
@@ -28,7 +28,7 @@ const MOST_ADJUSTMENTS: usize = 500;
 
 /// Writes the set points in `path` into `folder`, as `sopf` would write its own.
 pub(crate) fn import(
-    path: &Path,
+    (path, snapshot): (&Path, Option<&str>),
     grid: &Grid,
     folder: &Path,
     provenance: &Provenance,
@@ -38,6 +38,9 @@ pub(crate) fn import(
     let mut remote_controls = Vec::new();
     let mut points = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
         Some("parquet") => dispatch::set_points(&TableFile::load(path)?)?,
+        ending if ending == Some("nc") || path.is_dir() => {
+            from_case(path, &CaseFile::read_snapshot(path, snapshot).map_err(Error::input)?, grid)?
+        }
         Some("m" | "mat" | "raw" | "json") => {
             let file = CaseFile::read(path).map_err(Error::input)?;
             remote_controls = file.unsolved_remote_controls().to_vec();
@@ -112,7 +115,7 @@ pub(crate) fn import(
         network,
         voltages.as_ref().unwrap_or(&network.stored),
     )?;
-    write_table(&companion(&target, dispatch::MARGINS), provenance, dispatch::margin_frame(network, &[]))?;
+    write_table(&companion(&target, dispatch::MARGINS), provenance, dispatch::margin_frame(grid, &[]))?;
     let solve = Solve { cost: network.cost(&set_points.p), scenarios: 1, secure: true, ..Solve::default() };
     records::write(&companion(&target, dispatch::SOLVE), provenance, &solve)
 }
@@ -152,7 +155,7 @@ fn meet_remote_targets(
 
 /// For each generator of the case, whether its bus can hold a voltage.
 fn can_hold(grid: &Grid) -> Vec<bool> {
-    let (mut by_row, by_bus) = (vec![false; grid.case.generators.len()], grid.network.can_hold_voltage());
+    let (mut by_row, by_bus) = (vec![false; grid.case.generators.len()], grid.holds_voltage());
     grid.network.generators.iter().for_each(|unit| by_row[unit.row - 1] = by_bus[unit.bus]);
     by_row
 }

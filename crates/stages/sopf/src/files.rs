@@ -18,15 +18,15 @@ const LISTED: f64 = 0.01;
 pub(crate) fn write_solution(
     path: &Path,
     provenance: &Provenance,
-    network: &Network,
+    grid: &Grid,
     solution: &Solution,
     margins: &[MarginRow],
 ) -> Result<()> {
-    let point = &solution.point;
+    let (network, point) = (&grid.network, &solution.point);
     let write_others = || {
         write_table(path, provenance, dispatch::frame(network, &point.dispatch, &solution.reserves))?;
         dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
-        write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(network, margins))
+        write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(grid, margins))
     };
     let write_state = || {
         let state: Vec<_> =

@@ -180,6 +180,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     let intact_solver =
         Solver::new(&flow, Options { log_folder: Some(logs.folder().to_owned()), ..options(settings, &grid) })
             .with_tolerance(grid.tolerance(settings.tolerance))
+            .with_voltage_control(grid.holds_voltage())
             .with_reach(grid.reach.clone())
             .with_engine(engine::choose(settings.solver, settings.method)?)
             .with_progress(move |progress| status.set(engine::in_words(progress)));
@@ -237,7 +238,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     logs.write(&companion(&target, dispatch::LOG))?;
     let mut margins = files::margin_rows(&flow, &solution, &scenarios.ids);
     margins.extend(files::outage_margin_rows(&solution, &scenarios.ids[usize::from(training.is_some())..]));
-    files::write_solution(&target, provenance, network, &solution, &margins)?;
+    files::write_solution(&target, provenance, &grid, &solution, &margins)?;
     if has_outages {
         files::write_unsecured(&target, provenance, network, &solution.point)?;
     }
@@ -259,7 +260,7 @@ fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
     };
     records::write(&companion(&target, dispatch::SOLVE), provenance, &record)?;
 
-    let held = warm.map_or_else(|| network.can_hold_voltage(), |warm| warm.dispatch.holds_voltage);
+    let held = warm.map_or_else(|| grid.holds_voltage(), |warm| warm.dispatch.holds_voltage);
     let is_switched = |bus: &usize| held[*bus] && !solution.point.dispatch.holds_voltage[*bus];
     let switched: Vec<_> = (0..held.len()).filter(is_switched).map(|bus| network.buses[bus].number).collect();
     let mut notes = Vec::new();

@@ -110,7 +110,7 @@ impl Series {
                         (limit.excess(solution.value(limit.quantity)), network.unit(named.quantity));
                     if excess > tolerance.of(limit) || excess.is_nan() {
                         let (name, outage) =
-                            (network.describe(named), outage.map(|at| grid.outages.rows[at].name.clone()));
+                            (grid.limit_name(named), outage.map(|at| grid.outages.rows[at].name.clone()));
                         let (excess, relative) = (excess * per_pu, excess / limit.scale);
                         found.breaches.push(Breach { name, kind: named.kind(), unit, excess, relative, outage });
                     }

@@ -24,6 +24,8 @@ pub struct Plan {
     pub loads: Vec<Load>,
     /// The study's, in order.
     pub plants: Vec<Plant>,
+    /// Whether the case has names of its own for its generators.
+    pub has_labels: bool,
     /// The generators that have a ramp.
     pub ramps: Vec<Unit>,
     /// Whether a period may use only the history that was known when its forecast was made.

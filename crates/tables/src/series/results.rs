@@ -204,6 +204,9 @@ fn schedule(series: &Series, tables: &[(usize, &Table)]) -> Result<Frame> {
     for name in DISPATCH_FLOATS {
         frame = frame.floats(name, stacked(tables, |table| table.floats(name))?);
     }
+    for name in ["element", "element_id", "name"].into_iter().filter(|_| series.plan.has_labels) {
+        frame = frame.texts(name, stacked(tables, |table| table.texts(name))?);
+    }
     for name in ["holds_voltage", "certified"] {
         frame = frame.bools(name, stacked(tables, |table| table.bools(name))?);
     }

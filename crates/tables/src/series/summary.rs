@@ -90,6 +90,12 @@ impl SeriesSummary {
     }
 }
 
+impl Series {
+    pub fn summary(&self) -> ddsopf_study::Result<SeriesSummary> {
+        crate::records::read(&self.folder.join(crate::Run::SUMMARY))
+    }
+}
+
 fn is_solved(figures: &Figures) -> bool {
     figures.cost.is_some() && figures.record.status != Some(Status::Infeasible)
 }

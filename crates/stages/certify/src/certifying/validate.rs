@@ -98,7 +98,7 @@ pub(super) fn issue<S>(work: &Work<'_, S>, terms: &Terms, folder: &Path) -> Resu
     let measure_bound = evidence.bound_dependent(factor, delta, test.threshold);
     let certificate = Certificate {
         iteration: test.iteration,
-        tally: evidence::tally(&evidence, network),
+        tally: evidence::tally(&evidence, &grid),
         delta,
         bound: bounds::binomial_dependent(evidence.violated, evidence.samples, factor, delta),
         measure_bound,

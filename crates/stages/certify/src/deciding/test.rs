@@ -68,7 +68,7 @@ fn decide(work: &Work<'_, Settings>) -> Result<Report> {
     let (grid, solve) = (work.grid()?, records::read::<Solve>(work.input("solve")?)?);
     let network = &grid.network;
     let evidence = measuring.gather(&grid, work.folder_of(Run::OUTCOMES)?, |_| ())?;
-    let tally = evidence::tally(&evidence, network);
+    let tally = evidence::tally(&evidence, &grid);
     let (next, plan) = match *rule {
         _ if grid.is_plain() => (Next::Stop, None),
         Rule::Always => (Next::Validate, None),

@@ -133,7 +133,7 @@ fn summarise<'a>(
         up_mw: up[at],
         down_mw: down[at],
     };
-    let could_hold = network.buses.iter().zip(network.can_hold_voltage()).zip(&set_points.holds_voltage);
+    let could_hold = network.buses.iter().zip(grid.holds_voltage()).zip(&set_points.holds_voltage);
     let is_papers_test = study.risk.is_none()
         && study.dispatch.is_none()
         && !study.samples_history()
@@ -222,14 +222,14 @@ fn write_dispatch(
     let provenance = Provenance { inputs: inputs.into_iter().collect(), ..provenance.clone() };
     let table = TableFile::load(&source)?;
     let certified = std::iter::repeat_n(summary.status == Status::Certified, table.rows());
-    write_table(&target, &provenance, table.into_frame().bools("certified", certified))?;
+    write_table(&target, &provenance, grid.with_generator_names(table.into_frame().bools("certified", certified)))?;
     let unsecured = Some(dispatch::UNSECURED).filter(|ending| companion(&source, ending).exists());
     for ending in [dispatch::BUSES, dispatch::MARGINS].into_iter().chain(unsecured) {
         std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
     }
 
     let prices = dispatch::dearest(dispatch::read_margins(&companion(&source, dispatch::MARGINS), grid)?, summary.cost);
-    write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(&grid.network, &prices))?;
+    write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(grid, &prices))?;
 
     let set_points = dispatch::read(&source, &grid.network)?;
     let voltages = dispatch::read_voltages(&source, &grid.network)?

@@ -50,7 +50,7 @@ pub(super) fn worst_limits(run: &Run) -> Result<()> {
     let mut broken: Vec<_> = limits.iter().zip(counts).filter(|(_, count)| *count > 0).collect();
     broken.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
     let title = format!("The limits that are broken most often, of {} that are:", broken.len());
-    let rows = broken.iter().map(|(limit, count)| vec![grid.network.describe(limit), percent(*count as f64 / samples)]);
+    let rows = broken.iter().map(|(limit, count)| vec![grid.limit_name(limit), percent(*count as f64 / samples)]);
     show(&title, &["limit", "samples"], rows);
     Ok(())
 }

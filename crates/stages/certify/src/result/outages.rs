@@ -123,7 +123,7 @@ impl<'a> Verdicts<'a> {
         (self.grid.outages.names_frame())
             .texts("status", each().map(status))
             .optional_indices("limit", each().map(|verdict| Some(verdict.worst?.0)))
-            .optional_texts("limit_name", worst().map(|worst| Some(network.describe(worst?.0))))
+            .optional_texts("limit_name", worst().map(|worst| Some(self.grid.limit_name(worst?.0))))
             .optional_floats(
                 "excess",
                 worst().map(|worst| worst.map(|(limit, excess)| excess * network.unit(limit.quantity).1)),
@@ -177,7 +177,7 @@ impl<'a> Verdicts<'a> {
         let what = verdict.worst.map_or("no power flow".into(), |(limit, excess)| {
             let limit = network.limits()[limit];
             let (unit, per_pu) = network.unit(limit.quantity);
-            format!("{}, by {} {unit}", network.describe(&limit), significant(excess * per_pu))
+            format!("{}, by {} {unit}", self.grid.limit_name(&limit), significant(excess * per_pu))
         });
         let how = match (verdict.fails_alone, verdict.violated) {
             (Some(true), _) => "; it fails alone".into(),

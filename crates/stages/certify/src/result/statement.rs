@@ -117,7 +117,7 @@ fn loose_tolerance(study: &Study, grid: &Grid) -> Option<String> {
     let loosest = loosened.max_by(|a, b| share(a).total_cmp(&share(b)))?;
     Some(format!(
         "A limit counts as broken only beyond tolerance={given} p.u. For {}, that is {} of the limit.",
-        grid.network.describe(&loosest),
+        grid.limit_name(&loosest),
         percent(share(&loosest))
     ))
 }

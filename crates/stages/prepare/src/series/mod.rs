@@ -8,11 +8,10 @@ mod ramps;
 
 use crate::case;
 use crate::plants::Placed;
-use ddsopf_cases::CaseFile;
 use ddsopf_study::text::{self, counted};
 use ddsopf_study::{Error, FORMAT, Keep, OneOrMore, Reactive, Result, Study};
 use ddsopf_tables::errors::ErrorTable;
-use ddsopf_tables::files::{self, hash_file};
+use ddsopf_tables::files;
 use ddsopf_tables::series::{Conditions, Forecast, Plan, Plant, Target};
 use ddsopf_tables::stage::{note, say};
 use ddsopf_tables::{Provenance, Run, records, write_table};
@@ -83,11 +82,11 @@ fn hashes(study: &Study, case_file: &Path) -> Result<BTreeMap<String, String>> {
     let mut study = study.clone();
     let named =
         study.files().into_iter().map(|(role, path)| (role, path.as_path())).chain([("case".into(), case_file)]);
-    named.map(|(role, path)| Ok((role, hash_file(path)?))).collect()
+    named.map(|(role, path)| Ok((role, files::hash_input(path)?))).collect()
 }
 
 fn read(request: &Request<'_>) -> Result<Planned> {
-    let (mut study, file) = (request.study.clone(), CaseFile::read(request.case_file).map_err(Error::input)?);
+    let (mut study, file) = (request.study.clone(), case::open(request.case_file, &request.study)?);
     let case_ramps = (0..file.case().generators.len()).map(|unit| file.ramp_mw_per_hour(unit)).collect();
     let (loaded, plants) = case::load(file, &study, &Conditions::default())?;
     let reading = case::reading(&loaded);
@@ -118,6 +117,7 @@ fn read(request: &Request<'_>) -> Result<Planned> {
         columns,
         loads: forecast::loads(case),
         plants: plants.iter().map(|plant| Plant { generator: plant.generator + 1, bus: plant.bus.0 }).collect(),
+        has_labels: !loaded.labels().is_empty(),
         ramps: Vec::new(),
         is_causal: false,
         moves_q: past.as_ref().map_or(study.q != Some(Reactive::None), |past| past.moves_q),

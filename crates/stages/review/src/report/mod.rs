@@ -8,11 +8,10 @@ mod page;
 pub(crate) mod series;
 mod timeline;
 
-use crate::catalog::{Catalog, collect};
-use crate::output::rounded;
-use crate::queried::Queried;
+use crate::catalog::Catalog;
 use charts::Scale;
 use ddsopf_grid::Deviations;
+use ddsopf_study::text::rounded;
 use ddsopf_study::text::{grouped, percent, percent_at_most, significant};
 use ddsopf_study::{Context, Result};
 use ddsopf_tables::dispatch::{self, MarginRow};
@@ -21,7 +20,6 @@ use ddsopf_tables::operating::Operating;
 use ddsopf_tables::records::Status;
 use ddsopf_tables::{Run, TableFile};
 use page::Page;
-use polars::prelude::*;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -70,21 +68,22 @@ pub(crate) fn html(catalog: &Catalog) -> Result<String> {
 
 fn shares(catalog: &Catalog) -> Result<BTreeMap<usize, Vec<f64>>> {
     let mut shares = BTreeMap::new();
-    let Some(violations) = catalog.over("violations", 0..catalog.tests.len())? else { return Ok(shares) };
-    let counts =
-        collect(violations.group_by([col("limit"), col("iter")]).agg([catalog.sample_count().alias("count")]))?;
-    let column = |name: &str| {
-        Ok::<_, ddsopf_study::Error>(
-            counts.column(name).and_then(Column::i64).queried()?.iter().map(|value| value.unwrap_or(0) as usize),
-        )
-    };
-    for ((limit, iteration), count) in column("limit")?
-        .zip(column("iter")?)
-        .zip(column("count")?)
-        .filter(|((limit, _), _)| *limit < catalog.limits.len())
-    {
-        shares.entry(limit).or_insert_with(|| vec![0.0; catalog.tests.len()])[iteration] =
-            count as f64 / catalog.tests[iteration].tally.samples as f64;
+    for (iteration, test) in catalog.tests.iter().enumerate() {
+        // For each limit, how many samples broke it, and the last of them. After outages, one may do so many times.
+        let mut counts = vec![(0, None); catalog.limits.len()];
+        for piece in
+            TableFile::open(&catalog.run.iteration(iteration).join(Run::VIOLATIONS))?.scan(&["scenario", "limit"])
+        {
+            let piece = piece?;
+            for (sample, limit) in piece.ints("scenario")?.into_iter().zip(piece.indices("limit", counts.len())?) {
+                let (count, last) = &mut counts[limit];
+                *count += u32::from(last.replace(sample) != Some(sample));
+            }
+        }
+        for (limit, &(count, _)) in counts.iter().enumerate().filter(|(_, (count, _))| *count > 0) {
+            let by_iteration = shares.entry(limit).or_insert_with(|| vec![0.0; catalog.tests.len()]);
+            by_iteration[iteration] = f64::from(count) / test.tally.samples as f64;
+        }
     }
     Ok(shares)
 }

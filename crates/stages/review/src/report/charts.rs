@@ -1,7 +1,7 @@
 //! The report's kinds of chart, drawn with plotters.
 
 use super::page::Svg;
-use crate::output::rounded;
+use ddsopf_study::text::rounded;
 use ddsopf_study::text::{grouped, one_line, significant};
 use ddsopf_study::{Error, Result};
 use plotters::coord::Shift;

@@ -3,7 +3,7 @@
 use super::charts::{AFTER, BEFORE};
 use super::page::Page;
 use super::timeline::{self, Curve};
-use crate::output::rounded;
+use ddsopf_study::text::rounded;
 use ddsopf_study::text::{grouped, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_study::{Context, Result};
 use ddsopf_tables::records::rise;
@@ -25,7 +25,7 @@ struct Report<'a> {
 pub(crate) fn html(series: &Series) -> Result<String> {
     let case = Path::new(&series.study.case).file_name().unwrap_or_default().to_string_lossy();
     let (summary, mut page) =
-        (crate::series::summary(series)?, Page::new(&format!("ddsopf: {case}, {} periods", series.plan.periods)));
+        (series.summary()?, Page::new(&format!("ddsopf: {case}, {} periods", series.plan.periods)));
     page.verdict(summary.status.is_success(), &summary.statement);
     let mut report =
         Report { series, summary, periods: TableFile::load(&series.folder.join("periods.parquet"))?, page };

@@ -1,0 +1,123 @@
+//! pandapower's JSON, with the models of its power flow and the limits of its OPF. `docs/formats.md` lists every table.
+
+mod branches;
+mod demand;
+mod net;
+mod transformers;
+mod units;
+
+use crate::checks::{NO_BAND, USUAL_BAND};
+use crate::draft::{Draft, Parsed};
+use crate::elements::{Element, each};
+use crate::notes::{Effect, Topic};
+use ddsopf_grid::{BusKind, BusRow};
+use net::Net;
+use serde_json::Value;
+
+const JOINED: Topic =
+    Topic(Effect::Layout, "closed switches make these buses one with another, which has their loads and limits");
+const DEVICES: Topic = Topic(Effect::PowerLost, "these devices are not modelled, and are left out");
+const CONTROLLERS: Topic =
+    Topic(Effect::Controls, "controllers do not run, so taps and all else that they set stay as they are");
+const OPTIONS: Topic = Topic(Effect::Controls, "these options of the net's power flow are not followed");
+
+const UNMODELLED: [&str; 9] =
+    ["svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc"];
+/// Each with the value that our model has.
+const USUAL_OPTIONS: [(&str, bool); 5] = [
+    ("calculate_voltage_angles", true),
+    ("consider_line_temperature", false),
+    ("distributed_slack", false),
+    ("neglect_open_switch_branches", false),
+    ("tdpf", false),
+];
+
+pub(crate) fn is_net(document: &Value) -> bool {
+    document["_class"] == "pandapowerNet" || document["bus"]["_class"] == "DataFrame"
+}
+
+pub(crate) fn read(document: &Value) -> Parsed<Draft> {
+    let net = Net::new(document.get("_object").unwrap_or(document))?;
+    let is_in_kw = net.tables.values().flatten().any(|element| element.cells.contains_key("p_kw"));
+    if net.table("bus").is_empty() || is_in_kw {
+        return Err("it is a pandapower network with no buses, or from before version 2. Load it, and save it again with pandapower.to_json".into());
+    }
+    let mut draft = Draft::default();
+    draft.rated = ddsopf_grid::Rated::Current;
+    draft.case.base_mva = top_number(&net, "sn_mva")?;
+    buses(&net, &mut draft)?;
+    demand::read(&net, &mut draft)?;
+    units::read(&net, &mut draft)?;
+    let own_buses = draft.case.buses.len();
+    branches::lines(&net, top_number(&net, "f_hz")?, &mut draft)?;
+    transformers::read(&net, &mut draft)?;
+    branches::others(&net, &mut draft)?;
+    draft.star_points = draft.case.buses.len() - own_buses;
+    note_the_rest(&net, &mut draft);
+    Ok(draft)
+}
+
+/// numpy's numbers come wrapped.
+fn top_number(net: &Net<'_>, key: &str) -> Parsed<f64> {
+    let value = &net.document[key];
+    let value = value.get("_object").unwrap_or(value);
+    value.as_f64().or_else(|| value.as_str()?.parse().ok()).ok_or_else(|| format!("the net's `{key}` is not a number"))
+}
+
+/// pandapower fills in 0 and 2 where a bus was given no limits.
+fn band(bus: &Element) -> Parsed<[Option<f64>; 2]> {
+    Ok([
+        bus.optional("min_vm_pu")?.filter(|&limit| limit > 0.0),
+        bus.optional("max_vm_pu")?.filter(|&limit| limit < 2.0),
+    ])
+}
+
+fn buses(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
+    each(net.table("bus"), draft, |bus, draft| {
+        let number = net::index(bus)?;
+        if net.joined(number)? == number {
+            draft.add_bus(BusRow {
+                number,
+                name: bus.label.name.clone(),
+                kind: if bus.flag("in_service", true)? { BusKind::Ordinary } else { BusKind::Isolated },
+                area: 1,
+                zone: bus.or("zone", 1.0).unwrap_or(1.0) as i64,
+                base_kv: Some(bus.number("vn_kv")?).filter(|&kv| kv > 0.0).ok_or("its `vn_kv` must be above 0")?,
+                v_pu: bus.or("res_vm_pu", 1.0)?,
+                // A DC power flow leaves angles and no magnitudes.
+                angle_deg: bus.optional("res_vm_pu")?.and(bus.optional("res_va_degree")?).unwrap_or(0.0),
+                v_max_pu: f64::INFINITY,
+                ..BusRow::default()
+            });
+        }
+        Ok(())
+    })?;
+    each(net.table("bus"), draft, |bus, draft| {
+        let (own, [lower, upper]) = (net::index(bus)?, band(bus)?);
+        let first = net.joined(own)?;
+        if first != own {
+            draft.notes.at(JOINED, first, format!("{own} with {first}"));
+        }
+        if let Some(row) = draft.bus_of(first, String::new) {
+            (row.v_min_pu, row.v_max_pu) =
+                (row.v_min_pu.max(lower.unwrap_or(0.0)), row.v_max_pu.min(upper.unwrap_or(f64::INFINITY)));
+        }
+        Ok(())
+    })?;
+    for bus in draft.case.buses.iter_mut().filter(|bus| bus.v_min_pu == 0.0 || bus.v_max_pu.is_infinite()) {
+        bus.v_min_pu = if bus.v_min_pu == 0.0 { USUAL_BAND[0] } else { bus.v_min_pu };
+        bus.v_max_pu = if bus.v_max_pu.is_infinite() { USUAL_BAND[1] } else { bus.v_max_pu };
+        draft.notes.at(NO_BAND, bus.number, bus.number);
+    }
+    Ok(())
+}
+
+fn note_the_rest(net: &Net<'_>, draft: &mut Draft) {
+    let live = |table: &str| net.table(table).iter().filter(|element| element.flag("in_service", true) != Ok(false));
+    UNMODELLED.into_iter().flat_map(live).for_each(|device| draft.notes.anywhere(DEVICES, &device.label));
+    live("controller").for_each(|controller| draft.notes.anywhere(CONTROLLERS, &controller.label));
+    let options = &net.document["user_pf_options"];
+    for (option, _) in USUAL_OPTIONS.into_iter().filter(|(option, ours)| options[option] == !ours) {
+        draft.notes.anywhere(OPTIONS, option);
+    }
+}

@@ -1,0 +1,135 @@
+//! A pandapower net's tables, and which of its buses are one.
+
+use crate::draft::{MAX_ROWS, Parsed, bus_number};
+use crate::elements::{Element, as_text};
+use crate::topology::groups;
+use ddsopf_grid::{BusNumber, Label};
+use serde_json::Value;
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+pub(super) struct Net<'a> {
+    pub document: &'a Value,
+    /// Each with the columns of its results, under names that start with `res_`.
+    pub tables: BTreeMap<&'a str, Vec<Element>>,
+    /// For each bus, the one that stands for all that closed switches join it to.
+    joined: HashMap<BusNumber, BusNumber>,
+    /// Each open switch at a branch: the kind and the index of that, and the bus.
+    open: HashSet<(String, BusNumber, BusNumber)>,
+}
+
+impl<'a> Net<'a> {
+    pub fn new(document: &'a Value) -> Parsed<Self> {
+        let mut tables = BTreeMap::new();
+        for (name, frame) in document.as_object().into_iter().flatten().filter(|(name, _)| !name.starts_with("res_")) {
+            let mut elements = rows(name, frame)?;
+            let results = rows(name, &document[format!("res_{name}")]).unwrap_or_default();
+            let mut results: HashMap<_, _> = results.into_iter().map(|row| (row.label.id, row.cells)).collect();
+            for element in &mut elements {
+                let own = results.remove(&element.label.id).into_iter().flatten();
+                element.cells.extend(own.map(|(key, value)| (format!("res_{key}"), value)));
+            }
+            tables.insert(name.as_str(), elements);
+        }
+        let mut net = Self { document, tables, joined: HashMap::new(), open: HashSet::new() };
+        net.read_switches()?;
+        Ok(net)
+    }
+
+    pub fn table(&self, name: &str) -> &[Element] {
+        self.tables.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    fn read_switches(&mut self) -> Parsed<()> {
+        let mut buses = Vec::new();
+        for bus in self.table("bus") {
+            buses.push((index(bus)?, bus.flag("in_service", true).map_err(|fault| format!("{}: {fault}", bus.label))?));
+        }
+        buses.sort_unstable();
+        let live = |bus: BusNumber| buses.binary_search(&(bus, true)).ok();
+        let (mut closed, mut open) = (Vec::new(), HashSet::new());
+        for switch in self.table("switch") {
+            let mut read = || {
+                let ([bus, element], kind) = ([number(switch, "bus")?, number(switch, "element")?], switch.text("et"));
+                match (switch.flag("closed", true)?, kind == "b") {
+                    (true, true) if switch.or("z_ohm", 0.0)? <= 0.0 => closed.extend(live(bus).zip(live(element))),
+                    (false, false) => drop(open.insert((kind, element, bus))),
+                    _ => {}
+                }
+                Ok(())
+            };
+            read().map_err(|fault: String| format!("{}: {fault}", switch.label))?;
+        }
+        let firsts = groups(buses.len(), closed.into_iter());
+        (self.joined, self.open) =
+            (buses.iter().zip(firsts).map(|(bus, first)| (bus.0, buses[first].0)).collect(), open);
+        Ok(())
+    }
+
+    /// The bus of the case that stands for this one.
+    pub fn joined(&self, bus: BusNumber) -> Parsed<BusNumber> {
+        self.joined.get(&bus).copied().ok_or_else(|| format!("the net has no bus {bus}"))
+    }
+
+    /// The bus of the case that an element's column names.
+    pub fn bus(&self, element: &Element, key: &str) -> Parsed<BusNumber> {
+        self.joined(number(element, key)?)
+    }
+
+    /// Whether a switch of this kind is open between a branch and the bus in its column.
+    pub fn is_open(&self, kind: &str, branch: &Element, key: &str) -> Parsed<bool> {
+        Ok(self.open.contains(&(kind.into(), index(branch)?, number(branch, key)?)))
+    }
+
+    /// The row of a table of characteristics for an element's step, if the element's flag asks for that.
+    pub fn characteristic(&self, table: &str, element: &Element, [flag, step]: [&str; 2]) -> Parsed<Option<&Element>> {
+        if !element.flag(flag, false)? {
+            return Ok(None);
+        }
+        let wanted = (Ok(element.number("id_characteristic_table")?), Ok(element.number(step)?));
+        let found =
+            self.table(table).iter().find(|row| (row.number("id_characteristic"), row.number("step")) == wanted);
+        found.map(Some).ok_or_else(|| format!("`{table}` has no row for its `{step}`"))
+    }
+}
+
+pub(super) fn index(element: &Element) -> Parsed<BusNumber> {
+    element
+        .label
+        .id
+        .parse()
+        .ok()
+        .and_then(bus_number)
+        .ok_or_else(|| format!("{}: its index is no whole number", element.label))
+}
+
+fn number(element: &Element, key: &str) -> Parsed<BusNumber> {
+    bus_number(element.number(key)?).ok_or_else(|| format!("`{key}` is not an index"))
+}
+
+/// None for what is no data frame.
+fn rows(name: &str, frame: &Value) -> Parsed<Vec<Element>> {
+    let Some(text) = frame["_object"].as_str().filter(|_| frame["_class"] == "DataFrame") else {
+        return Ok(Vec::new());
+    };
+    let damaged = || format!("its table `{name}` is damaged, or not as pandapower.to_json writes one");
+    let mut split: Value = serde_json::from_str(text).map_err(|_| damaged())?;
+    let mut list = |key: &str| match split.get_mut(key).map(Value::take) {
+        Some(Value::Array(items)) => Ok(items),
+        // Only tables of drawings and of studies have another layout.
+        _ if frame["orient"] == "columns" => Ok(Vec::new()),
+        _ => Err(damaged()),
+    };
+    let (columns, ids, data) = (list("columns")?, list("index")?, list("data")?);
+    if data.len() > MAX_ROWS {
+        return Err(format!("`{name}` is past the limit of {MAX_ROWS} rows"));
+    }
+    let row = |(id, cells): (&Value, Value)| match cells {
+        Value::Array(cells) if cells.len() == columns.len() => {
+            let cells: serde_json::Map<_, _> = columns.iter().map(as_text).zip(cells).collect();
+            let own_name = cells.get("name").map(as_text).unwrap_or_default();
+            Ok(Element { label: Label::new(name, &as_text(id), own_name.trim()), cells })
+        }
+        _ => Err(damaged()),
+    };
+    if ids.len() == data.len() { ids.iter().zip(data).map(row).collect() } else { Err(damaged()) }
+}

@@ -1,0 +1,283 @@
+//! What becomes a generator of the case, with its limits and its cost.
+
+use super::demand::{note_voltage_dependence, scaled_power};
+use super::net::Net;
+use crate::costs::FREE;
+use crate::draft::{DcLink, Draft, Parsed};
+use crate::elements::{Element, each};
+use crate::notes::{CURVES, Effect, Topic};
+use ddsopf_grid::{BusKind, BusNumber, Cost, GeneratorRow, Label};
+use ddsopf_study::text::significant;
+use num_complex::Complex64;
+use std::collections::{BTreeSet, HashMap};
+
+const NO_RANGE: Topic =
+    Topic(Effect::Limits, "these are controllable but have no max_p_mw, so they stay at their p_mw");
+const OUTSIDE: Topic =
+    Topic(Effect::Limits, "these are not controllable, and are fixed outside limits which are therefore not kept");
+const NO_ENERGY: Topic = Topic(Effect::Limits, "controllable storage is dispatched with no regard to its energy");
+const SHARED_Q: Topic = Topic(
+    Effect::Controls,
+    "these are at a bus that holds its voltage, and their reactive range is taken to help with that",
+);
+const NO_COSTS: Topic =
+    Topic(Effect::Costs, "the net has no costs. Unless costs= gives some, each MW costs 1, which minimises the losses");
+const Q_COSTS: Topic = Topic(Effect::Costs, "reactive power is free, so the costs of it are left out for");
+
+pub(super) fn read(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
+    each(net.table("ext_grid"), draft, |grid, draft| external_grid(net, grid, draft))?;
+    each(net.table("gen"), draft, |unit, draft| generator(net, unit, draft))?;
+    let holding = draft.case.generators.len();
+    for table in ["sgen", "storage", "load"] {
+        each(net.table(table), draft, |unit, draft| injection(net, unit, draft))?;
+    }
+    let injections = holding..draft.case.generators.len();
+    costs(net, draft)?;
+    each(net.table("dcline"), draft, |line, draft| dc_line(net, line, draft))?;
+
+    let mut fixed_q = BTreeSet::new();
+    for (unit, label) in draft.case.generators[injections.clone()].iter().zip(&draft.labels.generators[injections]) {
+        match (unit.in_service && unit.q_max_mvar > unit.q_min_mvar, draft.holding.contains(&unit.bus)) {
+            (true, true) => draft.notes.at(SHARED_Q, unit.bus, label),
+            (true, false) => drop(fixed_q.insert(unit.bus)),
+            (false, _) => {}
+        }
+    }
+    draft.fixed_q = fixed_q.into_iter().collect();
+    Ok(())
+}
+
+/// A unit that holds a voltage, with open limits where the net has none.
+fn holding_unit(net: &Net<'_>, unit: &Element, draft: &mut Draft) -> Parsed<GeneratorRow> {
+    let row = GeneratorRow {
+        bus: net.bus(unit, "bus")?,
+        in_service: unit.flag("in_service", true)?,
+        p_mw: unit.or("res_p_mw", 0.0)?,
+        q_mvar: unit.or("res_q_mvar", 0.0)?,
+        v_pu: unit.number("vm_pu")?,
+        p_min_mw: unit.or("min_p_mw", f64::NEG_INFINITY)?,
+        p_max_mw: unit.or("max_p_mw", f64::INFINITY)?,
+        q_min_mvar: unit.or("min_q_mvar", f64::NEG_INFINITY)?,
+        q_max_mvar: unit.or("max_q_mvar", f64::INFINITY)?,
+        ..GeneratorRow::default()
+    };
+    draft.holding.extend(row.in_service.then_some(row.bus));
+    Ok(row)
+}
+
+/// Makes a unit's bus the slack bus if it `is_slack`, and narrows its band to `band`.
+fn control_bus(draft: &mut Draft, unit: &GeneratorRow, label: &Label, is_slack: bool, band: [f64; 2]) {
+    let Some(bus) = draft.bus_of(unit.bus, String::new).filter(|bus| unit.in_service && bus.kind != BusKind::Isolated)
+    else {
+        return;
+    };
+    bus.kind = if is_slack { BusKind::Slack } else { bus.kind };
+    // As in pandapower, a voltage that cannot be changed overrides the bus's limits.
+    let (is_fixed, own) = (band[0] == band[1], [bus.v_min_pu, bus.v_max_pu]);
+    [bus.v_min_pu, bus.v_max_pu] = if is_fixed { band } else { [bus.v_min_pu.max(band[0]), bus.v_max_pu.min(band[1])] };
+    if is_fixed {
+        note_if_outside(draft, unit, label, (band[0], "p.u."), own);
+    }
+}
+
+fn note_if_outside(
+    draft: &mut Draft,
+    row: &GeneratorRow,
+    label: &Label,
+    (value, unit): (f64, &str),
+    [least, most]: [f64; 2],
+) {
+    if row.in_service && !(least..=most).contains(&value) {
+        draft.notes.at(OUTSIDE, row.bus, format!("{label} at {} {unit}", significant(value)));
+    }
+}
+
+/// The limits that the net states for P or for Q. Those that it lacks are open.
+fn stated(unit: &Element, column: &str) -> Parsed<[f64; 2]> {
+    Ok([unit.or(&format!("min_{column}"), f64::NEG_INFINITY)?, unit.or(&format!("max_{column}"), f64::INFINITY)?])
+}
+
+fn external_grid(net: &Net<'_>, grid: &Element, draft: &mut Draft) -> Parsed<()> {
+    let row = holding_unit(net, grid, draft)?;
+    control_bus(
+        draft,
+        &row,
+        &grid.label,
+        true,
+        if grid.flag("controllable", false)? { [0.0, f64::INFINITY] } else { [row.v_pu; 2] },
+    );
+    draft.add_labelled_generator(row, grid.label.clone());
+    Ok(())
+}
+
+fn generator(net: &Net<'_>, unit: &Element, draft: &mut Draft) -> Parsed<()> {
+    let (mut row, output) = (holding_unit(net, unit, draft)?, scaled_power(unit)?.re);
+    let (is_slack, is_controllable) = (unit.flag("slack", false)?, unit.flag("controllable", true)?);
+    row.p_mw = unit.or("res_p_mw", output)?;
+    if !is_slack {
+        [row.p_min_mw, row.p_max_mw] =
+            if is_controllable { active_range(unit, &row, output, draft)? } else { [output; 2] };
+        draft.set_points.push((draft.case.generators.len(), [output, row.q_mvar]));
+    }
+    if !is_slack && !is_controllable {
+        note_if_outside(draft, &row, &unit.label, (output, "MW"), stated(unit, "p_mw")?);
+    }
+    let own_band = [unit.or("min_vm_pu", 0.0)?, unit.or("max_vm_pu", f64::INFINITY)?];
+    control_bus(draft, &row, &unit.label, is_slack, if is_controllable { own_band } else { [row.v_pu; 2] });
+    add(draft, row, unit)
+}
+
+/// A controllable unit's range, in its own sense of power.
+fn active_range(unit: &Element, row: &GeneratorRow, now: f64, draft: &mut Draft) -> Parsed<[f64; 2]> {
+    // No set point moves a unit that is scaled to nothing.
+    if unit.or("scaling", 1.0)? == 0.0 {
+        return Ok([0.0; 2]);
+    }
+    let Some(most) = unit.optional("max_p_mw")? else {
+        row.in_service.then(|| draft.notes.at(NO_RANGE, row.bus, &unit.label));
+        return Ok([now; 2]);
+    };
+    Ok([unit.or("min_p_mw", most.min(0.0))?, most])
+}
+
+fn add(draft: &mut Draft, row: GeneratorRow, unit: &Element) -> Parsed<()> {
+    if row.in_service && unit.flag("reactive_capability_curve", false)? {
+        draft.notes.at(CURVES, row.bus, &unit.label);
+    }
+    draft.add_labelled_generator(row, unit.label.clone());
+    Ok(())
+}
+
+/// Loads and storage count what they draw.
+fn sign(label: &Label) -> f64 {
+    if ["load", "storage"].contains(&label.element.as_str()) { -1.0 } else { 1.0 }
+}
+
+/// A unit that sets its P and its Q. Each static generator is one, so that a study can make it a plant.
+fn injection(net: &Net<'_>, unit: &Element, draft: &mut Draft) -> Parsed<()> {
+    let (sign, is_controllable) = (sign(&unit.label), unit.flag("controllable", false)?);
+    if sign < 0.0 && !is_controllable {
+        return Ok(());
+    }
+    let now = scaled_power(unit)?;
+    let mut row = GeneratorRow {
+        bus: net.bus(unit, "bus")?,
+        in_service: unit.flag("in_service", true)?,
+        p_mw: sign * unit.or("res_p_mw", now.re)?,
+        q_mvar: sign * unit.or("res_q_mvar", now.im)?,
+        v_pu: 1.0,
+        ..GeneratorRow::default()
+    };
+    let (mut p, mut q) = ([now.re; 2], [now.im; 2]);
+    if is_controllable {
+        p = active_range(unit, &row, now.re, draft)?;
+        if unit.or("scaling", 1.0)? != 0.0 {
+            // Towards a side that has no limit, Q goes no further than it is.
+            let [least, most] = stated(unit, "q_mvar")?;
+            q = [least, most].map(|limit| if limit.is_finite() { limit } else { now.im.max(least).min(most) });
+        }
+        if row.in_service {
+            note_voltage_dependence(unit, row.bus, now, draft);
+        }
+        (row.in_service && unit.label.element == "storage").then(|| draft.notes.at(NO_ENERGY, row.bus, &unit.label));
+    } else {
+        note_if_outside(draft, &row, &unit.label, (now.re, "MW"), stated(unit, "p_mw")?);
+        note_if_outside(draft, &row, &unit.label, (now.im, "MVAr"), stated(unit, "q_mvar")?);
+    }
+    draft.set_points.push((draft.case.generators.len(), [sign * now.re, sign * now.im]));
+    let made = |[least, most]: [f64; 2]| if sign < 0.0 { [-most, -least] } else { [least, most] };
+    ([row.p_min_mw, row.p_max_mw], [row.q_min_mvar, row.q_max_mvar]) = (made(p), made(q));
+    add(draft, row, unit)
+}
+
+fn costs(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
+    if net.table("poly_cost").is_empty() && net.table("pwl_cost").is_empty() {
+        draft.case.generators.iter_mut().for_each(|unit| unit.cost = Cost::Polynomial(vec![0.0, 1.0]));
+        draft.notes.anywhere(NO_COSTS, "all generators");
+        return Ok(());
+    }
+    let labels = draft.labels.generators.clone();
+    let units: HashMap<_, _> =
+        labels.iter().zip(0..).map(|(label, at)| ((label.element.clone(), label.id.parse::<u64>().ok()), at)).collect();
+    let mut lacking: BTreeSet<usize> = (0..labels.len()).collect();
+    for table in ["poly_cost", "pwl_cost"] {
+        each(net.table(table), draft, |cost, draft| {
+            // What is not dispatched has a cost that cannot change.
+            let Some(&unit) = units.get(&(cost.text("et"), Some(cost.number("element")? as u64))) else {
+                return Ok(());
+            };
+            let of_q = ["cq1_eur_per_mvar", "cq2_eur_per_mvar2"].map(|key| cost.or(key, 0.0) != Ok(0.0));
+            if of_q.contains(&true) || cost.text("power_type") == "q" {
+                draft.notes.anywhere(Q_COSTS, &labels[unit]);
+            }
+            if cost.text("power_type") != "q" {
+                let read = if table == "poly_cost" { polynomial } else { piecewise };
+                draft.set_cost(unit, read(cost, sign(&labels[unit]))?);
+                lacking.remove(&unit);
+            }
+            Ok(())
+        })?;
+    }
+    for (unit, label) in lacking.into_iter().map(|at| (&draft.case.generators[at], &labels[at])) {
+        (unit.in_service && unit.p_max_mw > unit.p_min_mw).then(|| draft.notes.at(FREE, unit.bus, label));
+    }
+    Ok(())
+}
+
+fn polynomial(cost: &Element, sign: f64) -> Parsed<Cost> {
+    Ok(Cost::Polynomial(vec![
+        cost.or("cp0_eur", 0.0)?,
+        sign * cost.or("cp1_eur_per_mw", 0.0)?,
+        cost.or("cp2_eur_per_mw2", 0.0)?,
+    ]))
+}
+
+/// From stretches of power, each with its price. The first line goes through zero.
+fn piecewise(cost: &Element, sign: f64) -> Parsed<Cost> {
+    let stretches: Vec<[f64; 3]> = serde_json::from_value(cost.cells.get("points").cloned().unwrap_or_default())
+        .map_err(|_| "its `points` are not lists of two powers and a price")?;
+    let mut points = Vec::from_iter(stretches.first().map(|&[from, _, price]| (from, from * price)));
+    for [from, to, price] in stretches {
+        let &(end, so_far) =
+            points.last().filter(|(end, _)| *end == from).ok_or("its stretches do not follow each other")?;
+        points.push((to, so_far + (to - end) * price));
+    }
+    points.iter_mut().for_each(|point| point.0 *= sign);
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(Cost::Piecewise(points))
+}
+
+/// A free source of reactive power alone. Returns its index.
+pub(super) fn add_voltage_source(
+    draft: &mut Draft,
+    bus: BusNumber,
+    q_range: [f64; 2],
+    v_pu: f64,
+    label: &Label,
+) -> usize {
+    draft.labels.generators.push(label.clone());
+    draft.add_compensator(bus, q_range, v_pu)
+}
+
+/// A fixed transfer, between two converters that hold a voltage.
+fn dc_line(net: &Net<'_>, line: &Element, draft: &mut Draft) -> Parsed<()> {
+    if !line.flag("in_service", true)? {
+        return Ok(());
+    }
+    let sent = line.number("p_mw")?;
+    let received = sent.abs() * (1.0 - line.or("loss_percent", 0.0)? / 100.0) - line.or("loss_mw", 0.0)?;
+    let draws = if sent > 0.0 { [sent, -received] } else { [-received, -sent] };
+    let mut link = DcLink::new(&line.label, Vec::new());
+    for (end, draw) in ["from", "to"].into_iter().zip(draws) {
+        let bus = net.bus(line, &format!("{end}_bus"))?;
+        let q_range = [
+            line.or(&format!("min_q_{end}_mvar"), f64::NEG_INFINITY)?,
+            line.or(&format!("max_q_{end}_mvar"), f64::INFINITY)?,
+        ];
+        let label = Label::new(&format!("dcline_{end}"), &line.label.id, &line.label.name);
+        link.compensators.push(add_voltage_source(draft, bus, q_range, line.or(&format!("vm_{end}_pu"), 1.0)?, &label));
+        link.terminals.push((bus, Complex64::new(draw, 0.0)));
+    }
+    draft.dc_links.push(link);
+    Ok(())
+}
