@@ -299,7 +299,8 @@ def timed_series(scratch: Path, case: int, hours: int, **settings: object) -> tu
 
 
 def series(scratch: Path) -> None:
-    rows, studies = [], [dict[str, object](), {"risk": 0.02}]
+    studies: list[dict[str, object]] = [{}, {"risk": 0.02}]
+    rows = []
     for index, settings in enumerate(studies):
         one = min(timed_loop(scratch, f"one{index}-{repeat}", case=1354, **settings)[2] for repeat in range(REPEATS))
         day = timed_series(scratch, 1354, 24, **settings)[1].seconds

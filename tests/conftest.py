@@ -29,3 +29,10 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("python")
     just(folder, "iterate", "case=118", "out=runs/demo")
     return folder
+
+
+@pytest.fixture
+def in_own_folder(tmp_path, monkeypatch):
+    """For the Python package, which works in the current folder. It finds the checkout's public cases."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DDSOPF_TOOLS", str(ROOT / ".tools"))

@@ -1,10 +1,10 @@
 """Campaigns and sharded validations, through a Snakemake cluster executor."""
 
 import json
-import tomllib
 
 import polars as pl
 import pytest
+import tomllib
 from conftest import ROOT, call, just
 
 SAMPLES = 40_001

@@ -16,7 +16,7 @@ def test_every_table_reads(folder):
 
 def test_the_readme_query_runs(folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
-    [example] = examples("README.md")
+    example = examples("README.md")[-1]
     exec(example, {})
     assert " at bus " in capsys.readouterr().out
 

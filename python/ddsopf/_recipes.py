@@ -1,0 +1,45 @@
+"""The recipes, as functions."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from . import _inputs
+from ._command import Error, call, last_words
+from ._results import Frontier, Result, Run, Series
+
+Kind = TypeVar("Kind", bound=Result)
+
+
+def _run(kind: type[Kind], recipe: str, case: object, verbose: bool, settings: Mapping[str, object]) -> Kind:
+    lines = call(recipe, _inputs.words(case, settings), shown=verbose)
+    named = [line.partition(": ")[2] for line in lines if line.startswith(("Run folder: ", "Series folder: "))]
+    if not named or not (Path(named[0]) / "summary.json").exists():
+        raise Error(last_words(lines))
+    return kind(named[0], notes=[line.removeprefix("note: ") for line in lines if line.startswith("note: ")])
+
+
+def iterate(case: Any = None, *, verbose: bool = False, **settings: Any) -> Run:
+    """Finds a certified dispatch. A run that finds none still returns: see its `status` and its `statement`."""
+    return _run(Run, "iterate", case, verbose, settings)
+
+
+def check(case: Any = None, dispatch: Any = None, *, verbose: bool = False, **settings: Any) -> Run:
+    """Certifies set points from elsewhere: a run, a file, a data frame or a net. By default, the case net's."""
+    if dispatch is None and _inputs.library_of(case) in _inputs.OF_GRIDS:
+        dispatch = case
+    if isinstance(dispatch, Run):
+        dispatch = dispatch.folder / "dispatch.parquet"
+    elif _inputs.library_of(dispatch) in _inputs.OF_GRIDS:
+        dispatch = _inputs.case_file(dispatch)
+    return _run(Run, "check", case, verbose, {"dispatch": dispatch, **settings})
+
+
+def frontier(case: Any = None, *, verbose: bool = False, **settings: Any) -> Frontier:
+    """Tabulates cost against certified risk, for each of `risks`."""
+    return _run(Frontier, "frontier", case, verbose, settings)
+
+
+def series(case: Any = None, forecast: Any = None, *, verbose: bool = False, **settings: Any) -> Series:
+    """Dispatches each period of a forecast, and replays its outcomes if it has any."""
+    return _run(Series, "series", case, verbose, {"forecast": forecast, **settings})

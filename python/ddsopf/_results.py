@@ -1,0 +1,125 @@
+"""A finished run's folder, as a summary and tables."""
+
+import html
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from . import _apply
+from ._command import InputError, call
+
+REPORT_PIXELS = 900
+
+
+class Result:
+    """What a run and a series have in common. Either opens from its folder, as in `Run("runs/my")`."""
+
+    def __init__(self, folder: str | os.PathLike[str], notes: Sequence[str] = ()) -> None:
+        self.folder = Path(folder).absolute()
+        if not (self.folder / "summary.json").is_file():
+            raise InputError(f"{folder}: it holds no finished run")
+        self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text("utf-8"))
+        self.notes = list(notes)
+        """What the run remarked on, such as how it understood a history."""
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @property
+    def statement(self) -> str:
+        """The result in plain words."""
+        return "\n".join(self.summary["statement"])
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Any table by its path in the folder, such as `prices`, `grid/limits` or `validation/violations`."""
+        path = self.folder / f"{name}.parquet"
+        if not path.is_file():
+            raise InputError(f"{self.folder}: it has no table `{name}`")
+        return pl.read_parquet(path, glob=False, hive_partitioning=False)
+
+    @property
+    def prices(self) -> pl.DataFrame:
+        """The limits whose margins cost anything."""
+        return self.table("prices")
+
+    def verify(self) -> str:
+        """Checks the files and recomputes the certificate. It raises if they do not agree."""
+        return "\n".join(call("verify", [f"run={self.folder}"]))
+
+    def report(self) -> Path:
+        """Writes the report, and returns its path."""
+        call("report", [f"run={self.folder}"])
+        return self.folder / "report.html"
+
+    def __repr__(self) -> str:
+        return f"<ddsopf.{type(self).__name__} in {self.folder}>\n{self.statement}"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the report's styles apart from the notebook's.
+        page = html.escape(self.report().read_text("utf-8"))
+        return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: {REPORT_PIXELS}px; border: 0"></iframe>'
+
+
+class Run(Result):
+    @property
+    def dispatch(self) -> pl.DataFrame:
+        """The set points, with a row for each generator in service."""
+        return self.table("dispatch")
+
+    @property
+    def voltages(self) -> pl.DataFrame:
+        """Each bus's voltage at those set points, with no error in the forecast."""
+        names = self.table("grid/buses").select("bus", "name")
+        return self.table("dispatch.buses").join(names, on="bus", how="left").sort("bus")
+
+    def apply(self, net: Any, *, snapshot: Any = None) -> Any:
+        """Writes the set points into the pandapower net or the PyPSA network that was the case, and returns that.
+
+        A network with several snapshots gets them in the run's own, or else in `snapshot`.
+        """
+        if self.status not in ("certified", "plain"):
+            warnings.warn(f"these set points are not certified: the run's status is {self.status}", stacklevel=2)
+        if buses := self.summary["fixed_q_buses"]:
+            finding = "the certificate is for fixed reactive output at these buses, where the net holds a voltage"
+            warnings.warn(f"{finding}: {buses}. voltage_control='hold' rules that out", stacklevel=2)
+        if "\nconditions = " in (self.folder / "study.toml").read_text("utf-8"):
+            warnings.warn("these set points are for one period of a series, whose loads are not written", stacklevel=2)
+        made_from = json.loads((self.folder / "grid/reading.json").read_text("utf-8"))["provenance"]["settings"]
+        _apply.write(net, self.dispatch, self.voltages, made_from.get("snapshot") if snapshot is None else snapshot)
+        return net
+
+
+class Frontier(Run):
+    """The run at the risk nearest to 1%, with the table of all risks."""
+
+    @property
+    def frontier(self) -> pl.DataFrame:
+        return self.table("frontier")
+
+    def at(self, risk: float) -> Run:
+        """The run at one of the risks."""
+        rows = self.frontier.filter(risk=risk)
+        if rows.is_empty():
+            raise InputError(f"the frontier has no run at risk={risk}, only at {self.frontier['risk'].to_list()}")
+        return Run(self.folder / "frontier" / rows["run"][0])
+
+
+class Series(Result):
+    @property
+    def periods(self) -> pl.DataFrame:
+        return self.table("periods")
+
+    @property
+    def schedule(self) -> pl.DataFrame:
+        """The set points, with a row for each period and generator."""
+        return self.table("schedule")
+
+    def period(self, number: int) -> Run:
+        """One period's run, counted from 0."""
+        return Run(self.folder / self.periods["run"][number])
