@@ -106,6 +106,19 @@ def test_each_export_is_the_same_case_on_the_command_line(tmp_path):
     just(tmp_path, "iterate", "case=folder", "snapshot=2", "level=0", "out=less")
     assert json.loads((tmp_path / "less/summary.json").read_text())["cost"] < 0.9 * costs[0]
 
+    # A table that a spreadsheet has rearranged gives the same, or is refused.
+    units = pd.read_csv("folder/generators.csv")
+    units[units.columns[::-1]].rename(columns=str.upper).to_csv("folder/generators.csv", index=False)
+    just(tmp_path, "iterate", "case=folder", "snapshot=2", "level=0", "out=turned")
+    assert ddsopf.Run("turned").summary["cost"] == pytest.approx(ddsopf.Run("less").summary["cost"], rel=1e-9)
+    for text, finding in [
+        (",Homes\n0,1\n1,2\n2,3\n", "`Homes`, which is no Load"),
+        (",homes\n,MW\n0,1\n1,2\n2,3\n", "snapshot 2 begins with `1`"),
+        ("\thomes\n0\t1\n1\t2\n2\t3\n", "loads-p_set.csv has semicolons or tabs"),
+    ]:
+        (tmp_path / "folder/loads-p_set.csv").write_text(text)
+        assert finding in just(tmp_path, "iterate", "case=folder", "snapshot=2", status=2)
+
     whole = (tmp_path / "plain.nc").read_bytes()
     for length in [9, 3000, len(whole) // 2]:
         (tmp_path / "cut.nc").write_bytes(whole[:length])

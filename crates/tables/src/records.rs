@@ -1,8 +1,7 @@
 //! The JSON files: what a solve, a test and a whole run came to.
 
 use crate::Provenance;
-use crate::grid::Grid;
-use ddsopf_grid::Limit;
+use ddsopf_grid::{Limit, Network};
 use ddsopf_study::text::{grouped, listed, one_line, significant};
 use ddsopf_study::{Context, MeasureName, Method, Result, Solver, check_format};
 use serde::de::DeserializeOwned;
@@ -140,11 +139,11 @@ pub struct Shortfall {
 
 impl Shortfall {
     /// `limit` is the one at `index` in the network's list, and `excess` is in p.u.
-    pub fn new(grid: &Grid, index: usize, limit: &Limit, excess: f64) -> Self {
-        let (unit, per_pu) = grid.network.unit(limit.quantity);
+    pub fn new(network: &Network, index: usize, limit: &Limit, name: String, excess: f64) -> Self {
+        let (unit, per_pu) = network.unit(limit.quantity);
         Self {
             limit: index,
-            name: grid.limit_name(limit),
+            name,
             excess: excess * per_pu,
             value: Some((limit.bound + limit.side.sign() * excess) * per_pu),
             bound: Some(limit.bound * per_pu),

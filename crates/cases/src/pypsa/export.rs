@@ -55,9 +55,9 @@ impl Folder {
         }
         let content = text::read(&path).map_err(|error| error.message)?;
         let first_line = content.lines().next().unwrap_or("");
-        if first_line.contains(';') && !first_line.contains(',') {
+        if first_line.contains([';', '\t']) && !first_line.contains(',') {
             return Err(format!(
-                "{name}.csv has semicolons, which PyPSA does not read either. Export the network again"
+                "{name}.csv has semicolons or tabs, which PyPSA does not read either. Export the network again"
             ));
         }
         let mut rows = sheet::records(&content, b',').map(|row| row.cells().map(String::from).collect::<Vec<_>>());
@@ -68,11 +68,15 @@ impl Folder {
 impl Export for Folder {
     fn table(&self, list: &str) -> Parsed<Columns> {
         self.with_rows(list, |header, rows| {
-            let mut table = Columns {
-                names: Vec::new(),
-                columns: header.iter().skip(1).map(|key| (key.clone(), Vec::new())).collect(),
-            };
-            for row in rows {
+            let mut keys: Vec<_> = header.iter().map(|key| key.to_lowercase()).collect();
+            if keys.is_empty() {
+                return Ok(Columns::default());
+            }
+            let of_names = keys.iter().position(|key| key == "name").unwrap_or(0);
+            keys.remove(of_names);
+            let mut table =
+                Columns { names: Vec::new(), columns: keys.into_iter().map(|key| (key, Vec::new())).collect() };
+            for mut row in rows {
                 if row.len() != header.len() {
                     return Err(format!(
                         "{list}.csv: the row of `{}` has {} cells, and the header {}",
@@ -81,9 +85,8 @@ impl Export for Folder {
                         header.len()
                     ));
                 }
-                let mut cells = row.into_iter();
-                table.names.extend(cells.next());
-                table.columns.iter_mut().zip(cells).for_each(|((_, column), cell)| column.push(cell.into()));
+                table.names.push(row.remove(of_names));
+                table.columns.iter_mut().zip(row).for_each(|((_, column), cell)| column.push(cell.into()));
             }
             Ok(table)
         })
@@ -103,8 +106,14 @@ impl Export for Folder {
 
     fn values(&self, list: &str, attribute: &str, snapshot: usize) -> Parsed<Vec<(String, Value)>> {
         self.with_rows(&format!("{list}-{attribute}"), |header, rows| {
-            let row = rows.nth(snapshot).filter(|row| row.len() == header.len());
+            let row = rows.nth(snapshot).filter(|row| row.len() == header.len() && row.len() > 1);
             let row = row.ok_or_else(|| format!("{list}-{attribute}.csv has no whole row for snapshot {snapshot}"))?;
+            if row[0] != snapshot.to_string() && self.snapshots()?.get(snapshot) != Some(&row[0]) {
+                return Err(format!(
+                    "{list}-{attribute}.csv: the row in the place of snapshot {snapshot} begins with `{}`, which is not its number or its name",
+                    row[0]
+                ));
+            }
             Ok(header.iter().cloned().zip(row.into_iter().map(Value::from)).skip(1).collect())
         })
     }

@@ -52,17 +52,20 @@ impl Network {
         let (place, mut lists) = (choose(export, snapshot)?, HashMap::new());
         for (list, component) in LISTS {
             let mut elements = export.table(list)?.into_elements(component)?;
-            let places: HashMap<_, _> =
+            let places: HashMap<_, usize> =
                 elements.iter().zip(0..).map(|(element, at)| (element.label.id.clone(), at)).collect();
             let is_read = |key: &String| {
                 RESULTS.contains(&key.as_str()) || INPUTS.contains(&key.trim_end_matches(char::is_numeric))
             };
             for attribute in export.varying(list).into_iter().filter(is_read) {
                 for (name, value) in export.values(list, &attribute, place)? {
-                    places
-                        .get(&name)
-                        .into_iter()
-                        .for_each(|&at: &usize| drop(elements[at].cells.insert(attribute.clone(), value.clone())));
+                    match places.get(&name) {
+                        Some(&at) => drop(elements[at].cells.insert(attribute.clone(), value)),
+                        None if RESULTS.contains(&attribute.as_str()) => {}
+                        None => {
+                            return Err(format!("{list}-{attribute} has a column `{name}`, which is no {component}"));
+                        }
+                    }
                 }
             }
             lists.insert(list, elements);

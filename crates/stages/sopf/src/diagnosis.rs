@@ -55,7 +55,7 @@ impl Diagnostics<'_> {
                 drivers.truncate(MOST_DRIVERS);
                 drivers.retain(|driver| driver.effect > 0.01 * margin.size * per_pu);
             }
-            Shortfall { drivers, ..Shortfall::new(self.grid, index, limit, margin.excess()) }
+            Shortfall { drivers, ..Shortfall::new(network, index, limit, self.grid.limit_name(limit), margin.excess()) }
         };
         // With all margins smaller by the worst one's shortfall, the point in hand would do.
         let guess = broken.iter().map(|(_, margin)| 1.0 - margin.excess() / margin.size).fold(0.9, f64::min).max(0.3);

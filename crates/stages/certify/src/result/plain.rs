@@ -63,7 +63,8 @@ fn broken_limits(run: &Run, grid: &Grid, iteration: usize) -> Result<Vec<Shortfa
     let shortfall = |(pair, relative): (Pair, f64)| {
         let mut limit = limits[pair.limit];
         limit.bound = pair.outage.map_or(limit.bound, |_| grid.outages.emergency[pair.limit]);
-        let mut found = Shortfall::new(grid, pair.limit, &limit, relative * limit.scale);
+        let mut found =
+            Shortfall::new(&grid.network, pair.limit, &limit, grid.limit_name(&limit), relative * limit.scale);
         // An outage may change any other bound.
         if pair.outage.is_some() && !matches!(limit.quantity, Quantity::Voltage(_) | Quantity::Flow(..)) {
             (found.value, found.bound) = (None, None);
