@@ -35,25 +35,6 @@ pub struct History {
     pub parts: Vec<Part>,
 }
 
-/// `RUN/grid/history.json`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Counts {
-    pub rows: usize,
-    pub held_out: usize,
-    /// One held-out row in so many is a validation row.
-    pub thin: usize,
-    pub validation: usize,
-    /// How many consecutive rows tell as much about a column's tails as one independent row. No bound rests on it.
-    pub dependence_time: f64,
-    pub dropped_as_wild: usize,
-    /// From the first row to the last, if the rows have times. Format 1 has none.
-    pub span_days: Option<f64>,
-}
-
-impl Counts {
-    pub const FILE: &str = "history.json";
-}
-
 /// How a period's history is made from its series' errors. It takes a thousandth of the room.
 #[derive(Serialize, Deserialize)]
 pub struct Recipe {

@@ -55,6 +55,25 @@ impl Reading {
     pub const FILE: &str = "reading.json";
 }
 
+/// `RUN/grid/history.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Counts {
+    pub rows: usize,
+    pub held_out: usize,
+    /// One held-out row in so many is a validation row.
+    pub thin: usize,
+    pub validation: usize,
+    /// How many consecutive rows tell as much about a column's tails as one independent row. No bound rests on it.
+    pub dependence_time: f64,
+    pub dropped_as_wild: usize,
+    /// From the first row to the last, if the rows have times. Format 1 has none.
+    pub span_days: Option<f64>,
+}
+
+impl Counts {
+    pub const FILE: &str = "history.json";
+}
+
 /// `dispatch.json`, beside a dispatch.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Solve {
@@ -343,7 +362,7 @@ pub struct Summary {
     /// How far samples are pushed, where the uncertainty is not a box.
     pub radius: Option<f64>,
     /// Where the samples are rows of history.
-    pub history: Option<crate::history::Counts>,
+    pub history: Option<Counts>,
     #[serde(flatten)]
     pub reading: Reading,
     /// The result in plain words.

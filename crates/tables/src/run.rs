@@ -3,7 +3,7 @@
 use crate::dispatch::{BUSES, MARGINS, UNSECURED, companion};
 use crate::files::files_below;
 use crate::grid::Grid;
-use crate::history::Counts;
+use crate::records::Counts;
 use ddsopf_study::{Context, Error, FORMAT, Result, Study};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

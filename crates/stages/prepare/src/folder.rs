@@ -2,7 +2,8 @@
 
 use ddsopf_study::{Context, Error, Result, Study};
 use ddsopf_tables::files::{self, PARTIAL};
-use ddsopf_tables::history::{Counts, Recipe};
+use ddsopf_tables::history::Recipe;
+use ddsopf_tables::records::Counts;
 use ddsopf_tables::{Provenance, Run, TableFile};
 use std::fs::{self, File, TryLockError};
 use std::os::fd::AsFd;

@@ -3,8 +3,7 @@
 use ddsopf_study::Study;
 use ddsopf_study::text::{grouped, significant};
 use ddsopf_tables::evidence;
-use ddsopf_tables::history::Counts;
-use ddsopf_tables::records::Certificate;
+use ddsopf_tables::records::{Certificate, Counts};
 
 /// Where the estimate is above this share of the risk, the dispatch is at fault, and not only the number of rows.
 const NEAR_THE_RISK: f64 = 0.8;
