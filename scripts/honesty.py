@@ -31,15 +31,15 @@ SWITCHING = Study({"case": 118, "voltage_control": "switch"}, 0.05, 100_000)
 OUTAGES = Study({"case": 24, "outages": "all", "emergency_rating": "a"}, 0.05, 20_000)
 
 
-def trial(study: Study, seed: int) -> tuple[float, float, int]:
-    """The stated bound, the true rate and the number of validations."""
+def trial(study: Study, seed: int) -> tuple[float, float, int] | None:
+    """The stated bound, the true rate and the number of validations. None for a run with no certificate."""
     with tempfile.TemporaryDirectory(prefix="ddsopf-honesty-") as scratch:
         folder = Path(scratch)
         run, samples = folder / "run", folder / "samples.parquet"
         settings = {**study.settings, "risk": study.risk, "confidence": CONFIDENCE, "participation": "optimal"}
-        summary = iterate(run, seed=seed, cache=folder / "cache", threads=1, **settings)
+        summary = iterate(run, seed=seed, cache=folder / "cache", threads=1, search="false", **settings)
         if summary["status"] not in ("certified", "partly_certified"):
-            raise SystemExit(f"seed {seed} was not certified")
+            return None
         stage("sample", run, "--stream", 777_777, "--count", study.further_samples, "--out", samples)
         stage("powerflow", run, "--dispatch", run / "dispatch.parquet", "--scenarios", samples, "--out", folder)
         rate = pl.read_parquet(folder / "outcomes.parquet").select(pl.col("violated").mean()).item()
@@ -49,15 +49,26 @@ def trial(study: Study, seed: int) -> tuple[float, float, int]:
 def seed_table(study: Study, seeds: int) -> bool:
     """Prints the table for independent samples, and returns whether it is as promised."""
     with ThreadPoolExecutor(cpu_count()) as pool:
-        trials = list(pool.map(partial(trial, study), range(seeds)))
+        trials = list(filter(None, pool.map(partial(trial, study), range(seeds))))
+    if not trials:
+        raise SystemExit("no seed was certified")
     wrong = sum(rate > bound for bound, rate, _ in trials)
     rates = [rate for _, rate, _ in trials]
     retried = sum(attempts > 1 for _, _, attempts in trials)
-    row = [seeds, wrong, sum(rate > study.risk for rate in rates), retried, f"{mean(rates):.2%}", f"{max(rates):.2%}"]
-    header = ["seeds", "true rate above the bound", "above the risk", "retried", "mean true rate", "largest"]
+    risky = sum(rate > study.risk for rate in rates)
+    row = [seeds, len(trials), wrong, risky, retried, f"{mean(rates):.2%}", f"{max(rates):.2%}"]
+    header = [
+        "seeds",
+        "certified",
+        "true rate above the bound",
+        "above the risk",
+        "retried",
+        "mean true rate",
+        "largest",
+    ]
     settings = " ".join(f"{key}={value}" for key, value in study.settings.items())
     print_table(f"{settings} risk={study.risk} confidence={CONFIDENCE}", header, [row])
-    return is_plausible(wrong, seeds, 1 - CONFIDENCE)
+    return is_plausible(wrong, len(trials), 1 - CONFIDENCE)
 
 
 if __name__ == "__main__":
