@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -24,7 +25,7 @@ def write(net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, snapshot: An
         dispatch.filter(pl.col("element") != "plant").to_dicts(),
         voltages.rows_by_key("bus", named=True, unique=True, include_key=True),
     )
-    has = _is_in_pandapower if library == "pandapower" else _is_in_pypsa
+    has = partial(_is_in_pandapower, _tied_buses(net)) if library == "pandapower" else _is_in_pypsa
     if missing := [_name(unit, buses) for unit in units if not has(net, unit, buses[unit["bus"]])]:
         raise InputError(f"this is not the net of the run: it has no {', '.join(missing[:10])}")
     if plants:
@@ -43,14 +44,19 @@ def _name(unit: Row, buses: dict[Any, Row]) -> str:
     return f"{unit['element']} {unit['element_id']} at bus {buses[unit['bus']]['name'] or unit['bus']}"
 
 
-def _is_in_pandapower(net: Any, unit: Row, bus: Row) -> bool:
+def _tied_buses(net: Any) -> set[int]:
+    """A closed switch may have made each of these one with another."""
+    ties = net.switch.query("et == 'b' and closed")
+    return {*ties["bus"], *ties["element"]}
+
+
+def _is_in_pandapower(tied: set[int], net: Any, unit: Row, bus: Row) -> bool:
     if _table(unit) not in net or int(unit["element_id"]) not in net[_table(unit)].index:
         return False
     if unit["element"] not in ("ext_grid", "gen", "sgen", "storage", "load"):
         return True
-    # A closed switch may have made its bus one with another.
-    own, ties = net[_table(unit)].at[int(unit["element_id"]), "bus"], net.switch.query("et == 'b' and closed")
-    return own in {bus["bus"], *ties["bus"], *ties["element"]}
+    own = net[_table(unit)].at[int(unit["element_id"]), "bus"]
+    return own == bus["bus"] or own in tied
 
 
 def _is_in_pypsa(network: Any, unit: Row, bus: Row) -> bool:

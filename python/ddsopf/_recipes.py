@@ -27,7 +27,7 @@ def iterate(case: Any = None, *, verbose: bool = False, **settings: Any) -> Run:
 def check(case: Any = None, dispatch: Any = None, *, verbose: bool = False, **settings: Any) -> Run:
     """Certifies set points from elsewhere: a run, a file, a data frame or a net. By default, the case net's."""
     if dispatch is None and _inputs.library_of(case) in _inputs.OF_GRIDS:
-        dispatch = case
+        case = dispatch = _inputs.case_file(case)
     if isinstance(dispatch, Run):
         dispatch = dispatch.folder / "dispatch.parquet"
     elif _inputs.library_of(dispatch) in _inputs.OF_GRIDS:

@@ -49,16 +49,17 @@ pub(super) fn read(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
 
 /// A unit that holds a voltage, with open limits where the net has none.
 fn holding_unit(net: &Net<'_>, unit: &Element, draft: &mut Draft) -> Parsed<GeneratorRow> {
+    let ([p_min_mw, p_max_mw], [q_min_mvar, q_max_mvar]) = (stated(unit, "p_mw")?, stated(unit, "q_mvar")?);
     let row = GeneratorRow {
         bus: net.bus(unit, "bus")?,
         in_service: unit.flag("in_service", true)?,
         p_mw: unit.or("res_p_mw", 0.0)?,
         q_mvar: unit.or("res_q_mvar", 0.0)?,
         v_pu: unit.number("vm_pu")?,
-        p_min_mw: unit.or("min_p_mw", f64::NEG_INFINITY)?,
-        p_max_mw: unit.or("max_p_mw", f64::INFINITY)?,
-        q_min_mvar: unit.or("min_q_mvar", f64::NEG_INFINITY)?,
-        q_max_mvar: unit.or("max_q_mvar", f64::INFINITY)?,
+        p_min_mw,
+        p_max_mw,
+        q_min_mvar,
+        q_max_mvar,
         ..GeneratorRow::default()
     };
     draft.holding.extend(row.in_service.then_some(row.bus));
@@ -270,10 +271,7 @@ fn dc_line(net: &Net<'_>, line: &Element, draft: &mut Draft) -> Parsed<()> {
     let mut link = DcLink::new(&line.label, Vec::new());
     for (end, draw) in ["from", "to"].into_iter().zip(draws) {
         let bus = net.bus(line, &format!("{end}_bus"))?;
-        let q_range = [
-            line.or(&format!("min_q_{end}_mvar"), f64::NEG_INFINITY)?,
-            line.or(&format!("max_q_{end}_mvar"), f64::INFINITY)?,
-        ];
+        let q_range = stated(line, &format!("q_{end}_mvar"))?;
         let label = Label::new(&format!("dcline_{end}"), &line.label.id, &line.label.name);
         link.compensators.push(add_voltage_source(draft, bus, q_range, line.or(&format!("vm_{end}_pu"), 1.0)?, &label));
         link.terminals.push((bus, Complex64::new(draw, 0.0)));

@@ -134,14 +134,7 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     grid.outages = outages::list(&grid, named, (&plants, &loaded.terminals), study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(path) = &study.dispatch {
-        let snapshot = study.snapshot.as_ref().map(ToString::to_string);
-        set_points::import(
-            (path, snapshot.as_deref()),
-            &grid,
-            &out.join(Run::iteration_name(0)),
-            provenance,
-            &mut notes,
-        )?;
+        set_points::import(path, study, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
     }
 
     let Network { buses, generators, branches, sources, .. } = &grid.network;

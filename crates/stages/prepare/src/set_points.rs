@@ -1,12 +1,13 @@
 //! Set points from elsewhere, for `check`: from our Parquet, a CSV, or a case file.
 
+use crate::case;
 use crate::participation::{COLUMN, summing_to_one};
 use crate::unit_sheet::UnitSheet;
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cases::{CaseFile, RemoteControl};
 use ddsopf_grid::{Deviation, Dispatch, Quantity};
 use ddsopf_study::text::significant;
-use ddsopf_study::{Context, Error, Problems, Result};
+use ddsopf_study::{Context, Error, Problems, Result, Study};
 use ddsopf_tables::dispatch::{self, SetPoint, companion};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Solve};
@@ -28,7 +29,8 @@ const MOST_ADJUSTMENTS: usize = 500;
 
 /// Writes the set points in `path` into `folder`, as `sopf` would write its own.
 pub(crate) fn import(
-    (path, snapshot): (&Path, Option<&str>),
+    path: &Path,
+    study: &Study,
     grid: &Grid,
     folder: &Path,
     provenance: &Provenance,
@@ -38,9 +40,7 @@ pub(crate) fn import(
     let mut remote_controls = Vec::new();
     let mut points = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
         Some("parquet") => dispatch::set_points(&TableFile::load(path)?)?,
-        ending if ending == Some("nc") || path.is_dir() => {
-            from_case(path, &CaseFile::read_snapshot(path, snapshot).map_err(Error::input)?, grid)?
-        }
+        ending if ending == Some("nc") || path.is_dir() => from_case(path, &case::open(path, study)?, grid)?,
         Some("m" | "mat" | "raw" | "json") => {
             let file = CaseFile::read(path).map_err(Error::input)?;
             remote_controls = file.unsolved_remote_controls().to_vec();
