@@ -12,8 +12,8 @@ from ._inputs import OF_GRIDS, library_of
 Row = dict[str, Any]
 
 
-def write(net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, snapshot: Any) -> None:
-    """Nothing is written unless the net has every unit."""
+def write(net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, controls: list[Row], snapshot: Any) -> None:
+    """Nothing is written unless the net has every unit and every control."""
     library = library_of(net)
     if library not in OF_GRIDS:
         raise InputError(f"apply takes a pandapower net or a PyPSA network, and no {type(net).__name__}")
@@ -24,15 +24,17 @@ def write(net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, snapshot: An
         dispatch.filter(pl.col("element") != "plant").to_dicts(),
         voltages.rows_by_key("bus", named=True, unique=True, include_key=True),
     )
-    has = _apply_pandapower.has if library == "pandapower" else _apply_pypsa.has
-    if missing := [_name(unit, buses) for unit in units if not has(net, unit, buses[unit["bus"]])]:
+    own = _apply_pandapower if library == "pandapower" else _apply_pypsa
+    missing = [_name(unit, buses) for unit in units if not own.has(net, unit, buses[unit["bus"]])]
+    missing += [f"{row['table']} {row['table_id']}" for row in controls if not own.has_control(net, row)]
+    if missing:
         raise InputError(f"this is not the net of the run: it has no {', '.join(missing[:10])}")
     if plants:
         warnings.warn(f"the study added these plants, which the net lacks: {', '.join(plants)}", stacklevel=3)
     if library == "pandapower":
-        _apply_pandapower.write(net, units, buses)
+        _apply_pandapower.write(net, units, buses, controls)
     else:
-        _apply_pypsa.write(net, units, buses, snapshot)
+        _apply_pypsa.write(net, units, buses, controls, snapshot)
 
 
 def _name(unit: Row, buses: dict[Any, Row]) -> str:

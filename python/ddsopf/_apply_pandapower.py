@@ -6,6 +6,7 @@ from typing import Any
 
 Row = dict[str, Any]
 SAME_DEGREES = 1e-6
+POSITIONS = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step", "dcline": "p_mw"}
 
 
 def _table(unit: Row) -> str:
@@ -27,6 +28,10 @@ def has(net: Any, unit: Row, bus: Row) -> bool:
     return own == bus["bus"] or own in _tied_buses(net)
 
 
+def has_control(net: Any, control: Row) -> bool:
+    return control["table"] in POSITIONS and int(control["table_id"]) in net[control["table"]].index
+
+
 def _turn(net: Any, grid: int, degrees: float) -> None:
     before = net.ext_grid.at[grid, "va_degree"]
     if abs(math.remainder(degrees - before, 360)) > SAME_DEGREES:
@@ -35,7 +40,10 @@ def _turn(net: Any, grid: int, degrees: float) -> None:
         net.ext_grid.at[grid, "va_degree"] = degrees
 
 
-def write(net: Any, units: list[Row], buses: dict[Any, Row]) -> None:
+def write(net: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row]) -> None:
+    for control in controls:
+        value = round(control["value"]) if control["unit"] == "step" else control["value"]
+        net[control["table"]].at[int(control["table_id"]), POSITIONS[control["table"]]] = value
     # pandapower holds the angle of a slack generator at 0.
     slacks = [unit for unit in units if unit["element"] == "gen" and net.gen.at[int(unit["element_id"]), "slack"]]
     reference = -buses[slacks[0]["bus"]]["angle_deg"] if slacks else None
@@ -60,6 +68,8 @@ def write(net: Any, units: list[Row], buses: dict[Any, Row]) -> None:
             values = {"p_mw": per_mw * unit["p_mw"], "q_mvar": per_mw * unit["q_mvar"]}
         elif kind.startswith("dcline_"):
             values = {f"vm_{kind.removeprefix('dcline_')}_pu": unit["v_pu"]}
+        if unit.get("cap_mw") is not None:
+            table.at[index, "max_p_mw"] = unit["cap_mw"]
         for column, value in values.items():
             # What only rounding would change stays as the user wrote it.
             if not (math.isnan(value) or math.isclose(value, table.at[index, column], rel_tol=1e-13)):

@@ -12,10 +12,17 @@ from ._pypsa_flow import Flow, write_seed
 Row = dict[str, Any]
 # In p.u.
 SAME_VOLTAGE = 1e-5
+LISTS = {"Transformer": "transformers", "ShuntImpedance": "shunt_impedances", "Link": "links"}
+# By the unit of a position.
+ATTRIBUTES = {"step": "tap_position", "ratio": "tap_ratio", "deg": "phase_shift", "MVAr": "b", "MW": "p_set"}
 
 
 def has(network: Any, unit: Row, bus: Row) -> bool:
     return bool(unit["element"] == "Generator" and network.generators["bus"].get(unit["element_id"]) == bus["name"])
+
+
+def has_control(network: Any, control: Row) -> bool:
+    return control["table"] in LISTS and control["table_id"] in getattr(network, LISTS[control["table"]]).index
 
 
 def _snapshots(network: Any, asked: Any) -> Any:
@@ -33,8 +40,10 @@ def _snapshots(network: Any, asked: Any) -> Any:
     return network.snapshots[[place]]
 
 
-def write(network: Any, units: list[Row], buses: dict[Any, Row], snapshot: Any) -> None:
+def write(network: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row], snapshot: Any) -> None:
     snapshots = _snapshots(network, snapshot)
+    for control in controls:
+        _move(network, snapshots, control)
     for unit in units:
         name = unit["element_id"]
         sign = network.generators.at[name, "sign"]
@@ -44,6 +53,19 @@ def write(network: Any, units: list[Row], buses: dict[Any, Row], snapshot: Any) 
     _schedule_results(network, snapshots)
     for finding in _findings(network, snapshots, units, buses):
         warnings.warn(finding, stacklevel=4)
+
+
+def _move(network: Any, snapshots: Any, control: Row) -> None:
+    """What PyPSA cannot vary in time moves in all snapshots."""
+    components, name, attribute = LISTS[control["table"]], control["table_id"], ATTRIBUTES[control["unit"]]
+    static = getattr(network, components)
+    value = round(control["value"]) if control["unit"] == "step" else control["value"]
+    if attribute == "b":
+        value /= network.buses.at[static.at[name, "bus"], "v_nom"] ** 2
+    if attribute in pypsa_series(network, components):
+        _put(network, snapshots, (components, name, attribute), value)
+    else:
+        static.at[name, attribute] = value
 
 
 def _put(network: Any, snapshots: Any, cell: tuple[str, str, str], value: Any) -> None:

@@ -37,5 +37,5 @@ def frontier(case: Any = None, *, verbose: bool = False, **settings: Any) -> Fro
 
 
 def series(case: Any = None, forecast: Any = None, *, verbose: bool = False, **settings: Any) -> Series:
-    """Dispatches each period of a forecast, and replays its outcomes if it has any."""
+    """Dispatches each period of a forecast, and replays its outcomes if it has any. By default, the case's own."""
     return _run(Series, "series", case, verbose, {"forecast": forecast, **settings})

@@ -48,6 +48,11 @@ class Result:
         """The limits whose margins cost anything."""
         return self.table("prices")
 
+    @property
+    def controls(self) -> pl.DataFrame:
+        """The position of each tap changer, phase shifter, shunt and DC line that `controls` frees."""
+        return self.table("controls")
+
     def verify(self) -> str:
         """Checks the files and recomputes the certificate. It raises if they do not agree."""
         return "\n".join(call("verify", [f"run={self.folder}"]).output)
@@ -91,7 +96,8 @@ class Run(Result):
             warnings.warn("these set points are for one period of a series, whose loads are not written", stacklevel=2)
         snapshot = made_from["settings"].get("snapshot") if snapshot is None else snapshot
         slacks = self.table("grid/generators").select("generator", pl.col("^slack$"))
-        _apply.write(net, self.dispatch.join(slacks, on="generator"), self.voltages, snapshot)
+        controls = self.controls.to_dicts() if (self.folder / "controls.parquet").is_file() else []
+        _apply.write(net, self.dispatch.join(slacks, on="generator"), self.voltages, controls, snapshot)
         for condition in _own_flow.conditions(self.summary):
             warnings.warn(condition, stacklevel=2)
         return net

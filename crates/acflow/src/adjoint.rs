@@ -1,6 +1,7 @@
 //! Exact gradients of limited quantities, by one transposed solve each.
 
 use crate::PowerFlow;
+use crate::control_slopes::{self, ByDraw};
 use crate::sparse::{Block, Factors, Pair};
 use ddsopf_grid::{Decision, Decisions, Deviation, Dispatch, Quantity, Slopes, Voltages};
 
@@ -37,6 +38,14 @@ pub struct Gradient {
     pub dq: Vec<f64>,
 }
 
+/// All that one transposed solve gives.
+struct Solved {
+    gradient: Gradient,
+    /// The slope that each unit at a limit would have beyond its own, if it had room.
+    hidden: Vec<f64>,
+    by_draw: ByDraw,
+}
+
 impl<'a> Adjoint<'a> {
     pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, voltages: &'a Voltages) -> Self {
         Self::at(flow, dispatch, Deviation::NOMINAL, voltages)
@@ -49,6 +58,7 @@ impl<'a> Adjoint<'a> {
         deviation: Deviation<'_>,
         voltages: &'a Voltages,
     ) -> Self {
+        let deviation = Deviation { dp_mw: &flow.capped(deviation), ..deviation };
         let holds_voltage = flow.holding(dispatch, voltages);
         let is_switched = dispatch.holds_voltage.iter().zip(&holds_voltage).map(|(set, holds)| set != holds).collect();
         let jacobian = flow.jacobian(voltages);
@@ -62,18 +72,27 @@ impl<'a> Adjoint<'a> {
 
     /// The gradient of the sum of these quantities, each times its weight.
     pub fn gradient(&self, terms: &[(Quantity, f64)]) -> Gradient {
-        self.gradient_with_hidden(terms).0
+        self.solve(terms).gradient
     }
 
-    /// The same gradient, by each decision.
+    /// The same gradient, by each decision, while the errors that the grid sees stay as they are.
     #[doc(hidden)]
     pub fn slopes(&self, decisions: &Decisions, terms: &[(Quantity, f64)]) -> Slopes {
-        let gradient = self.gradient(terms);
-        Slopes::new(decisions, |decision| match decision {
+        self.slopes_and_errors(decisions, terms).0
+    }
+
+    /// The slopes, and the gradient by each source's active error, through which a cap acts.
+    #[doc(hidden)]
+    pub fn slopes_and_errors(&self, decisions: &Decisions, terms: &[(Quantity, f64)]) -> (Slopes, Vec<f64>) {
+        let Solved { gradient, by_draw, .. } = self.solve(terms);
+        let slopes = Slopes::new(decisions, |decision| match decision {
             Decision::Output(unit) => gradient.p[unit],
             Decision::Regulation(bus) => gradient.control[bus],
             Decision::Participation(unit) => self.total * gradient.p[unit],
-        })
+            Decision::Cap(_) => 0.0,
+            Decision::Position(at) => control_slopes::of_position(self.flow, self.voltages, terms, &by_draw, at),
+        });
+        (slopes, gradient.dp)
     }
 
     /// A pickup that takes a unit to its limit hides its set point from the gradient. For the unit that hides most of this
@@ -88,7 +107,8 @@ impl<'a> Adjoint<'a> {
         /// A smaller slope is no way out.
         const LEAST_SLOPE: f64 = 0.05;
         let pickup = self.flow.pickup?;
-        let (_, hidden) = self.gradient_with_hidden(&[term]);
+        let hidden = self.solve(&[term]).hidden;
+        let deviation = Deviation { dp_mw: &self.flow.capped(deviation), ..deviation };
         let withheld =
             pickup.withheld(self.flow.network, deviation, &self.flow.with_recourse(self.dispatch, deviation));
         let hiding = (0..withheld.len())
@@ -104,8 +124,7 @@ impl<'a> Adjoint<'a> {
         Some((slope * amount, slopes))
     }
 
-    /// Also the slope that each unit at a limit would have beyond its own, if it had room.
-    fn gradient_with_hidden(&self, terms: &[(Quantity, f64)]) -> (Gradient, Vec<f64>) {
+    fn solve(&self, terms: &[(Quantity, f64)]) -> Solved {
         let network = self.flow.network;
         let pattern = &self.flow.pattern;
         let mut by_state = vec![Pair::default(); pattern.size()];
@@ -169,13 +188,18 @@ impl<'a> Adjoint<'a> {
         let recourse: f64 = p.iter().zip(&self.dispatch.participation).map(|(p, share)| p * share).sum();
         let is_held = |bus: usize| self.dispatch.holds_voltage[bus] && !self.is_switched[bus];
         let by_reactive = |bus: usize| if is_held(bus) { 0.0 } else { multipliers[at(bus)][1] };
+        let mut at_bus = by_demand;
+        for (bus, [p, q]) in at_bus.iter_mut().enumerate() {
+            *p -= by_injection(bus);
+            *q -= by_reactive(bus);
+        }
         let by_source = |(source, &bus): (usize, &usize)| {
             let left = self.flow.error_share(source);
-            let at_bus = left * (by_demand[bus][0] - by_injection(bus));
-            (at_bus + recourse - (1.0 - left) * by_pickup, left * (by_demand[bus][1] - by_reactive(bus)))
+            (left * at_bus[bus][0] + recourse - (1.0 - left) * by_pickup, left * at_bus[bus][1])
         };
         let (dp, dq) = network.sources.iter().enumerate().map(by_source).unzip();
         let control = (0..pattern.size()).map(|bus| if self.is_switched[bus] { 0.0 } else { multipliers[at(bus)][1] });
-        (Gradient { p, control: control.collect(), dp, dq }, hidden)
+        let gradient = Gradient { p, control: control.collect(), dp, dq };
+        Solved { gradient, hidden, by_draw: ByDraw { at_bus, picked_up: by_pickup } }
     }
 }

@@ -33,7 +33,7 @@ pub(crate) struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     /// `nominal` is the nominal solution. Only [`solve_nominal`](Self::solve_nominal) can do with a guess.
     pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch, nominal: &'a Voltages) -> Self {
-        let method = match flow.is_intact && !flow.is_switching {
+        let method = match flow.contingency.is_none() && !flow.is_switching {
             true => Method::Chord(Chord::new(flow, dispatch, nominal)),
             false => Method::Newton(LaneNewton::new(flow, dispatch), OnceLock::new()),
         };
@@ -47,6 +47,7 @@ impl<'a> Blocks<'a> {
         if let Method::Newton(newton, chord) = &self.method {
             chord.get_or_init(|| SwitchedChord::new(self.flow, self.dispatch, self.nominal, &newton.stations));
         }
+        let samples = self.flow.all_capped(samples);
         let spare = spares().pop();
         let (mut work, mut scratch) = spare.unwrap_or_else(|| (self.kernel.workspace(), Scratch::default()));
         for first in (0..samples.len()).step_by(LANES) {
@@ -77,8 +78,9 @@ impl<'a> Blocks<'a> {
         };
         for lane in 0..LANES {
             if !converged[lane] || (lane < used && self.is_unstable(work, scratch, lane)) {
-                let solution =
-                    (lane < used).then(|| self.flow.newton(self.dispatch, samples[lane], self.nominal)).flatten();
+                let solution = (lane < used)
+                    .then(|| self.flow.newton_of_capped(self.dispatch, samples[lane], self.nominal))
+                    .flatten();
                 converged[lane] = solution.is_some();
                 self.store(solution.as_ref().unwrap_or(self.nominal), lane, work);
             }

@@ -27,6 +27,7 @@ mod adjoint;
 mod batch;
 mod blocks;
 mod chord;
+mod control_slopes;
 mod kernel;
 mod lane_newton;
 mod lanes;

@@ -3,7 +3,10 @@
 use crate::MISMATCH_TOLERANCE;
 use crate::sparse::{Block, Factors, Pair, Pattern};
 use crate::switching::{self, Mode};
-use ddsopf_grid::{Balancing, Contingency, Deviation, Dispatch, Limit, Network, Pickup, Quantity, Rated, Voltages};
+use ddsopf_grid::{
+    Balancing, Cap, Contingency, Deviation, Deviations, Dispatch, Limit, Network, Pickup, Positioned, Quantity, Rated,
+    SetPoints, Voltages,
+};
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -20,12 +23,15 @@ pub struct PowerFlow<'a> {
     pub(crate) couplings: Arc<[[usize; 2]]>,
     /// Whether a bus at a reactive limit gives up its voltage.
     pub(crate) is_switching: bool,
-    pub(crate) is_intact: bool,
+    /// `None` in the intact grid.
+    pub(crate) contingency: Option<&'a Contingency>,
     /// Whether a solution counts only if it [is stable](Self::is_stable).
     pub(crate) must_be_stable: bool,
     pub(crate) pickup: Option<&'a Pickup>,
     rated: Rated,
     pub(crate) balancing: Balancing,
+    caps: &'a [Cap],
+    pub(crate) positioned: Option<&'a Positioned>,
 }
 
 /// The state of the grid in one scenario.
@@ -50,11 +56,13 @@ impl<'a> PowerFlow<'a> {
             pattern: pattern.into(),
             limits,
             is_switching: false,
-            is_intact: true,
+            contingency: None,
             must_be_stable: false,
             pickup: None,
             rated: Rated::Power,
             balancing: Balancing::SlackBus,
+            caps: &[],
+            positioned: None,
         }
     }
 
@@ -83,19 +91,65 @@ impl<'a> PowerFlow<'a> {
         Self { is_switching, ..self }
     }
 
+    /// The same under the caps and at the positions of these set points. It still takes the errors of what is available.
+    #[doc(hidden)]
+    pub fn at(self, set_points: &'a SetPoints) -> Self {
+        let positioned = set_points.positioned.as_deref();
+        let network = positioned.map_or(self.network, |positioned| &positioned.network);
+        Self { network, positioned, caps: &set_points.caps, ..self }
+    }
+
+    /// A copy that costs next to nothing.
+    #[doc(hidden)]
+    pub fn view(&self) -> PowerFlow<'_> {
+        PowerFlow {
+            pattern: self.pattern.clone(),
+            limits: self.limits[..].into(),
+            couplings: self.couplings.clone(),
+            ..*self
+        }
+    }
+
+    /// The active errors that the grid sees, once the plants are capped (K1).
+    pub(crate) fn capped<'d>(&self, deviation: Deviation<'d>) -> Cow<'d, [f64]> {
+        let mut dp_mw = Cow::Borrowed(deviation.dp_mw);
+        self.caps.iter().for_each(|cap| cap.limit_error(dp_mw.to_mut(), self.network.base_mva));
+        dp_mw
+    }
+
+    pub(crate) fn all_capped<'d>(&self, samples: &'d Deviations) -> Cow<'d, Deviations> {
+        if self.caps.is_empty() {
+            return Cow::Borrowed(samples);
+        }
+        let mut capped = Deviations::new(samples.sources());
+        samples.iter().for_each(|sample| capped.push(Deviation { dp_mw: &self.capped(sample), ..sample }));
+        Cow::Owned(capped)
+    }
+
+    /// The total that the generators make up, once the plants are capped.
+    #[doc(hidden)]
+    pub fn total_mw(&self, deviation: Deviation<'_>) -> f64 {
+        self.capped(deviation).iter().sum()
+    }
+
+    /// What the caps hold back.
+    #[doc(hidden)]
+    pub fn curtailed_mw(&self, deviation: Deviation<'_>) -> f64 {
+        let base_mva = self.network.base_mva;
+        self.caps.iter().fold(0.0, |sum, cap| sum + cap.curtailed(deviation.dp_mw, base_mva) * base_mva)
+    }
+
     /// The same on the grid after an outage, which has the same pattern.
-    pub(crate) fn on<'b>(&self, contingency: &'b Contingency, is_switching: bool) -> PowerFlow<'b> {
+    pub(crate) fn on<'b>(&'b self, contingency: &'b Contingency, is_switching: bool) -> PowerFlow<'b> {
         PowerFlow {
             network: &contingency.network,
-            pattern: self.pattern.clone(),
             limits: contingency.limits[..].into(),
-            couplings: self.couplings.clone(),
             is_switching,
-            is_intact: false,
+            contingency: Some(contingency),
             must_be_stable: contingency.must_be_stable,
             pickup: contingency.pickup.as_ref(),
-            rated: self.rated,
             balancing: contingency.balancing,
+            ..self.view()
         }
     }
 
@@ -126,6 +180,15 @@ impl<'a> PowerFlow<'a> {
     /// Solves one scenario from `start`, or returns `None` if Newton's method does not converge. After an outage, a
     /// solution in which no bus holds a voltage, or on the unstable branch, counts as none.
     pub fn newton(&self, dispatch: &Dispatch, deviation: Deviation<'_>, start: &Voltages) -> Option<Voltages> {
+        self.newton_of_capped(dispatch, Deviation { dp_mw: &self.capped(deviation), ..deviation }, start)
+    }
+
+    pub(crate) fn newton_of_capped(
+        &self,
+        dispatch: &Dispatch,
+        deviation: Deviation<'_>,
+        start: &Voltages,
+    ) -> Option<Voltages> {
         let counts = |found: &Voltages| !self.must_be_stable || self.is_stable(dispatch, found);
         if !self.is_switching {
             return self.with_fixed_roles(dispatch, deviation, start).filter(counts);
@@ -146,7 +209,8 @@ impl<'a> PowerFlow<'a> {
             for (&bus, mode) in buses.iter().zip(&modes) {
                 (roles.holds_voltage[bus], roles.q[bus]) = mode.output(range(bus)).map_or((true, 0.0), |q| (false, q));
             }
-            let solution = self.solution(&roles, deviation, self.with_fixed_roles(&roles, deviation, &voltages)?);
+            let solution =
+                self.solution_of_capped(&roles, deviation, self.with_fixed_roles(&roles, deviation, &voltages)?);
             let mut switched = 0;
             for (&bus, mode) in buses.iter().zip(&mut modes) {
                 let (q, v) = (solution.generation[bus][1], solution.voltages.magnitude[bus]);
@@ -190,6 +254,10 @@ impl<'a> PowerFlow<'a> {
 
     /// Everything that follows from a scenario's voltages.
     pub fn solution(&self, dispatch: &Dispatch, deviation: Deviation<'_>, voltages: Voltages) -> Solution<'a> {
+        self.solution_of_capped(dispatch, Deviation { dp_mw: &self.capped(deviation), ..deviation }, voltages)
+    }
+
+    fn solution_of_capped(&self, dispatch: &Dispatch, deviation: Deviation<'_>, voltages: Voltages) -> Solution<'a> {
         let mut generation = self.injections(&voltages);
         for (made, demand) in generation.iter_mut().zip(self.demand(deviation)) {
             *made = [made[0] + demand[0], made[1] + demand[1]];

@@ -18,6 +18,7 @@ const FEW: usize = 50_000;
 #[derive(Clone, Copy)]
 pub struct Outages<'a> {
     flow: &'a PowerFlow<'a>,
+    /// At other positions, the flow has a list of its own.
     list: &'a [Outage],
     emergency: &'a [f64],
     is_switching: bool,
@@ -73,19 +74,14 @@ impl<'a> Outages<'a> {
         Self { is_switching, ..self }
     }
 
-    fn contingency(&self, outage: usize) -> Contingency {
-        Contingency::new(
-            self.flow.network(),
-            self.flow.balancing,
-            self.flow.limits(),
-            self.emergency,
-            &self.list[outage],
-        )
+    fn contingency(&self, outage: usize, intact: &PowerFlow<'_>) -> Contingency {
+        let list = intact.positioned.map_or(self.list, |positioned| &positioned.outages);
+        Contingency::new(intact.network(), intact.balancing, intact.limits(), self.emergency, &list[outage])
     }
 
     /// Shows `visit` the grid after an outage. Returns `None` if that has no stable nominal power flow.
     pub fn after<T>(&self, outage: usize, intact: After<'_>, visit: impl FnOnce(After<'_>) -> T) -> Option<T> {
-        self.visit(&self.contingency(outage), intact, visit)
+        self.visit(&self.contingency(outage, intact.flow), intact, visit)
     }
 
     /// As [`after`](Self::after), while the lost branches keep this share of their admittance.
@@ -97,14 +93,14 @@ impl<'a> Outages<'a> {
         intact: After<'_>,
         visit: impl FnOnce(After<'_>) -> T,
     ) -> Option<T> {
-        let mut contingency = self.contingency(outage);
-        contingency.soften(self.flow.network(), &self.list[outage], share);
+        let mut contingency = self.contingency(outage, intact.flow);
+        contingency.soften(intact.flow.network(), &self.list[outage], share);
         self.visit(&contingency, intact, visit)
     }
 
     fn visit<T>(&self, contingency: &Contingency, intact: After<'_>, visit: impl FnOnce(After<'_>) -> T) -> Option<T> {
-        let flow = self.flow.on(contingency, self.is_switching);
-        let dispatch = contingency.dispatch(self.flow.network(), intact.dispatch);
+        let flow = intact.flow.on(contingency, self.is_switching);
+        let dispatch = contingency.dispatch(intact.flow.network(), intact.dispatch);
         let nominal =
             contingency.has_slack.then(|| Blocks::new(&flow, &dispatch, intact.nominal).solve_nominal())??;
         Some(visit(After { flow: &flow, dispatch: &dispatch, nominal: &nominal }))

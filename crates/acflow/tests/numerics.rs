@@ -157,6 +157,7 @@ fn check_adjoint(rated: Rated) {
                 Decision::Regulation(bus) if dispatch.holds_voltage[bus] => dispatch.v[bus] += step,
                 Decision::Regulation(bus) => dispatch.q[bus] += step,
                 Decision::Participation(unit) => dispatch.participation[unit] += step,
+                Decision::Cap(_) | Decision::Position(_) => unreachable!("it has no controls"),
             });
         }
         for source in 0..26 {

@@ -1,7 +1,8 @@
-//! DC lines, as fixed transfers between their terminals.
+//! DC lines, as transfers between their terminals.
 
 use crate::draft::{DcLink, Draft};
 use crate::notes::{Effect, Topic, power_in_words};
+use ddsopf_equipment::{ControlKind, Target};
 
 const FIXED: Topic = Topic(Effect::PowerMoved, "these DC lines are fixed transfers (dc_lines=off leaves them out)");
 const OFF: Topic = Topic(Effect::PowerLost, "these DC lines are off");
@@ -34,7 +35,8 @@ pub(crate) fn place(draft: &mut Draft, are_off: bool) {
         if size > 0.0 {
             let draws = ours.iter().map(|end| format!("{} at bus {}", power_in_words(end.draw_mva), end.bus));
             let element = format!("{id} (draws {})", draws.collect::<Vec<_>>().join("; "));
-            draft.notes.sized(topic, None, element, size);
+            let control = Target { kind: ControlKind::DcLine, index: draft.equipment.links.len() };
+            draft.notes.unless_moved(control, topic, None, element, size);
         }
         link.in_service &= !are_off;
         for &unit in &link.converters {

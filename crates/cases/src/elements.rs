@@ -29,6 +29,11 @@ impl Element {
         self.cells.insert(key, Recorded { value, is_used: Cell::new(false) });
     }
 
+    /// Drops the cells whose keys start so.
+    pub fn forget(&mut self, start: &str) {
+        self.cells.retain(|key, _| !key.starts_with(start));
+    }
+
     /// Asking does not use it.
     pub fn has(&self, key: &str) -> bool {
         self.cells.contains_key(key)

@@ -3,8 +3,10 @@
 use crate::draft::{Draft, Parsed};
 use crate::foreign::{BY_ENDING, CIM, Foreign, IEEE_CDF, NEW_MAT, PANDAPOWER, PYPOWER, PYPSA, READ, XIIDM};
 use crate::pypsa::Source;
+use crate::snapshots::Snapshot;
 use crate::{matpower, pandapower, powermodels, pypsa, raw};
 use ddsopf_textio::text;
+use serde_json::Value;
 use std::path::Path;
 
 pub(crate) fn read_folder(path: &Path, snapshot: Option<&str>) -> Parsed<Draft> {
@@ -20,7 +22,9 @@ pub(crate) fn read(path: &Path, bytes: &[u8], snapshot: Option<&str>) -> Parsed<
         return pypsa::read(Source::NetCdf(bytes), snapshot);
     }
     if snapshot.is_some() {
-        return Err("it is no PyPSA network, so it has no snapshots for snapshot= to choose from".into());
+        let net = pandapower_net(bytes)
+            .ok_or("it is no PyPSA network, so it has no snapshots for snapshot= to choose from")?;
+        return pandapower::read(&net, snapshot);
     }
     let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     if matpower::mat::is_mat(bytes) {
@@ -33,6 +37,15 @@ pub(crate) fn read(path: &Path, bytes: &[u8], snapshot: Option<&str>) -> Parsed<
     let read = text::decode(bytes).map_err(|_| not_text(bytes)).and_then(|text| read_text(&ending, &text));
     // A misnamed file that reads well is welcome.
     read.map_err(|cause| by_ending.map_or(cause, |(_, foreign)| foreign.refusal()))
+}
+
+/// None for a file that is no SimBench net.
+pub(crate) fn profile_times(bytes: &[u8]) -> Parsed<Vec<Snapshot>> {
+    pandapower_net(bytes).map_or(Ok(Vec::new()), |net| pandapower::profile_times(&net))
+}
+
+fn pandapower_net(bytes: &[u8]) -> Option<Value> {
+    powermodels::parse(&text::decode(bytes).ok()?).ok().filter(pandapower::is_net)
 }
 
 fn not_text(bytes: &[u8]) -> String {
@@ -52,7 +65,11 @@ fn read_text(ending: &str, text: &str) -> Parsed<Draft> {
     }
     if start.starts_with('{') || ending == "json" {
         let document = powermodels::parse(text)?;
-        return if pandapower::is_net(&document) { pandapower::read(&document) } else { powermodels::read(&document) };
+        return if pandapower::is_net(&document) {
+            pandapower::read(&document, None)
+        } else {
+            powermodels::read(&document)
+        };
     }
     let is_raw = ending == "raw" || start.starts_with("@!") || (ending != "m" && start.starts_with(['0', '1']));
     let read = if is_raw { raw::read(text) } else { matpower::read_script(text) };

@@ -21,6 +21,7 @@
 //! ```
 
 mod checks;
+mod controls;
 mod costs;
 mod dc_links;
 mod draft;
@@ -36,6 +37,7 @@ mod pypsa;
 mod raw;
 mod reading;
 mod released;
+mod snapshots;
 mod stored_state;
 mod topology;
 mod unused;
@@ -51,6 +53,6 @@ pub use stored_state::StoredState;
 pub mod internal {
     pub use crate::outages::singles::{of_branches as branch_outages, of_generators as generator_outages};
     pub use crate::outages::{read as read_outages, subsystem_file};
-    pub use crate::pypsa::Snapshot;
     pub use crate::reading::{Checked, Unchecked};
+    pub use crate::snapshots::Snapshot;
 }

@@ -1,6 +1,6 @@
 //! What was left out or changed, in the order in which it matters.
 
-use ddsopf_equipment::Bus;
+use ddsopf_equipment::{Bus, Control, ControlKind, Target};
 use ddsopf_grid::{BusKind, BusNumber};
 use ddsopf_textio::text::{listed, one_line, significant};
 use num_complex::Complex64;
@@ -31,6 +31,8 @@ struct Entry {
     bus: Option<BusNumber>,
     element: String,
     mva: f64,
+    /// If this control moves, the entry does not hold.
+    control: Option<Target>,
 }
 
 #[derive(Default)]
@@ -39,16 +41,40 @@ pub(crate) struct Notes(Vec<(Topic, Vec<Entry>)>);
 impl Notes {
     /// Notes something that counts only while `bus` is in the study.
     pub fn at(&mut self, topic: Topic, bus: BusNumber, element: impl ToString) {
-        self.push(topic, Entry { bus: Some(bus), element: element.to_string(), mva: 0.0 });
+        self.sized(topic, Some(bus), element, 0.0);
     }
 
     pub fn anywhere(&mut self, topic: Topic, element: impl ToString) {
-        self.push(topic, Entry { bus: None, element: element.to_string(), mva: 0.0 });
+        self.sized(topic, None, element, 0.0);
     }
 
     /// Notes an element with the power that is at stake, by which the notes are ranked.
     pub fn sized(&mut self, topic: Topic, bus: Option<BusNumber>, element: impl ToString, mva: f64) {
-        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs() });
+        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs(), control: None });
+    }
+
+    /// As [`sized`](Self::sized), for what holds only while a control stays where it is.
+    pub fn unless_moved(
+        &mut self,
+        control: Target,
+        topic: Topic,
+        bus: Option<BusNumber>,
+        element: impl ToString,
+        mva: f64,
+    ) {
+        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs(), control: Some(control) });
+    }
+
+    pub fn drop_those_of(&mut self, moved: &[Control]) {
+        // A note calls a branch's control a tap, whatever it moves.
+        let as_noted = |Target { kind, index }| Target {
+            kind: if kind == ControlKind::Shift { ControlKind::Tap } else { kind },
+            index,
+        };
+        let moved: HashSet<_> = moved.iter().map(|control| as_noted(control.target)).collect();
+        for (_, entries) in &mut self.0 {
+            entries.retain(|entry| entry.control.is_none_or(|control| !moved.contains(&control)));
+        }
     }
 
     fn push(&mut self, topic: Topic, entry: Entry) {

@@ -1,10 +1,11 @@
 //! PowerModels' JSON, and pandapower's dialect of it. `docs/formats.md` lists every field.
 
+use crate::controls::Transfer;
 use crate::draft::{DcLink, Draft, MAX_ROWS, Parsed, bus_number, cost_of, hourly_ramp};
 use crate::foreign::{RAWX, READ, XIIDM};
 use crate::notes::{CURRENT_RATINGS, CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
-use ddsopf_equipment::{Branch, Bus, Device, Unit};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, GeneratorRow, Label};
+use ddsopf_equipment::{Branch, Bus, Control, Device, Mark, Unit};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, Cost, GeneratorRow, Interval, Label};
 use num_complex::Complex64;
 use serde_json::Value;
 
@@ -88,6 +89,12 @@ impl Row<'_> {
 
     fn number(&self, key: &str) -> Parsed<f64> {
         self.optional(key)?.ok_or_else(|| format!("`{key}` is not a number"))
+    }
+
+    /// From the keys that end in `min` and `max`, each multiplied by `scale`.
+    fn range(&self, stem: &str, scale: f64) -> Option<Interval> {
+        let [least, most] = ["min", "max"].map(|end| self.optional(&format!("{stem}{end}")).ok().flatten());
+        Some(Interval::new(least? * scale, most? * scale))
     }
 
     fn bus(&self, key: &str) -> Parsed<BusNumber> {
@@ -224,7 +231,12 @@ fn load(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
 fn shunt(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
     let (number, g, b) = (row.bus("shunt_bus")?, row.number("gs")?, row.number("bs")?);
     if row.is_on("status")? && draft.has_bus(number, || row.name.clone()) {
-        draft.equipment.shunts.push(Device::new(row.label(), number, Complex64::new(g, -b) * units.shunt));
+        let draw = Complex64::new(g, -b) * units.shunt;
+        draft.equipment.shunts.push(Device::new(row.label(), number, draw));
+        if row.fields["dispatchable"] == true {
+            let marks = [0.0, 1.0].map(|step| Mark::of_shunt(step, draw * step));
+            draft.equipment.controls.extend(Control::new(draft.last_shunt(), "step", 1.0, marks.into(), true));
+        }
     }
     Ok(())
 }
@@ -314,6 +326,7 @@ fn branch(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
         angle_max_deg: angle("angmax", 360.0)?,
     };
     add_rated(draft, line, is_current, row);
+    draft.offer_ranges(draft.last_branch().index, row.range("tm_", 1.0), row.range("ta_", units.angle));
     Ok(())
 }
 
@@ -349,14 +362,33 @@ fn storage(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
 /// may have no `pt`; the losses then give it.
 fn dc_line(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
     let (sent, stated) = (row.number("pf")?, row.or("pt", 0.0)?);
-    let by_losses = row.or("loss0", 0.0)? - (1.0 - row.or("loss1", 0.0)?) * sent;
+    let [fixed_loss, lost_share] = [row.or("loss0", 0.0)?, row.or("loss1", 0.0)?];
+    let by_losses = fixed_loss - (1.0 - lost_share) * sent;
     let ends = [
         (row.bus("f_bus")?, Complex64::new(sent, row.or("qf", 0.0)?)),
         (row.bus("t_bus")?, Complex64::new(if stated * sent < 0.0 { stated } else { by_losses }, row.or("qt", 0.0)?)),
     ];
     if row.is_on("br_status")? {
         let name = row.name.trim_start_matches("dcline ");
-        draft.dc_links.push(DcLink::new(name, ends.map(|(bus, draw)| (bus, draw * units.power))));
+        let fixed_mw = fixed_loss * units.power;
+        let polynomial = cost_numbers(row, units).ok().flatten().filter(|(is_piecewise, _)| !is_piecewise);
+        let transfer = Transfer {
+            before: sent * units.power,
+            range: transfer_range(row, units, fixed_mw, lost_share),
+            draws_mw: &|sent| vec![sent, fixed_mw - (1.0 - lost_share) * sent],
+            cost: polynomial.map_or_else(Cost::default, |(_, terms)| cost_of(false, &terms)),
+        };
+        draft.add_dc_line(DcLink::new(name, ends.map(|(bus, draw)| (bus, draw * units.power))), transfer);
     }
     Ok(())
+}
+
+/// What the from end may draw, in MW, so that both ends keep their limits.
+fn transfer_range(row: &Row<'_>, units: &Units, fixed_mw: f64, lost_share: f64) -> Interval {
+    let limit = |key: &str, open: f64| row.or(key, open).unwrap_or(open) * units.power;
+    let sent_for = |drawn_at_to: f64| (fixed_mw - drawn_at_to) / (1.0 - lost_share);
+    Interval::new(
+        limit("pminf", f64::NEG_INFINITY).max(sent_for(limit("pmaxt", f64::INFINITY))),
+        limit("pmaxf", f64::INFINITY).min(sent_for(limit("pmint", f64::NEG_INFINITY))),
+    )
 }

@@ -1,10 +1,11 @@
 //! From a file to checked equipment, in two steps, so that a study can add to it in between.
 
 use crate::draft::{Draft, Parsed, RemoteControl};
-use crate::pypsa::{self, Snapshot, Source};
+use crate::pypsa::{self, Source};
+use crate::snapshots::Snapshot;
 use crate::stored_state::{Balance, StoredState};
-use crate::{checks, costs, dc_links, formats, raw, topology};
-use ddsopf_equipment::Equipment;
+use crate::{checks, controls, costs, dc_links, formats, raw, topology};
+use ddsopf_equipment::{ControlKind, Equipment};
 use ddsopf_grid::{BusNumber, Case, Cost};
 use ddsopf_textio::{Error, Result, text};
 use std::path::{Path, PathBuf};
@@ -38,6 +39,8 @@ pub struct Checked {
     pub not_studied: Vec<String>,
     /// `None` if the file stores no solved state for this grid.
     pub stored_state: Option<StoredState>,
+    /// The kind of each control that the grid has, and that stays where it is.
+    pub fixed_controls: Vec<ControlKind>,
 }
 
 fn in_file(path: &Path, cause: &str) -> Error {
@@ -65,6 +68,15 @@ impl Unchecked {
         found.map_err(|cause| in_file(path, &cause))
     }
 
+    /// Those snapshots, or else the times of a SimBench net's profiles.
+    pub fn own_periods(path: &Path) -> Result<Vec<Snapshot>> {
+        let snapshots = Self::differing_snapshots(path)?;
+        if !snapshots.is_empty() || path.is_dir() {
+            return Ok(snapshots);
+        }
+        formats::profile_times(&text::read_bytes(path)?).map_err(|cause| in_file(path, &cause))
+    }
+
     pub(crate) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
         Self::of_draft(path, formats::read(path, bytes, None))
     }
@@ -87,6 +99,11 @@ impl Unchecked {
     /// For changes before the checks, such as a further unit. No bus, unit or branch may be removed or moved.
     pub fn equipment_mut(&mut self) -> &mut Equipment {
         &mut self.draft.equipment
+    }
+
+    /// With all the controls that the file gives a range.
+    pub fn into_offered(self) -> Equipment {
+        self.draft.equipment
     }
 
     pub(crate) fn conform_to(&mut self, case: Case) {
@@ -119,7 +136,12 @@ impl Unchecked {
     }
 
     /// Checks every row, and makes the corrections that the model needs.
-    pub fn check(mut self, options: &Options) -> Result<Checked> {
+    pub fn check(self, options: &Options) -> Result<Checked> {
+        self.check_moving(options, &[])
+    }
+
+    /// The same, where these kinds of control may move.
+    pub fn check_moving(mut self, options: &Options, moving: &[ControlKind]) -> Result<Checked> {
         for check in checks::OF_ROWS {
             check(&mut self.draft);
         }
@@ -134,9 +156,10 @@ impl Unchecked {
         costs::check(draft, options.costs_are_optional);
         self.check_rows()?;
 
+        let fixed_controls = controls::keep(&mut self.draft, moving);
         let stored_state = self.balance.verdict(&self.draft);
         let left_out = self.draft.notes.in_words(&self.draft.equipment.buses);
         let not_studied = self.draft.notes.not_studied(&self.draft.equipment.buses);
-        Ok(Checked { equipment: self.draft.equipment, left_out, not_studied, stored_state })
+        Ok(Checked { equipment: self.draft.equipment, left_out, not_studied, stored_state, fixed_controls })
     }
 }

@@ -48,6 +48,10 @@ pub struct Unit {
     pub available_mw: Option<f64>,
     /// Whether it stands for load that is not served, and so has no share in the recourse.
     pub sheds_load: bool,
+    /// Whether the file says in so many words that it may be dispatched.
+    pub is_controllable: bool,
+    /// The most apparent power, where the file gives that for an inverter.
+    pub inverter_mva: Option<f64>,
     pub ramp: Option<Ramp>,
     /// In a period of a series, the set points in MW that its ramp allows.
     pub ramp_window_mw: Option<Interval>,
@@ -95,6 +99,8 @@ pub struct Branch {
     pub circuit: Option<Circuit>,
     /// How the file knows it, where that is not by its row.
     pub origin: Option<String>,
+    /// In a format with tables of elements: whether it has this row's ratio and shift as they stand.
+    pub has_plain_ratio: bool,
 }
 
 impl Branch {
@@ -159,7 +165,7 @@ pub struct Terminal {
     pub draw_mva: Complex64,
 }
 
-/// A wind or solar plant: a unit that is fixed at its forecast, and whose error is an uncertain injection.
+/// A wind or solar plant: a unit that makes its forecast unless it is curtailed, and whose error is an uncertain injection.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Plant {
     pub name: String,
@@ -168,4 +174,13 @@ pub struct Plant {
     pub bus: BusNumber,
     pub capacity_mw: f64,
     pub forecast_mw: f64,
+    /// Whether it may have a cap. Its unit then has a range, from `least_mw` to its forecast.
+    pub is_curtailable: bool,
+    pub least_mw: f64,
+    /// In $/MWh.
+    pub curtailment_price: f64,
+    /// Once the case is checked, only where its cap and its Q trade against each other within this.
+    pub inverter_mva: Option<f64>,
+    /// Whether the study gave it a reactive range, with which it holds no voltage.
+    pub sets_q: bool,
 }

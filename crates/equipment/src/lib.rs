@@ -3,6 +3,7 @@
 //! Every reader fills in an [`Equipment`], and every stage starts from one. A power flow needs only the totals at each
 //! bus, which [`Equipment::case`] sums.
 
+mod controls;
 mod directory;
 mod elements;
 mod load_points;
@@ -10,6 +11,7 @@ mod names;
 mod outage;
 mod totals;
 
+pub use controls::{Control, ControlKind, Mark, Target, even_positions};
 pub use directory::{Directory, Names, UserBus};
 pub use elements::{Branch, Bus, Circuit, Device, JoinedBus, Link, Plant, Ramp, Terminal, Unit};
 pub use outage::{Event, OutputChange};
@@ -39,9 +41,18 @@ pub struct Equipment {
     pub links: Vec<Link>,
     /// In the order of the study.
     pub plants: Vec<Plant>,
+    /// Those that may move. Before the checks, all that the file gives a range.
+    pub controls: Vec<Control>,
 }
 
 impl Equipment {
+    /// For each unit, whether it keeps to its set point through errors and outages, though it has a range.
+    pub fn keeps_still(&self) -> Vec<bool> {
+        let mut keeps: Vec<_> = self.units.iter().map(|unit| unit.sheds_load).collect();
+        self.plants.iter().for_each(|plant| keeps[plant.unit] |= plant.is_curtailable);
+        keeps
+    }
+
     /// Whether a ramp narrows any unit's set points.
     pub fn has_ramp_windows(&self) -> bool {
         self.units.iter().any(|unit| unit.ramp_window_mw.is_some())

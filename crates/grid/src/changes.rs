@@ -13,6 +13,8 @@ pub struct Changes {
     pub outputs: Vec<(usize, NewOutput)>,
     /// Sources, each with the share of its error that is left.
     pub errors: Vec<(usize, f64)>,
+    /// The positions, by index, whose link or shunt is lost.
+    pub lost_controls: Vec<usize>,
     /// A bus of the part that is kept, where the caller knows the loads better than the network does.
     pub kept_bus: Option<usize>,
     pub rules: Rules,

@@ -20,6 +20,9 @@ pub struct Contingency {
     pub balancing: Balancing,
     /// Whether only a stable power flow counts (O4).
     pub must_be_stable: bool,
+    /// For each bus.
+    pub is_cut_off: Vec<bool>,
+    pub lost_controls: Vec<usize>,
 }
 
 impl Contingency {
@@ -74,7 +77,9 @@ impl Contingency {
             Limit { quantity, bound, ..*limit }
         };
         let limits = limits.iter().zip(emergency).map(after).collect();
-        Self { limits, network, pickup, has_slack, balancing, must_be_stable: changes.rules == Rules::Current }
+        let must_be_stable = changes.rules == Rules::Current;
+        let lost_controls = changes.lost_controls.clone();
+        Self { limits, network, pickup, has_slack, balancing, must_be_stable, is_cut_off, lost_controls }
     }
 
     /// A quantity that is bounded after the outage, but has no limit in the intact grid to be recorded under.

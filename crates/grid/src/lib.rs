@@ -8,6 +8,7 @@ mod branch;
 mod case;
 mod changes;
 mod contingency;
+mod controls;
 mod cost;
 mod dispatch;
 mod hull;
@@ -32,6 +33,8 @@ pub use case::{BranchRow, BusKind, BusNumber, BusRow, Case, GeneratorRow};
 pub use changes::{Changes, NewOutput, Rules};
 #[doc(hidden)]
 pub use contingency::Contingency;
+#[doc(hidden)]
+pub use controls::{Cap, Effect, Positioned};
 pub use cost::Cost;
 pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
 #[doc(hidden)]

@@ -1,11 +1,13 @@
 //! All that a solve decides, under one index. Code that goes by the index need not know the kinds of decision.
 
+use crate::controls::{Cap, Effect, Positioned};
 use crate::dispatch::Dispatch;
 use crate::network::Network;
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
-/// One number that a solve chooses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// One number that a solve chooses. Their order is that of the index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Decision {
     /// A generator's active output.
     Output(usize),
@@ -13,6 +15,10 @@ pub enum Decision {
     Regulation(usize),
     /// A generator's participation factor.
     Participation(usize),
+    /// A plant's cap, by its place among the caps.
+    Cap(usize),
+    /// That of a tap, a shunt or a DC line.
+    Position(usize),
 }
 
 impl Decision {
@@ -20,7 +26,7 @@ impl Decision {
     pub fn is_lost_in(self, network: &Network) -> bool {
         match self {
             Self::Regulation(bus) => network.buses[bus].q_range.width() == 0.0,
-            Self::Output(_) | Self::Participation(_) => false,
+            Self::Output(_) | Self::Participation(_) | Self::Cap(_) | Self::Position(_) => false,
         }
     }
 }
@@ -40,6 +46,13 @@ impl Decisions {
         Self(all)
     }
 
+    /// With so many caps and positions.
+    pub fn with_controls(mut self, caps: usize, positions: usize) -> Self {
+        self.0.extend((0..caps).map(Decision::Cap));
+        self.0.extend((0..positions).map(Decision::Position));
+        self
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Decision> {
         self.0.iter().copied()
     }
@@ -52,6 +65,10 @@ impl Decisions {
 #[derive(Clone, Debug, PartialEq)]
 pub struct SetPoints {
     dispatch: Dispatch,
+    /// One for each plant that may be curtailed. Its output in the dispatch is that of its cap.
+    pub caps: Vec<Cap>,
+    /// `None` where no tap, shunt or DC line may move.
+    pub positioned: Option<Arc<Positioned>>,
 }
 
 impl SetPoints {
@@ -64,14 +81,25 @@ impl SetPoints {
             Decision::Regulation(bus) if self.holds_voltage[bus] => self.v[bus],
             Decision::Regulation(bus) => self.q[bus],
             Decision::Participation(unit) => self.participation[unit],
+            Decision::Cap(plant) => self.caps[plant].most,
+            Decision::Position(control) => self.positions()[control],
         }
+    }
+
+    pub fn positions(&self) -> &[f64] {
+        self.positioned.as_ref().map_or(&[], |positioned| &positioned.positions)
+    }
+
+    pub fn effects(&self) -> &[Effect] {
+        self.positioned.as_ref().map_or(&[], |positioned| &positioned.effects)
     }
 
     /// How many p.u. of power one unit of a decision counts as, in the length of a step.
     pub fn weight(&self, decision: Decision) -> f64 {
         match decision {
             Decision::Regulation(bus) if self.holds_voltage[bus] => Self::VOLTAGE_WEIGHT,
-            Decision::Output(_) | Decision::Regulation(_) | Decision::Participation(_) => 1.0,
+            Decision::Position(at) if matches!(self.effects()[at], Effect::Winding { .. }) => Self::VOLTAGE_WEIGHT,
+            _ => 1.0,
         }
     }
 
@@ -82,7 +110,7 @@ impl SetPoints {
 
 impl From<Dispatch> for SetPoints {
     fn from(dispatch: Dispatch) -> Self {
-        Self { dispatch }
+        Self { dispatch, caps: Vec::new(), positioned: None }
     }
 }
 
@@ -121,6 +149,12 @@ impl Slopes {
     pub fn add(&mut self, weight: f64, other: &Self) {
         for (sum, term) in self.0.iter_mut().zip(&other.0) {
             *sum += weight * term;
+        }
+    }
+
+    pub fn add_to(&mut self, decisions: &Decisions, decision: Decision, slope: f64) {
+        if let Ok(at) = decisions.0.binary_search(&decision) {
+            self.0[at] += slope;
         }
     }
 

@@ -14,7 +14,7 @@ mod time;
 
 pub use export::{Export, matching_files};
 pub use join::{Joined, Span, join};
-pub use periods::{Periods, periods};
+pub use periods::{Periods, periods, periods_at};
 pub use request::{Reading, Selection};
 pub use source::Source;
 pub use time::wall_clock::WallClock;

@@ -6,6 +6,7 @@ use chrono::{NaiveDate, NaiveDateTime};
 use ddsopf_textio::text::{counted, grouped, listed};
 use ddsopf_textio::{Error, Problems, Result};
 use std::ops::Range;
+use std::path::Path;
 
 const MOST_PERIODS: i64 = 100_000;
 const STEADY_ROWS: usize = 12;
@@ -252,6 +253,34 @@ pub fn periods(
         periods.outcomes.extend(rows.columns(&starts, step, own, &mut Problems::default())?);
     }
     Ok(periods)
+}
+
+/// Periods with no columns: those of these times that `from` and `to` choose, each by its place. `source` has them.
+pub fn periods_at(times: &[i64], [from, to]: [Option<&str>; 2], source: &Path) -> Result<(Periods, Vec<usize>)> {
+    let first = from.map_or(Ok([i64::MIN; 2]), |text| seconds_of("from", text))?[0];
+    let last = to.map_or(Ok([i64::MAX; 2]), |text| seconds_of("to", text))?[1];
+    let places: Vec<_> = (0..times.len()).filter(|&place| (first..=last).contains(&times[place])).collect();
+    let chosen: Vec<_> = places.iter().map(|&place| times[place]).collect();
+    let span = |times: &[i64]| Some(format!("from {} to {}", in_words(*times.first()?), in_words(*times.last()?)));
+    let Some(chosen_span) = span(&chosen) else {
+        let all = span(times).unwrap_or_default();
+        return Err(Error::in_file(source, format!("its snapshots run {all}, and from= and to= choose none of them")));
+    };
+    let step = shortest_step(&chosen).or_else(|| shortest_step(times)).unwrap_or(HOUR);
+    if let Some(pair) = chosen.windows(2).find(|pair| pair[1] - pair[0] != step || step < SHORTEST_STEP) {
+        let [before, after] = [pair[0], pair[1]].map(in_words);
+        let cause = format!(
+            "a series has even steps of a minute or more, but its snapshots go from {before} to {after}. from= and to= \
+             choose a part of them"
+        );
+        return Err(Error::in_file(source, cause));
+    }
+    let description = format!("{} of {}, {chosen_span}", counted(chosen.len(), "period"), step_in_words(step));
+    let wall_clock = Some(WallClock::new(None));
+    Ok((
+        Periods { first: chosen[0], step, wall_clock, forecasts: Vec::new(), outcomes: Vec::new(), description },
+        places,
+    ))
 }
 
 /// The start of each period: over the span that was chosen, or else over that of the forecasts.

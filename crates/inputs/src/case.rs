@@ -1,11 +1,11 @@
 //! The study's grid: its case file, with the costs and the plants that the settings add.
 
-use crate::{conditions, cost_sheet, names, plants};
+use crate::{conditions, controls, cost_sheet, curtailment, names, plants, set_points};
 use ddsopf_cases::Options;
 use ddsopf_cases::internal::{Checked, Unchecked};
 use ddsopf_equipment::{Directory, Equipment};
 use ddsopf_grid::BusNumber;
-use ddsopf_study::{DcLines, Name, Study};
+use ddsopf_study::{ControlName, DcLines, Name, Study};
 use ddsopf_tables::conditions::Conditions;
 use ddsopf_tables::records::Reading;
 use ddsopf_textio::{Error, Result};
@@ -26,6 +26,10 @@ pub fn differing_snapshots(path: &Path) -> Result<Vec<Snapshot>> {
     Unchecked::differing_snapshots(path)
 }
 
+pub fn own_periods(path: &Path) -> Result<Vec<Snapshot>> {
+    Unchecked::own_periods(path)
+}
+
 /// Afterwards the study lists its plants one by one.
 pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Checked> {
     let mut file = open(path, study)?;
@@ -36,6 +40,10 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
         }
         None => {}
     }
+    if let Some(dispatch) = &study.operation.dispatch {
+        study.moving.controls = set_points::positions::controls_of(dispatch, study)?;
+    }
+    controls::offer(study, file.equipment_mut())?;
     let placed = plants::place(study, file.equipment_mut())?;
     conditions::commit_units(period, file.equipment_mut())?;
 
@@ -43,9 +51,11 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
     options.island = study.grid.island.as_ref().map(|name| island(name, file.equipment())).transpose()?;
     options.without_dc_lines = study.grid.dc_lines == DcLines::Off;
     options.costs_are_optional = study.operation.dispatch.is_some();
-    let mut checked = file.check(&options)?;
+    let mut checked = file.check_moving(&options, &controls::moved_kinds(study))?;
     let of_plants = placed.settle(study, &mut checked.equipment);
     conditions::set_loads_and_limits(period, &mut checked.equipment);
+    curtailment::free(&mut checked.equipment)?;
+    checked.left_out.extend(controls::notes(study, &checked.equipment));
     checked.left_out.extend(of_plants.into_iter().chain(names::misleading_numbers(study, &checked.equipment)));
     Ok(checked)
 }
@@ -58,7 +68,13 @@ fn island(name: &Name, equipment: &Equipment) -> Result<BusNumber> {
 /// What travels with the result.
 pub fn reading(checked: &Checked) -> Reading {
     let stored = checked.stored_state.as_ref();
+    let has_fixed_plant = checked.equipment.plants.iter().any(|plant| !plant.is_curtailable && plant.capacity_mw > 0.0);
+    let mut unused_controls: Vec<_> = checked.fixed_controls.iter().map(|&kind| controls::name_of(kind)).collect();
+    unused_controls.extend(has_fixed_plant.then_some(ControlName::Curtailment));
+    unused_controls.sort_unstable();
+    unused_controls.dedup();
     Reading {
+        unused_controls,
         left_out: checked.left_out.clone(),
         not_studied: checked.not_studied.clone(),
         stored_mismatch_mva: stored.map(|state| state.mismatch_mva),

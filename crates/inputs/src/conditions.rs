@@ -1,7 +1,7 @@
 //! Makes the case into the grid of one period of a series.
 
 use ddsopf_equipment::{Branch, Equipment, Unit};
-use ddsopf_grid::{BusKind, Interval, Network};
+use ddsopf_grid::{BusKind, GeneratorRow, Interval, Network};
 use ddsopf_study::Study;
 use ddsopf_tables::conditions::{Conditions, Load, Recourse};
 use ddsopf_tables::records;
@@ -19,12 +19,23 @@ pub fn read(study: &Study) -> Result<Conditions> {
 
 /// Before the case is checked, since the slack bus may lose its generators.
 pub fn commit_units(conditions: &Conditions, equipment: &mut Equipment) -> Result<()> {
+    for (&row, &available_mw) in &conditions.available_mw {
+        let unit = unit_in_row(row, equipment)?;
+        // One that is not dispatched makes all that it can.
+        let is_fixed = unit.p_min_mw == unit.p_max_mw;
+        unit.p_min_mw = if is_fixed { available_mw } else { unit.p_min_mw.min(available_mw) };
+        unit.p_max_mw = available_mw;
+        unit.in_service |= available_mw > 0.0;
+    }
     for (&row, &is_on) in &conditions.is_on {
-        let unit = row.checked_sub(1).and_then(|index| equipment.units.get_mut(index));
-        unit.ok_or_else(|| Error::input(format!("conditions: the case has no generator {row}")))?.row.in_service =
-            is_on;
+        unit_in_row(row, equipment)?.in_service = is_on;
     }
     Ok(())
+}
+
+fn unit_in_row(row: usize, equipment: &mut Equipment) -> Result<&mut GeneratorRow> {
+    let unit = row.checked_sub(1).and_then(|index| equipment.units.get_mut(index));
+    unit.map(|unit| &mut unit.row).ok_or_else(|| Error::input(format!("conditions: the case has no generator {row}")))
 }
 
 pub fn set_loads_and_limits(conditions: &Conditions, equipment: &mut Equipment) {

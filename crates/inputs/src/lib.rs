@@ -3,8 +3,10 @@
 pub mod case;
 pub mod companions;
 pub mod conditions;
+pub mod controls;
 pub mod correlation;
 mod cost_sheet;
+mod curtailment;
 pub mod exports;
 pub mod history;
 pub mod loads;

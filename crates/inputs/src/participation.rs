@@ -2,11 +2,12 @@
 
 use crate::unit_sheet::UnitSheet;
 use ddsopf_equipment::Equipment;
-use ddsopf_grid::{Network, Shares};
+use ddsopf_grid::{Interval, Network, Shares};
 use ddsopf_study::{Participation, ReservePrice, Study};
 use ddsopf_tables::conditions::Conditions;
 use ddsopf_textio::{Error, Problems, Result};
 use ddsopf_uncertainty::{Distribution, Source, Support};
+use std::borrow::Cow;
 use std::path::Path;
 
 pub fn assign(
@@ -21,7 +22,8 @@ pub fn assign(
             / network.base_mva
     };
     let by_rule = |shares: Shares| {
-        let factors = shares.factors(network).map(|factors| without_shedding(factors, network, equipment));
+        let factors = shares.factors(&with_plants_held(network, equipment));
+        let factors = factors.map(|factors| without_shedding(factors, network, equipment));
         factors.ok_or_else(|| match shares {
             Shares::Paper { .. } => Error::input(
                 "participation=paper leaves out every generator of this case as too small. Use range or equal",
@@ -59,6 +61,17 @@ pub fn assign(
     Ok(())
 }
 
+/// A plant has a range only for its cap.
+fn with_plants_held<'n>(network: &'n Network, equipment: &Equipment) -> Cow<'n, Network> {
+    let mut held = Cow::Borrowed(network);
+    for plant in equipment.plants.iter().filter(|plant| plant.is_curtailable) {
+        if let Ok(unit) = network.generators.binary_search_by_key(&(plant.unit + 1), |unit| unit.row) {
+            held.to_mut().generators[unit].p_range = Interval::default();
+        }
+    }
+    held
+}
+
 /// Load is shed as a last resort, and so follows the errors only where nothing else can.
 fn without_shedding(factors: Vec<f64>, network: &Network, equipment: &Equipment) -> Vec<f64> {
     let sheds = network.generators.iter().map(|unit| equipment.units[unit.row - 1].sheds_load);
@@ -77,7 +90,8 @@ fn from_file(path: &Path, equipment: &Equipment, network: &Network, period: &Con
     let mut problems = Problems::default();
     for (index, factor) in UnitSheet::amounts(path, &equipment, COLUMN)? {
         let unit = &equipment.units[index].row;
-        problems.require(factor == 0.0 || (unit.in_service && unit.p_max_mw > unit.p_min_mw), || {
+        let is_plant = equipment.plants.iter().any(|plant| plant.unit == index);
+        problems.require(factor == 0.0 || (unit.in_service && unit.p_max_mw > unit.p_min_mw && !is_plant), || {
             format!("generator {} has a factor, but is out of service or cannot move", index + 1)
         });
         by_row[index] = factor;

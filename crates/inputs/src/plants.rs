@@ -1,6 +1,6 @@
-//! Wind and solar plants: generators fixed at their forecast, whose errors are uncertain injections.
+//! Wind and solar plants: generators at their forecast, whose errors are uncertain injections.
 
-use crate::names;
+use crate::{curtailment, names};
 use ddsopf_equipment::{Device, Directory, Equipment, Plant, Unit};
 use ddsopf_grid::{GeneratorRow, Label};
 use ddsopf_study::{Name, Plant as Asked, Study};
@@ -63,7 +63,7 @@ pub(crate) fn place(study: &mut Study, equipment: &mut Equipment) -> Result<Plac
     problems.check("settings")?;
     for (plant, place) in &asked {
         let name = plant.name.as_deref().unwrap_or_default();
-        problems.keep(add(plant, *place, equipment).map_err(|fault| format!("plant `{name}`: {fault}")));
+        problems.keep(add(plant, *place, study, equipment).map_err(|fault| format!("plant `{name}`: {fault}")));
     }
     problems.check("settings")?;
 
@@ -127,17 +127,21 @@ fn unit_name(unit: usize, equipment: &Equipment, directory: &Directory<'_>) -> S
         .unwrap_or_else(|| format!("generator {}", unit + 1))
 }
 
-/// The units in service of any of these kinds: the file's types, fuels or carriers, or its tables.
+/// The units of any of these kinds: the file's types, fuels or carriers, or its tables. Those out of service count only
+/// where a kind has no others.
 fn of_kinds(kinds: &[String], equipment: &Equipment) -> Result<Vec<usize>, String> {
-    let live = || equipment.units.iter().enumerate().filter(|(_, unit)| unit.row.in_service);
+    let units = &equipment.units;
     let mut chosen = BTreeSet::new();
     for kind in kinds {
         let is_of_kind = |unit: &Unit| unit.all_kinds().any(|own| header_key(own) == header_key(kind));
-        let found: Vec<_> = live().filter(|(_, unit)| is_of_kind(unit)).map(|(at, _)| at).collect();
+        let mut found: Vec<_> = (0..units.len()).filter(|&at| is_of_kind(&units[at])).collect();
+        if found.iter().any(|&at| units[at].row.in_service) {
+            found.retain(|&at| units[at].row.in_service);
+        }
         if found.is_empty() {
-            let known: BTreeSet<_> = live().flat_map(|(_, unit)| unit.all_kinds()).collect();
+            let known: BTreeSet<_> = units.iter().flat_map(Unit::all_kinds).collect();
             let known = if known.is_empty() { "states no kinds".into() } else { format!("has {}", listed(known)) };
-            return Err(format!("no generator in service is of the kind `{kind}`. The case {known}"));
+            return Err(format!("no generator is of the kind `{kind}`. The case {known}"));
         }
         chosen.extend(found);
     }
@@ -146,7 +150,7 @@ fn of_kinds(kinds: &[String], equipment: &Equipment) -> Result<Vec<usize>, Strin
     Ok(chosen.into_iter().collect())
 }
 
-fn add(asked: &Asked, place: Place, equipment: &mut Equipment) -> Result<(), String> {
+fn add(asked: &Asked, place: Place, study: &Study, equipment: &mut Equipment) -> Result<(), String> {
     let name = asked.name.clone().unwrap_or_default();
     if equipment.plants.iter().any(|other| other.name == name) {
         return Err("another plant has this name".into());
@@ -171,9 +175,11 @@ fn add(asked: &Asked, place: Place, equipment: &mut Equipment) -> Result<(), Str
     if !(capacity_mw > 0.0 && capacity_mw < 1e9 && (0.0..=capacity_mw).contains(&forecast_mw)) {
         return Err(format!("its forecast, {forecast_mw} MW, must be from 0 to its capacity, {capacity_mw} MW"));
     }
+    let mut plant = Plant { name, unit: index, bus: unit.row.bus, capacity_mw, forecast_mw, ..Plant::default() };
+    curtailment::describe(asked, study, unit, &mut plant);
     let row = &mut unit.row;
     row.in_service = true;
     [row.p_mw, row.p_min_mw, row.p_max_mw] = [forecast_mw; 3];
-    equipment.plants.push(Plant { name, unit: index, bus: row.bus, capacity_mw, forecast_mw });
+    equipment.plants.push(plant);
     Ok(())
 }

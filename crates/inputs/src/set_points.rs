@@ -1,5 +1,6 @@
 //! Set points from elsewhere, for `check`: from our Parquet, a CSV, or a case file.
 
+pub mod positions;
 mod slacks;
 
 use crate::case;
@@ -8,7 +9,7 @@ use crate::unit_sheet::UnitSheet;
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cases::RemoteControl;
 use ddsopf_cases::internal::Unchecked;
-use ddsopf_grid::{Deviation, Dispatch, Quantity};
+use ddsopf_grid::{Deviation, Dispatch, Quantity, SetPoints};
 use ddsopf_study::Study;
 use ddsopf_tables::dispatch::{self, SetPoint, companion};
 use ddsopf_tables::grid::Grid;
@@ -22,6 +23,7 @@ use std::path::Path;
 const P: &[&str] = &["p_mw", "pg", "p"];
 const V: &[&str] = &["v_pu", "vg", "v"];
 const Q: &[&str] = &["q_mvar", "qg", "q"];
+const CAP: &[&str] = &[dispatch::CAP, "cap"];
 const HOLDS: &[&str] = &["holds_voltage"];
 /// Our own tables have these too.
 const RESULTS: &[&str] = &["cost", "reserve_down_mw", "reserve_up_mw", "certified", "element_id"];
@@ -32,21 +34,27 @@ const SAME_PU: f64 = 1e-6;
 const MOST_ADJUSTMENTS: usize = 500;
 
 /// The set points in `path`, with those that the file only implies.
-pub fn read(path: &Path, study: &Study, grid: &Grid, notes: &mut Vec<String>) -> Result<Dispatch> {
+pub fn read(path: &Path, study: &Study, grid: &Grid, notes: &mut Vec<String>) -> Result<SetPoints> {
     let network = &grid.network;
     let mut remote_controls = Vec::new();
     let mut angles = BTreeMap::new();
-    let mut points = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-        Some("parquet") => dispatch::set_points(&TableFile::load(path)?)?,
-        ending if ending == Some("nc") || path.is_dir() => from_case(path, &case::open(path, study)?, grid)?,
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    let file = match ending.to_str() {
+        ending if ending == Some("nc") || path.is_dir() => Some(case::open(path, study)?),
         Some("m" | "mat" | "raw" | "json") => {
             let file = Unchecked::read(path, None)?;
             remote_controls = file.unsolved_remote_controls().to_vec();
             angles = slacks::held_angles(file.equipment(), network);
-            from_case(path, &file, grid)?
+            Some(file)
         }
-        _ => from_sheet(path, grid)?,
+        _ => None,
     };
+    let mut points = match &file {
+        Some(file) => from_case(path, file, grid)?,
+        None if ending == "parquet" => dispatch::set_points(&TableFile::load(path)?)?,
+        None => from_sheet(path, grid)?,
+    };
+    let positions = positions::read(path, file.map(Unchecked::into_offered).as_ref(), grid, notes)?;
     let is_live =
         |point: &SetPoint| network.generators.binary_search_by_key(&point.generator, |unit| unit.row as i64).is_ok();
     // A unit in another island is not part of this study. One that is only off must not be asked for power.
@@ -60,15 +68,17 @@ pub fn read(path: &Path, study: &Study, grid: &Grid, notes: &mut Vec<String>) ->
     let listed: HashSet<_> = points.iter().map(|point| point.generator).collect();
     for unit in network.generators.iter().filter(|unit| !listed.contains(&(unit.row as i64))) {
         let (generator, row) = (unit.row as i64, &grid.equipment.units[unit.row - 1].row);
-        if unit.p_range.width() == 0.0 && unit.q_range.width() == 0.0 {
+        let is_plant = grid.equipment.plants.iter().any(|plant| plant.unit + 1 == unit.row);
+        if (is_plant || unit.p_range.width() == 0.0) && unit.q_range.width() == 0.0 {
             points.push(SetPoint {
                 generator,
                 bus: row.bus.0,
-                p_mw: row.p_min_mw,
+                p_mw: row.p_max_mw,
                 q_mvar: row.q_min_mvar,
                 v_pu: 1.0,
                 participation: 0.0,
                 holds_voltage: false,
+                cap_mw: None,
             });
         }
     }
@@ -83,9 +93,10 @@ pub fn read(path: &Path, study: &Study, grid: &Grid, notes: &mut Vec<String>) ->
     }
     let factors = summing_to_one(path, points.iter().map(|point| point.participation).collect())?;
     points.iter_mut().zip(factors).for_each(|(point, factor)| point.participation = factor);
-    let mut set_points = dispatch::assemble(path, network, &points)?;
+    let mut set_points = dispatch::assemble(path, grid, &points, &positions)?;
 
-    let flow = grid.power_flow();
+    let given = set_points.clone();
+    let flow = grid.power_flow().at(&given);
     meet_remote_targets(path, &flow, &remote_controls, &mut set_points)?;
     slacks::meet_angles(path, &flow, &angles, &mut set_points)?;
     Ok(set_points)
@@ -93,17 +104,18 @@ pub fn read(path: &Path, study: &Study, grid: &Grid, notes: &mut Vec<String>) ->
 
 /// Balances the set points, and writes them into `folder` as `sopf` would write its own.
 pub fn write(
-    mut set_points: Dispatch,
+    given: &SetPoints,
     grid: &Grid,
     folder: &Path,
     provenance: &Provenance,
     notes: &mut Vec<String>,
 ) -> Result<()> {
     let network = &grid.network;
-    let flow = grid.power_flow();
-    let voltages = flow.nominal(&set_points, None);
+    let flow = grid.power_flow().at(given);
+    let mut set_points = given.clone();
+    let voltages = flow.nominal(given, None);
     if let Some(voltages) = &voltages {
-        let solution = flow.solution(&set_points, Deviation::NOMINAL, voltages.clone());
+        let solution = flow.solution(given, Deviation::NOMINAL, voltages.clone());
         let at_slack = grid.balancing().shares(network, &set_points.participation);
         let short = solution.value(Quantity::Slack) - at_slack.iter().map(|&(unit, _)| set_points.p[unit]).sum::<f64>();
         at_slack.iter().for_each(|&(unit, share)| set_points.p[unit] += share * short);
@@ -113,7 +125,7 @@ pub fn write(
                 significant(short * network.base_mva)
             ));
         }
-        for bus in (0..network.buses.len()).filter(|&bus| set_points.holds_voltage[bus]) {
+        for bus in (0..network.buses.len()).filter(|&bus| given.holds_voltage[bus]) {
             set_points.q[bus] = solution.value(Quantity::Reactive(bus));
         }
         set_points.v.clone_from(&voltages.magnitude);
@@ -121,7 +133,7 @@ pub fn write(
 
     std::fs::create_dir(folder).writing(folder)?;
     let target = folder.join(Run::DISPATCH);
-    write_table(&target, provenance, dispatch::frame(network, &set_points, &vec![[0.0; 2]; set_points.p.len()]))?;
+    dispatch::write(&target, provenance, grid, &set_points, &vec![[0.0; 2]; set_points.p.len()])?;
     dispatch::write_voltages(
         &companion(&target, dispatch::BUSES),
         provenance,
@@ -129,7 +141,7 @@ pub fn write(
         voltages.as_ref().unwrap_or(&network.stored),
     )?;
     write_table(&companion(&target, dispatch::MARGINS), provenance, dispatch::margin_frame(grid, &[]))?;
-    let solve = Solve { cost: network.cost(&set_points.p), scenarios: 1, secure: true, ..Solve::default() };
+    let solve = Solve { cost: grid.cost(&set_points), scenarios: 1, secure: true, ..Solve::default() };
     records::write(&companion(&target, dispatch::SOLVE), provenance, &solve)
 }
 
@@ -192,12 +204,13 @@ fn from_case(path: &Path, file: &Unchecked, grid: &Grid) -> Result<Vec<SetPoint>
         v_pu: unit.v_pu,
         participation: unit.participation,
         holds_voltage: can_hold[index] && file.holds_voltage(unit.bus),
+        cap_mw: None,
     };
     Ok(theirs.into_iter().enumerate().filter(|(_, unit)| unit.in_service).map(point).collect())
 }
 
 fn from_sheet(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
-    let units = UnitSheet::read(path, &grid.equipment, &[P, V, Q, COLUMN, HOLDS, RESULTS].concat())?;
+    let units = UnitSheet::read(path, &grid.equipment, &[P, V, Q, COLUMN, HOLDS, CAP, RESULTS].concat())?;
     let (sheet, can_hold, mut problems) = (&units.sheet, can_hold(grid), Problems::default());
     let (p, v, q, shares, holds) =
         (sheet.column(P)?, sheet.column(V)?, sheet.find(Q), sheet.find(COLUMN), sheet.find(HOLDS));
@@ -209,6 +222,7 @@ fn from_sheet(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
         problems.require(holds_voltage || q.is_some() || !can_hold[index], || {
             format!("generator {} does not hold its voltage, so it needs a column q_mvar", index + 1)
         });
+        let cap_mw = sheet.find(CAP).and_then(|at| problems.keep(sheet.optional_number(row, at))).flatten();
         let mut keep = |number| problems.keep(number).unwrap_or(0.0);
         points.push(SetPoint {
             generator: index as i64 + 1,
@@ -218,6 +232,7 @@ fn from_sheet(path: &Path, grid: &Grid) -> Result<Vec<SetPoint>> {
             q_mvar: q.map_or(unit.q_min_mvar.max(0.0).min(unit.q_max_mvar), |at| keep(sheet.number(row, at))),
             participation: shares.map_or(0.0, |at| keep(sheet.share(row, at))),
             holds_voltage,
+            cap_mw,
         });
     }
     problems.check(path.display())?;

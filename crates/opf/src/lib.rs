@@ -17,18 +17,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Four layers, each unaware of those after it, and the public face of all four.
+// Five layers, each unaware of those after it, and the public face of all five.
 mod program;
 
 mod scenario;
 
 mod security;
 
+mod stepping;
+
 mod risk;
 
 mod solver;
 
 pub use program::backend::{Attempt, Engine};
+#[doc(hidden)]
+pub use program::controls::{Controls, Lever, Plant};
 pub use program::failure::Failure;
 pub use program::outage_record::{OutageMargin, SetAside};
 pub use program::progress::Progress;

@@ -29,6 +29,7 @@ pub(crate) fn under_rule(of_period: &Study, rule: Rule) -> Study {
 /// The same grid, with nothing uncertain. Its own factors serve only where the loop has no dispatch to take them from.
 fn without_uncertainty(study: &Study) -> Study {
     let mut certain = Study { grid: study.grid.clone(), security: study.security.clone(), ..Study::default() };
+    certain.moving = study.moving.clone();
     certain.uncertainty.level = 0.0;
     certain.uncertainty.plant = study.uncertainty.plant.iter().map(Plant::without_law).collect();
     if !matches!(study.operation.participation, Participation::Optimal | Participation::Paper) {

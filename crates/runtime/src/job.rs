@@ -126,7 +126,7 @@ impl<'a, S: Serialize> Job<'a, S> {
     /// Adds a dispatch to the inputs, with the tables beside it that say how it runs.
     pub fn dispatch(self, path: &Path) -> Result<Self> {
         let beside = |job: Self, ending| job.input_if_there(ending, &dispatch::companion(path, ending));
-        [dispatch::BUSES, dispatch::UNSECURED].into_iter().try_fold(self.input(Run::DISPATCH, path)?, beside)
+        dispatch::OF_OPERATION.into_iter().try_fold(self.input(Run::DISPATCH, path)?, beside)
     }
 
     /// Adds the run's grid tables to the inputs.

@@ -118,6 +118,7 @@ impl Study {
         }
         self.check_uncertainty(&mut problems);
         self.check_periods(&mut problems);
+        self.check_controls(&mut problems);
         problems.check(source)
     }
 
@@ -190,6 +191,17 @@ impl Study {
         }
         for (series, at) in self.history.series.iter().zip(1..) {
             let mut require = |holds: bool, what: &str| problems.require(holds, || format!("series {at}: {what}"));
+            if series.is_whole_file() && self.is_series() && series.targets() == 0 {
+                require(
+                    series.file.is_some() && series.forecast_file.is_some(),
+                    "give its columns, or file and forecast_file",
+                );
+                continue;
+            }
+            require(
+                series.prefix.is_none() && series.except.is_none(),
+                "prefix and except are for a whole file, in a series",
+            );
             let is_pair = series.forecast.is_some() && series.actual.is_some();
             let is_alone = series.actual.is_none() && (series.forecast.is_some() || series.forecast_file.is_none());
             require(
@@ -202,10 +214,9 @@ impl Study {
                 if series.error.is_some() { is_alone } else { is_pair },
                 "give either error, or forecast and actual",
             );
-            let targets = [series.bus.is_some(), series.area.is_some(), series.zone.is_some(), series.plant.is_some()];
-            let targets = targets.into_iter().chain([series.load.is_some()]);
-            require(targets.filter(|&given| given).count() == 1, "give one of bus, load, area, zone and plant");
+            require(series.targets() == 1, "give one of bus, load, area, zone and plant");
             require(series.generator.is_none(), "generator is a key of a column. Make that generator a plant");
+            require(series.available.is_none(), "available is a key of a column. Make that generator a plant");
             require(series.file.is_some() || self.history.files.is_some(), "give its file, or history=FILE for all");
             require(series.plant.is_none() || series.component == Component::P, "a plant has no Q error");
             require(

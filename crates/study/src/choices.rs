@@ -40,6 +40,9 @@ choices! {
     /// The columns of ratings in a case.
     Rating { #[serde(alias = "C")] C, #[serde(alias = "B")] B, #[serde(alias = "A")] A }
     DcLines { Fixed, Off }
+    /// What may move besides the generators.
+    #[derive(PartialOrd, Ord)]
+    ControlName { Curtailment, DcLines, Taps, Shunts }
     Method { Condensed, Extensive }
     Solver { Auto, Barrier, Ipopt }
     Keep { All, Violated }

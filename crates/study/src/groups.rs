@@ -3,6 +3,7 @@
 //! A saved study has its keys in this order, and a run's folder is named after that text. So move none of them.
 
 use crate::choices::*;
+use crate::controls::{Controls, Shunt, Tap};
 use crate::grouping::{default_or, settings};
 use crate::uncertain::{Correlation, Group, Label, Name, OneOrMore, Plant, Series};
 use serde::{Deserialize, Serialize};
@@ -91,6 +92,20 @@ settings! {
         /// Set points to check, in place of finding any.
         dispatch: Option<PathBuf>,
         voltage_control: VoltageControl,
+    }
+
+    /// What may move besides the generators.
+    moving: ControlSettings {
+        #[serde(skip_serializing_if = "Controls::is_empty")]
+        controls: Controls,
+        /// In $/MWh.
+        curtailment_price: Option<f64>,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        tap: Vec<Tap>,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        shifter: Vec<Tap>,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        shunt: Vec<Shunt>,
     }
 
     /// The outages that the grid must stand, and the limits after them.

@@ -73,6 +73,15 @@ impl Layers {
         case.ok_or_else(|| Error::input("no case was given. Name a file or a PGLib case, such as case=118"))
     }
 
+    /// Lets a series that names no forecast take the case's own periods.
+    pub fn forecast_from_case(&mut self) -> Result<()> {
+        let case = self.case()?.to_owned();
+        if !self.names("forecast") && !self.names("column") && Path::new(&case).exists() {
+            self.0.push(Table::from_iter([("forecast".into(), case.into())]));
+        }
+        Ok(())
+    }
+
     /// Whether the user gave this key.
     pub fn names(&self, key: &str) -> bool {
         self.0.iter().any(|layer| layer.contains_key(key))

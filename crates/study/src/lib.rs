@@ -2,6 +2,7 @@
 
 mod checks;
 mod choices;
+mod controls;
 mod grouping;
 mod groups;
 mod laws;
@@ -11,6 +12,7 @@ mod settings;
 mod uncertain;
 
 pub use choices::*;
+pub use controls::{Controls, Shunt, Tap};
 pub use groups::*;
 pub use layers::Layers;
 pub use settings::*;

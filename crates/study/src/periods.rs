@@ -47,7 +47,12 @@ impl Study {
         }
         for (column, at) in self.periods.column.iter().zip(1..) {
             let mut require = |holds: bool, what: &str| problems.require(holds, || format!("column {at}: {what}"));
-            require(column.forecast.is_some(), "give its name in the table as `forecast`");
+            let is_whole = column.is_whole_file() && column.targets() == 0;
+            require(column.forecast.is_some() || is_whole, "give its name in the table as `forecast`");
+            require(
+                is_whole || (column.prefix.is_none() && column.except.is_none()),
+                "prefix and except are for a whole file, and so take no `forecast`",
+            );
             require(
                 column.error.is_none()
                     && column.unit == Unit::Mw
@@ -55,17 +60,16 @@ impl Study {
                     && column.forecast_scale.is_none(),
                 "error, unit, q and forecast_scale are keys of a series. `scale` multiplies a column",
             );
-            let is_load = column.plant.is_none() && column.generator.is_none();
-            let places = [column.bus.is_some(), column.load.is_some(), column.area.is_some(), column.zone.is_some()];
-            let targets = places.into_iter().chain([column.plant.is_some(), column.generator.is_some()]);
-            require(
-                targets.filter(|&given| given).count() <= 1,
-                "give at most one of bus, load, area, zone, plant and generator",
-            );
+            let is_load = column.plant.is_none() && column.generator.is_none() && column.available.is_none();
+            require(column.targets() <= 1, "give at most one of bus, load, area, zone, plant, generator and available");
             require(is_load || column.component == Component::P, "only a load has a Q");
             require(
                 column.generator.is_none() || (column.actual.is_none() && column.scale.is_none()),
                 "a generator's column says whether it is on, and has no actual and no scale",
+            );
+            require(
+                column.available.is_none() || column.actual.is_none(),
+                "what a generator has available is certain, and has no actual. Make that generator a plant",
             );
             let has_file = column.file.is_some() || (column.forecast_file.is_some() && column.actual.is_none());
             require(has_file || self.periods.forecast.is_some(), "give its file, or forecast=FILE for all");

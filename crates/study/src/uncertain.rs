@@ -132,6 +132,25 @@ with_law! {
         kind: Option<OneOrMore<String>>,
         capacity_mw: Option<f64>,
         forecast_mw: Option<f64>,
+        curtail: Option<bool>,
+        curtailment_price: Option<f64>,
+        q_min_mvar: Option<f64>,
+        q_max_mvar: Option<f64>,
+        inverter_mva: Option<f64>,
+    }
+}
+
+impl Series {
+    /// Whether it names no column, and so stands for each one of its file, by its header.
+    pub fn is_whole_file(&self) -> bool {
+        self.forecast.is_none() && self.actual.is_none() && self.error.is_none()
+    }
+
+    /// How many things it says that it is of.
+    pub(crate) fn targets(&self) -> usize {
+        let loads = [self.bus.is_some(), self.load.is_some(), self.area.is_some(), self.zone.is_some()];
+        let units = [self.plant.is_some(), self.generator.is_some(), self.available.is_some()];
+        loads.into_iter().chain(units).filter(|&is_given| is_given).count()
     }
 }
 
@@ -163,6 +182,11 @@ pub struct Series {
     pub plant: Option<String>,
     /// For a column that says whether this generator is on.
     pub generator: Option<Name>,
+    /// For a column of the power that this generator has available.
+    pub available: Option<Name>,
+    /// For one that stands for each column of its file: what their headers lack, and those that play no part.
+    pub prefix: Option<String>,
+    pub except: Option<Vec<String>>,
     pub component: Component,
     pub q: Option<Reactive>,
 }

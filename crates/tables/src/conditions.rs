@@ -18,6 +18,9 @@ pub struct Load {
 pub struct Conditions {
     pub loads: Vec<Load>,
     pub is_on: BTreeMap<usize, bool>,
+    /// What each of some generators has available, in MW.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub available_mw: BTreeMap<usize, f64>,
     /// The least and the most MW that its ramp lets a generator's set point be.
     #[serde(rename = "reach")]
     pub ramp_windows: BTreeMap<usize, [f64; 2]>,

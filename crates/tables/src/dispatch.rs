@@ -2,26 +2,53 @@
 
 use crate::files::Presence;
 use crate::grid::Grid;
-use crate::{Frame, Provenance, Table, TableFile, write_table};
-use ddsopf_grid::{Dispatch, Network, Voltages};
+use crate::{Frame, Provenance, Table, TableFile, controls, write_table};
+use ddsopf_grid::{Cap, Dispatch, Network, SetPoints, Voltages};
+use ddsopf_textio::text::significant;
 use ddsopf_textio::{Problems, Result};
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 /// What ends the name of each companion: `dispatch.parquet` has `dispatch.buses.parquet`, and so on.
 pub const BUSES: &str = "buses.parquet";
+pub const CONTROLS: &str = "controls.parquet";
 pub const MARGINS: &str = "margins.parquet";
 pub const STATE: &str = "state.parquet";
 pub const UNSECURED: &str = "unsecured.parquet";
 pub const SOLVE: &str = "json";
 pub const LOG: &str = "log";
+pub const CAP: &str = "cap_mw";
+/// The tables beside a dispatch that say how it runs.
+pub const OF_OPERATION: [&str; 3] = [BUSES, CONTROLS, UNSECURED];
+
+/// An output may pass its cap, and an inverter its rating, by this share of the plant's capacity.
+const ROUNDING: f64 = 1e-6;
 
 pub fn companion(dispatch: &Path, ending: &str) -> PathBuf {
     dispatch.with_extension(ending)
 }
 
-/// `reserves` holds each generator's room down and up, in p.u.
-pub fn frame(network: &Network, dispatch: &Dispatch, reserves: &[[f64; 2]]) -> Frame {
+/// Writes a dispatch, with its positions beside it. `reserves` holds each generator's room down and up, in p.u.
+pub fn write(
+    path: &Path,
+    provenance: &Provenance,
+    grid: &Grid,
+    set_points: &SetPoints,
+    reserves: &[[f64; 2]],
+) -> Result<()> {
+    if !grid.equipment.controls.is_empty() {
+        write_table(&companion(path, CONTROLS), provenance, controls::frame(grid, &grid.positions(set_points)))?;
+    }
+    let mut caps_mw = vec![None; set_points.p.len()];
+    set_points
+        .caps
+        .iter()
+        .for_each(|cap| caps_mw[cap.unit] = cap.most.is_finite().then_some(cap.most * grid.network.base_mva));
+    write_table(path, provenance, frame(&grid.network, set_points, reserves).optional_floats(CAP, caps_mw))
+}
+
+fn frame(network: &Network, dispatch: &Dispatch, reserves: &[[f64; 2]]) -> Frame {
     let units = || network.generators.iter();
     Frame::new()
         .indices("generator", units().map(|unit| unit.row))
@@ -47,12 +74,14 @@ pub struct SetPoint {
     pub v_pu: f64,
     pub participation: f64,
     pub holds_voltage: bool,
+    pub cap_mw: Option<f64>,
 }
 
 pub fn set_points(table: &Table) -> Result<Vec<SetPoint>> {
     let (generators, buses, holds) = (table.ints("generator")?, table.ints("bus")?, table.bools("holds_voltage")?);
     let (p, q, v, shares) =
         (table.floats("p_mw")?, table.floats("q_mvar")?, table.floats("v_pu")?, table.floats("participation")?);
+    let caps = if table.has(CAP) { table.optional_floats(CAP)? } else { vec![None; table.rows()] };
     let point = |row: usize| SetPoint {
         generator: generators[row],
         bus: buses[row],
@@ -61,16 +90,71 @@ pub fn set_points(table: &Table) -> Result<Vec<SetPoint>> {
         v_pu: v[row],
         participation: shares[row],
         holds_voltage: holds[row],
+        cap_mw: caps[row],
     };
     Ok((0..table.rows()).map(point).collect())
 }
 
-pub fn read(path: &Path, network: &Network) -> Result<Dispatch> {
-    assemble(path, network, &set_points(&TableFile::load(path)?)?)
+/// With its caps and its positions.
+pub fn read(path: &Path, grid: &Grid) -> Result<SetPoints> {
+    let points = set_points(&TableFile::load(path)?)?;
+    let has_positions = !grid.equipment.controls.is_empty();
+    let positions = if has_positions { controls::read(&companion(path, CONTROLS), grid)? } else { Vec::new() };
+    assemble(path, grid, &points, &positions)
+}
+
+/// Checks the set points from `source` against the grid. `positions` has one for each of its controls.
+pub fn assemble(source: &Path, grid: &Grid, points: &[SetPoint], positions: &[f64]) -> Result<SetPoints> {
+    let mut dispatch = of_generators(source, &grid.network, points)?;
+    let mut problems = Problems::default();
+    let caps = caps(grid, points, &dispatch, &mut problems);
+    problems.check(source.display())?;
+    caps.iter().for_each(|cap| dispatch.p[cap.unit] = cap.output());
+    Ok(grid.set_points(dispatch, caps, positions))
+}
+
+/// A plant with no cap whose output is below its forecast is capped there.
+fn caps(grid: &Grid, points: &[SetPoint], dispatch: &Dispatch, problems: &mut Problems) -> Vec<Cap> {
+    let network = &grid.network;
+    let mut given: HashMap<_, _> = points.iter().filter_map(|point| Some((point.generator, point.cap_mw?))).collect();
+    let reactive = LazyCell::new(|| network.split_reactive(&dispatch.q));
+    let mut caps = Vec::new();
+    for (plant, mut cap) in grid.curtailable() {
+        let mut require =
+            |holds: bool, fault: &str| problems.require(holds, || format!("plant `{}` {fault}", plant.name));
+        let rounding = ROUNDING * plant.capacity_mw / network.base_mva;
+        let output = dispatch.p[cap.unit];
+        cap.most = match given.remove(&(plant.unit as i64 + 1)) {
+            Some(cap_mw) => cap_mw / network.base_mva,
+            None if output < cap.forecast - rounding => output,
+            None => f64::INFINITY,
+        };
+        require(cap.most >= 0.0, "has a cap below 0, or one that is no number");
+        let [made, expected] = [output, cap.output()].map(|p| significant(p * network.base_mva));
+        let is_as_capped = (output - cap.output()).abs() <= 1e3 * rounding;
+        require(is_as_capped, &format!("is at {made} MW, but its forecast and its cap give {expected}"));
+        require(dispatch.participation[cap.unit] == 0.0, "has a participation factor, but follows no errors");
+        if let Some(mva) = plant.inverter_mva {
+            let highest =
+                cap.most.min(if cap.source.is_some() { plant.capacity_mw / network.base_mva } else { cap.forecast });
+            let fits = highest.hypot(reactive[cap.unit]) <= mva / network.base_mva + 10.0 * rounding;
+            require(fits, &format!("may pass the {mva} MVA of its inverter, at this reactive power and this cap"));
+            let holds_voltage = dispatch.holds_voltage[network.generators[cap.unit].bus];
+            require(!holds_voltage, "sets its reactive power, and cannot hold a voltage");
+        }
+        caps.push(cap);
+    }
+    for point in points.iter().filter(|point| given.contains_key(&point.generator)) {
+        problems.add(format!(
+            "generator {} has a cap, but is no plant that may be curtailed. That takes controls=curtailment",
+            point.generator
+        ));
+    }
+    caps
 }
 
 /// Checks that the set points from `source` cover the generators in service, and agree at each bus.
-pub fn assemble(source: &Path, network: &Network, points: &[SetPoint]) -> Result<Dispatch> {
+fn of_generators(source: &Path, network: &Network, points: &[SetPoint]) -> Result<Dispatch> {
     let (units, buses) = (network.generators.len(), network.buses.len());
     let mut dispatch = Dispatch {
         p: vec![0.0; units],

@@ -1,6 +1,7 @@
 //! A run's files: the folder's layout, each table's schema, the records, and how all are written.
 
 pub mod conditions;
+pub mod controls;
 pub mod dispatch;
 mod equipment;
 pub mod errors;
@@ -15,6 +16,7 @@ pub mod outcomes;
 mod parquet_bytes;
 mod parquet_io;
 mod part;
+mod positioning;
 mod provenance;
 pub mod records;
 mod run;

@@ -33,8 +33,15 @@ pub struct OutageList {
 
 impl OutageList {
     pub fn new(equipment: &Equipment, network: &Network, rows: Vec<OutageRow>, emergency: Vec<f64>) -> Self {
+        Self { in_network: Self::on_network(equipment, network, &rows), rows, emergency }
+    }
+
+    pub(crate) fn on_network(equipment: &Equipment, network: &Network, rows: &[OutageRow]) -> Vec<Outage> {
+        if rows.is_empty() {
+            return Vec::new();
+        }
         let places = Places::new(equipment, network);
-        Self { in_network: rows.iter().map(|row| places.outage(row)).collect(), rows, emergency }
+        rows.iter().map(|row| places.outage(row)).collect()
     }
 
     pub fn is_empty(&self) -> bool {

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
 const ROWS_PER_GROUP: usize = 1 << 16;
+const CURTAILED: &str = "curtailed_mw";
 const DIVERGED_OUTAGES: &str = "diverged_outages";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,8 +22,10 @@ pub struct OutcomeRow {
     /// 0 if no limit is broken, and infinite if the power flow did not converge.
     pub max_relative: f64,
     pub count: usize,
-    /// The total active deviation. This and the next are NaN in a table of verdicts.
+    /// The total active deviation, under the caps. It and the slack's output are NaN in a table of verdicts.
     pub total_mw: f64,
+    /// What the caps hold back. It is 0 in a table of verdicts.
+    pub curtailed_mw: f64,
     /// The total output at the slack bus, if the intact grid's power flow converged.
     pub slack_mw: Option<f64>,
 }
@@ -131,6 +134,7 @@ fn outcome_frame(rows: &[(OutcomeRow, Vec<usize>)]) -> Frame {
         .floats("total_mw", each().map(|row| row.total_mw))
         .optional_floats("slack_mw", each().map(|row| row.slack_mw))
         .int_lists(DIVERGED_OUTAGES, rows.iter().map(|(_, outages)| &outages[..]))
+        .floats(CURTAILED, each().map(|row| row.curtailed_mw))
 }
 
 fn violation_frame(network: &Network, limits: &[Limit], rows: &[(i64, Breach)]) -> Frame {
@@ -217,6 +221,7 @@ impl OutcomeFiles {
                 true => table.index_lists(DIVERGED_OUTAGES, outages)?,
                 false => vec![Vec::new(); table.rows()],
             };
+            let curtailed = if table.has(CURTAILED) { table.floats(CURTAILED)? } else { vec![0.0; table.rows()] };
             for (row, diverged) in diverged.into_iter().enumerate() {
                 // Any sign of trouble counts, should the columns disagree.
                 let converged = converged[row] && diverged.is_empty();
@@ -227,6 +232,7 @@ impl OutcomeFiles {
                     max_relative: worst[row],
                     count: counts[row],
                     total_mw: totals[row],
+                    curtailed_mw: curtailed[row],
                     slack_mw: slack[row],
                 };
                 visit(outcome, diverged)?;

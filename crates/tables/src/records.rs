@@ -3,7 +3,7 @@
 use crate::Provenance;
 use crate::likeness::Basis;
 use ddsopf_grid::{Limit, Network};
-use ddsopf_study::{MeasureName, Method, Solver, check_format};
+use ddsopf_study::{ControlName, MeasureName, Method, Solver, check_format};
 use ddsopf_textio::text::{grouped, listed, one_line, significant};
 use ddsopf_textio::{Context, Result};
 use serde::de::DeserializeOwned;
@@ -53,6 +53,9 @@ pub struct Reading {
     pub stored_mismatch_mva: Option<f64>,
     /// In words, where that is more than the file's rounding explains.
     pub stored_imbalance: Option<String>,
+    /// What the grid has, and the study does not move.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unused_controls: Vec<ControlName>,
 }
 
 impl Reading {
@@ -157,12 +160,36 @@ pub struct Diagnosis {
     /// The largest share of the uncertainty that can be secured. Beside a dispatch it is an estimate, from which the
     /// search starts. In a summary it was certified, or is 0.
     pub secure_scale: f64,
+    /// By how much the generators that are on fall short of the highest demand, if they do.
+    #[serde(default)]
+    pub capacity_short_mw: Option<f64>,
+    /// By how much their least output is above the lowest demand, if it is.
+    #[serde(default)]
+    pub room_short_mw: Option<f64>,
 }
 
 impl Diagnosis {
     /// The finding in plain words, around the lines on what would certify.
     pub fn describe(&self, remedies: Vec<String>) -> Vec<String> {
         let mut lines = Vec::new();
+        let when = |side: &str| match self.nominal_is_infeasible {
+            true => "the demand and the losses".into(),
+            false => format!("the {side} net demand of the scenarios, with the losses"),
+        };
+        lines.extend(self.capacity_short_mw.map(|mw| {
+            format!(
+                "The units that are on are short of capacity, by {} MW: they cannot meet {}.",
+                significant(mw),
+                when("highest")
+            )
+        }));
+        lines.extend(self.room_short_mw.map(|mw| {
+            format!(
+                "The units that are on are short of room, by {} MW: they cannot come down to {}.",
+                significant(mw),
+                when("lowest")
+            )
+        }));
         if self.broken_limits > 0 {
             lines.push(format!("These limits cannot be held ({} in all):", self.broken_limits));
         }
@@ -382,6 +409,12 @@ pub struct Summary {
     #[serde(default)]
     pub programs: Programs,
     pub expected_cost: Option<f64>,
+    /// The mean over the validation, or with nothing uncertain, at the nominal point.
+    #[serde(default)]
+    pub curtailed_mw: Option<f64>,
+    /// The caps, and the positions that have changed, in words.
+    #[serde(default)]
+    pub moves: Vec<String>,
     pub reserve_cost: f64,
     pub reserves: Vec<UnitReserve>,
     /// The buses that could hold a voltage, but are on fixed reactive output.
@@ -456,6 +489,9 @@ pub struct Certificate {
     pub passed: bool,
     /// The mean cost of the samples that have a power flow, recourse included.
     pub expected_cost: Option<f64>,
+    /// What the caps hold back in the mean.
+    #[serde(default)]
+    pub curtailed_mw: f64,
     /// For rows of history: how many of them in a row tell as much about violations as one independent row.
     pub clustering: Option<f64>,
     /// For rows of history: what the bounds pay for. Those of format 1 pay for none.
@@ -493,6 +529,9 @@ pub struct Trial {
     pub status: Option<Status>,
     pub cost: Option<f64>,
     pub risk_bound: Option<f64>,
+    /// As in its summary, if it frees more controls.
+    #[serde(default)]
+    pub moves: Vec<String>,
 }
 
 /// `manifest.json`.

@@ -1,9 +1,10 @@
 //! The layout of a run's folder.
 
-use crate::dispatch::{BUSES, MARGINS, UNSECURED, companion};
+use crate::dispatch::{BUSES, CONTROLS, MARGINS, UNSECURED, companion};
 use crate::files::{Presence, files_below};
 use crate::grid::Grid;
 use crate::records::Counts;
+use crate::records::Reading;
 use ddsopf_study::{ExecutionSettings, FORMAT, Study};
 use ddsopf_textio::{Context, Error, Result};
 use serde::{Deserialize, Serialize};
@@ -124,8 +125,10 @@ impl Run {
             Self::DISPATCH,
             Self::PRICES,
             Self::OUTAGES,
+            crate::controls::FILE,
         ];
-        let companions = [BUSES, MARGINS, UNSECURED].map(|ending| companion(Path::new(Self::DISPATCH), ending));
+        let companions =
+            [BUSES, CONTROLS, MARGINS, UNSECURED].map(|ending| companion(Path::new(Self::DISPATCH), ending));
         fixed.contains(&name) || companions.contains(&PathBuf::from(name)) || Self::iteration_in(name).is_some()
     }
 
@@ -169,6 +172,12 @@ impl Run {
 
     pub fn iteration(&self, iteration: usize) -> PathBuf {
         self.folder.join(Self::iteration_name(iteration))
+    }
+
+    /// Format 1 has none.
+    pub fn reading(&self) -> Result<Reading> {
+        let path = self.folder.join(Self::GRID).join(Reading::FILE);
+        if path.is_there() { crate::records::read(&path) } else { Ok(Reading::default()) }
     }
 
     pub fn grid(&self) -> Result<Grid> {

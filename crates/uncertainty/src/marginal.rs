@@ -140,6 +140,13 @@ impl Marginal {
         self
     }
 
+    /// Its values at these normal scores.
+    #[doc(hidden)]
+    pub fn at_scores(&self, scores: &[f64]) -> Vec<f64> {
+        let table = self.shape.table();
+        scores.iter().map(|&z| self.at(z, &table)).collect()
+    }
+
     pub(crate) fn clamp(&self, value: f64) -> f64 {
         value.max(self.support.lower).min(self.support.upper)
     }

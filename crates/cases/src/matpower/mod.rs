@@ -1,16 +1,18 @@
 //! MATPOWER's tables, from a script or a MAT file.
 
+mod added_columns;
 pub(crate) mod contab;
 pub(crate) mod mat;
 mod matlab;
 mod scanner;
 pub(crate) mod write;
 
+use crate::controls::Transfer;
 use crate::draft::{DcLink, Draft, Parsed, bus_number, cost_of, hourly_ramp};
 use crate::foreign::READ;
 use crate::notes::{CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
 use ddsopf_equipment::{Branch, Bus, Device, Unit};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber, GeneratorRow, Label};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, Cost, GeneratorRow, Interval, Label};
 use matlab::{Script, Value};
 use num_complex::Complex64;
 use scanner::Scanner;
@@ -45,7 +47,7 @@ pub(crate) fn read_script(text: &str) -> Parsed<Draft> {
         _ => String::new(),
     };
     let variables = variables.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
-    let mut draft = Tables::read(variables, Some(scanner), prefix)?;
+    let mut draft = Tables::read(variables, Some(scanner), prefix, &added_columns::names(text))?;
     if text.contains(SLACK_ON_FIXED_Q) {
         for slack in draft.equipment.buses.iter().filter(|bus| bus.kind == BusKind::Slack) {
             draft.holding.remove(&slack.number);
@@ -65,11 +67,16 @@ pub(crate) fn read_mat(bytes: &[u8]) -> Parsed<Draft> {
         }
         _ => "mpc.".into(),
     };
-    Tables::read(variables, None, prefix)
+    Tables::read(variables, None, prefix, &[])
 }
 
 impl<'a> Tables<'a> {
-    fn read(variables: BTreeMap<String, Value>, scanner: Option<Scanner<'a>>, prefix: String) -> Parsed<Draft> {
+    fn read(
+        variables: BTreeMap<String, Value>,
+        scanner: Option<Scanner<'a>>,
+        prefix: String,
+        added: &[(&str, Vec<&str>)],
+    ) -> Parsed<Draft> {
         let mut tables = Self { variables, scanner, prefix, is_first_format: false, draft: Draft::default() };
         tables.is_first_format = tables.has_first_format();
         tables.draft.equipment.base_mva = match tables.take("baseMVA") {
@@ -91,7 +98,8 @@ impl<'a> Tables<'a> {
             table(&mut tables)?;
         }
 
-        let Self { variables, prefix, mut draft, .. } = tables;
+        let Self { mut variables, prefix, mut draft, .. } = tables;
+        added_columns::offer_ranges(added, &mut variables, &mut draft);
         for (name, value) in &variables {
             let field =
                 name.strip_prefix(&prefix).filter(|_| !prefix.is_empty()).and_then(|field| field.split('.').next());
@@ -347,13 +355,38 @@ impl<'a> Tables<'a> {
     }
 
     fn dc_lines(&mut self) -> Parsed<()> {
+        let costs = self.dc_line_costs();
         for (line, row) in self.live_rows("dcline", 17, 2)? {
             let (from, to) = (self.bus_number(line[0], "DC line", row), self.bus_number(line[1], "DC line", row));
-            let delivered = line[3] - line[15] - line[16] * line[3];
-            let ends = [(from, Complex64::new(line[3], -line[5])), (to, Complex64::new(-delivered, -line[6]))];
-            self.draft.dc_links.push(DcLink::new(row, ends));
+            let delivered = |sent: f64| sent - line[15] - line[16] * sent;
+            let ends = [(from, Complex64::new(line[3], -line[5])), (to, Complex64::new(-delivered(line[3]), -line[6]))];
+            let cost = costs.get(row - 1).cloned().unwrap_or_default();
+            if cost.at(0.0) != 0.0 || cost.at(1.0) != 0.0 {
+                self.draft.notes.unless_moved(
+                    self.draft.next_link(),
+                    UNREAD,
+                    None,
+                    format!("{}dclinecost", self.prefix),
+                    0.0,
+                );
+            }
+            let range = Interval::new(line[9], line[10]);
+            let transfer = Transfer { before: line[3], range, draws_mw: &|sent| vec![sent, -delivered(sent)], cost };
+            self.draft.add_dc_line(DcLink::new(row, ends), transfer);
         }
         Ok(())
+    }
+
+    /// The table stays unread, unless all are polynomials.
+    fn dc_line_costs(&mut self) -> Vec<Cost> {
+        let name = format!("{}dclinecost", self.prefix);
+        let Some(Value::Matrix(rows, _)) = self.variables.get(&name) else { return Vec::new() };
+        let polynomial = |row: &Vec<f64>| {
+            let terms = row.get(4..).filter(|_| row[0] == 2.0)?.get(..row[3] as usize)?;
+            terms.iter().all(|term| term.is_finite()).then(|| cost_of(false, terms))
+        };
+        let costs: Option<Vec<_>> = rows.iter().map(polynomial).collect();
+        costs.inspect(|_| drop(self.variables.remove(&name))).unwrap_or_default()
     }
 
     /// PowerModels' table: both buses, two flows, whether it is closed, its rating and its status.

@@ -1,7 +1,7 @@
 //! Lines, impedances and switches, and what all branches share: ratings that are currents, and open ends.
 
+use super::limits::add_voltage_source;
 use super::net::Net;
-use super::units::add_voltage_source;
 use crate::draft::{Draft, Parsed};
 use crate::elements::{Element, each, with_circuit};
 use crate::notes::{Effect, Topic};

@@ -1,9 +1,11 @@
 //! What draws power at a bus and is not dispatched: loads, motors, storage, shunts and equivalents.
 
 use super::net::Net;
+use crate::controls::whole_steps;
 use crate::draft::{Draft, Parsed};
 use crate::elements::{Element, each};
 use crate::notes::{Effect, STORAGE, Topic, power_in_words};
+use ddsopf_equipment::{Control, Mark};
 use ddsopf_grid::BusNumber;
 use num_complex::Complex64;
 
@@ -80,12 +82,19 @@ fn storage(net: &Net<'_>, storage: &Element, bus: BusNumber, draft: &mut Draft) 
 }
 
 fn shunt(net: &Net<'_>, shunt: &Element, bus: BusNumber, draft: &mut Draft) -> Parsed<()> {
-    let power = match net.characteristic("shunt_characteristic_table", shunt, ["step_dependency_table", "step"])? {
-        Some(step) => step.complex(["p_mw", "q_mvar"])?,
-        None => shunt.complex(["p_mw", "q_mvar"])? * shunt.or("step", 1.0)?,
-    };
     let base_kv = draft.bus(bus).map_or(1.0, |bus| bus.base_kv);
-    draft.equipment.shunts.push(net.device(shunt, power * (base_kv / shunt.or("vn_kv", base_kv)?).powi(2))?);
+    let draw_at = |moved: Option<f64>| {
+        let power =
+            match net.characteristic("shunt_characteristic_table", shunt, ["step_dependency_table", "step"], moved)? {
+                Some(step) => step.complex(["p_mw", "q_mvar"])?,
+                None => shunt.complex(["p_mw", "q_mvar"])? * moved.unwrap_or(shunt.or("step", 1.0)?),
+            };
+        Ok::<_, String>(power * (base_kv / shunt.or("vn_kv", base_kv)?).powi(2))
+    };
+    draft.equipment.shunts.push(net.device(shunt, draw_at(None)?)?);
+    let steps = whole_steps(Some(0.0), shunt.optional("max_step").ok().flatten());
+    let marks = steps.filter_map(|step| Some(Mark::of_shunt(step, draw_at(Some(step)).ok()?))).collect();
+    draft.equipment.controls.extend(Control::new(draft.last_shunt(), "step", shunt.or("step", 1.0)?, marks, true));
     Ok(())
 }
 

@@ -1,9 +1,12 @@
 //! pandapower's JSON, with the models of its power flow and the limits of its OPF. `docs/formats.md` lists every table.
 
 mod branches;
+mod dc_lines;
 mod demand;
 mod leftovers;
+mod limits;
 mod net;
+mod profiles;
 mod transformers;
 mod units;
 
@@ -11,9 +14,11 @@ use crate::checks::{NO_BAND, USUAL_BAND};
 use crate::draft::{Draft, Parsed};
 use crate::elements::{Element, each};
 use crate::notes::{Effect, Topic};
+use crate::snapshots::Snapshot;
 use ddsopf_equipment::{Bus, JoinedBus};
 use ddsopf_grid::BusKind;
 use net::Net;
+use profiles::Profiles;
 use serde_json::Value;
 
 const JOINED: Topic =
@@ -25,11 +30,27 @@ pub(crate) fn is_net(document: &Value) -> bool {
     document["_class"] == "pandapowerNet" || document["bus"]["_class"] == "DataFrame"
 }
 
-pub(crate) fn read(document: &Value) -> Parsed<Draft> {
+pub(crate) fn read(document: &Value, snapshot: Option<&str>) -> Parsed<Draft> {
+    with_net(document, |mut net| {
+        if let Some(asked) = snapshot {
+            Profiles::read(&net)?.apply(&mut net, asked)?;
+        }
+        draft(&net)
+    })
+}
+
+pub(crate) fn profile_times(document: &Value) -> Parsed<Vec<Snapshot>> {
+    with_net(document, |net| Ok(Profiles::read(&net)?.snapshots().all))
+}
+
+fn with_net<T>(document: &Value, visit: impl FnOnce(Net<'_>) -> Parsed<T>) -> Parsed<T> {
     let content = document.get("_object").unwrap_or(document);
     // Early versions wrap the whole net in a string.
     let unwrapped = content.as_str().map(crate::powermodels::parse).transpose()?;
-    let net = Net::new(unwrapped.as_ref().unwrap_or(content))?;
+    visit(Net::new(unwrapped.as_ref().unwrap_or(content))?)
+}
+
+fn draft(net: &Net<'_>) -> Parsed<Draft> {
     let mut powers = ["load", "sgen", "gen"].into_iter().flat_map(|table| net.table(table));
     let is_in_kw = powers.any(|element| element.has("p_kw") && !element.has("p_mw"));
     if net.table("bus").is_empty() || is_in_kw {
@@ -37,14 +58,14 @@ pub(crate) fn read(document: &Value) -> Parsed<Draft> {
     }
     let mut draft = Draft::default();
     draft.equipment.rated = ddsopf_grid::Rated::Current;
-    draft.equipment.base_mva = top_number(&net, "sn_mva")?;
-    buses(&net, &mut draft)?;
-    demand::read(&net, &mut draft)?;
-    units::read(&net, &mut draft)?;
-    branches::lines(&net, top_number(&net, "f_hz")?, &mut draft)?;
-    transformers::read(&net, &mut draft)?;
-    branches::others(&net, &mut draft)?;
-    leftovers::note(&net, &mut draft.notes);
+    draft.equipment.base_mva = top_number(net, "sn_mva")?;
+    buses(net, &mut draft)?;
+    demand::read(net, &mut draft)?;
+    units::read(net, &mut draft)?;
+    branches::lines(net, top_number(net, "f_hz")?, &mut draft)?;
+    transformers::read(net, &mut draft)?;
+    branches::others(net, &mut draft)?;
+    leftovers::note(net, &mut draft.notes);
     Ok(draft)
 }
 

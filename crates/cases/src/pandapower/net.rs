@@ -120,12 +120,19 @@ impl<'a> Net<'a> {
         Ok(self.open.contains(&(kind.into(), index(branch)?, number(branch, key)?)))
     }
 
-    /// The row of a table of characteristics for an element's step, if the element's flag asks for that.
-    pub fn characteristic(&self, table: &str, element: &Element, [flag, step]: [&str; 2]) -> Parsed<Option<&Element>> {
+    /// The row of a table of characteristics for an element's step, or the one `moved` to, if its flag asks for that.
+    pub fn characteristic(
+        &self,
+        table: &str,
+        element: &Element,
+        [flag, step]: [&str; 2],
+        moved: Option<f64>,
+    ) -> Parsed<Option<&Element>> {
         if !element.flag(flag, false)? {
             return Ok(None);
         }
-        let wanted = (Ok(element.number("id_characteristic_table")?), Ok(element.number(step)?));
+        let wanted =
+            (Ok(element.number("id_characteristic_table")?), Ok(moved.map_or_else(|| element.number(step), Ok)?));
         let found =
             self.table(table).iter().find(|row| (row.number("id_characteristic"), row.number("step")) == wanted);
         found.map(Some).ok_or_else(|| format!("`{table}` has no row for its `{step}`"))
@@ -164,7 +171,7 @@ fn split_layout(by_column: &Map<String, Value>) -> Value {
 }
 
 /// None for what is no data frame.
-fn rows(name: &str, frame: &Value) -> Parsed<Vec<Element>> {
+pub(super) fn rows(name: &str, frame: &Value) -> Parsed<Vec<Element>> {
     let Some(text) = frame["_object"].as_str().filter(|_| is_frame(frame)) else {
         return Ok(Vec::new());
     };

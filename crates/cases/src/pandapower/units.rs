@@ -1,21 +1,20 @@
 //! What becomes a generator of the case, with its limits and its cost.
 
+use super::dc_lines;
 use super::demand::{note_voltage_dependence, scaled_power};
+use super::limits::{FIXED_COSTS, OUTSIDE, stated};
 use super::net::Net;
 use crate::costs::FREE;
-use crate::draft::{DcLink, Draft, Parsed};
+use crate::draft::{Draft, Parsed};
 use crate::elements::{Element, each};
 use crate::notes::{CURVES, Effect, Topic};
 use ddsopf_equipment::Unit;
 use ddsopf_grid::{BusKind, BusNumber, Cost, GeneratorRow, Label};
 use ddsopf_textio::text::significant;
-use num_complex::Complex64;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 const NO_RANGE: Topic =
     Topic(Effect::Limits, "these are controllable but have no max_p_mw, so they stay at their p_mw");
-const OUTSIDE: Topic =
-    Topic(Effect::NotStudied, "these are not controllable, and are fixed outside limits which are therefore not kept");
 const NO_ENERGY: Topic = Topic(Effect::Limits, "controllable storage is dispatched with no regard to its energy");
 const OPEN_Q: Topic = Topic(Effect::Limits, "these are controllable and lack a limit on Q, which is then open");
 const IDLE_Q: Topic = Topic(
@@ -26,7 +25,6 @@ const SHARED_Q: Topic = Topic(
     Effect::NotStudied,
     "these are taken to help hold their bus's voltage, also once an outage takes the unit that holds it. In pandapower they keep their q_mvar, so that unit may pass its reactive limits, and the voltage may pass its own once it is lost",
 );
-const FIXED_COSTS: Topic = Topic(Effect::Costs, "these are not dispatched, so their costs are left out");
 const NO_COSTS: Topic =
     Topic(Effect::Costs, "the net has no costs. Unless costs= gives some, each MW costs 1, which minimises the losses");
 const Q_COSTS: Topic = Topic(Effect::Costs, "reactive power is free, so the costs of it are left out for");
@@ -40,7 +38,7 @@ pub(super) fn read(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
     }
     let injections = holding..draft.equipment.units.len();
     costs(net, draft)?;
-    each(net.table("dcline"), draft, |line, draft| dc_line(net, line, draft))?;
+    each(net.table("dcline"), draft, |line, draft| dc_lines::read(net, line, draft))?;
 
     let has_q_limit = |row: &GeneratorRow| row.in_service && (row.q_min_mvar.is_finite() || row.q_max_mvar.is_finite());
     let holders = draft.equipment.generator_rows().enumerate().filter(|(at, _)| !injections.contains(at));
@@ -120,11 +118,6 @@ fn note_if_outside(
     }
 }
 
-/// The limits that the net states for P or for Q. Those that it lacks are open.
-fn stated(unit: &Element, column: &str) -> Parsed<[f64; 2]> {
-    Ok([unit.or(&format!("min_{column}"), f64::NEG_INFINITY)?, unit.or(&format!("max_{column}"), f64::INFINITY)?])
-}
-
 fn external_grid(net: &Net<'_>, grid: &Element, draft: &mut Draft) -> Parsed<()> {
     let row = holding_unit(net, grid, draft)?;
     control_bus(
@@ -183,6 +176,8 @@ fn add(draft: &mut Draft, row: GeneratorRow, unit: &Element) -> Parsed<()> {
     added.is_slack = unit.flag("slack", false)?;
     added.kinds = vec![unit.text("type")];
     added.installed_mw = installed_mw(unit)?;
+    added.is_controllable = unit.flag("controllable", false)?;
+    added.inverter_mva = unit.optional("sn_mva")?.filter(|_| unit.label.element == "sgen");
     Ok(())
 }
 
@@ -253,7 +248,9 @@ fn costs(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
         each(net.table(table), draft, |cost, draft| {
             let (table_of_unit, id) = (cost.text("et"), cost.number("element")? as u64);
             let Some(&unit) = units.get(&(table_of_unit.clone(), Some(id))) else {
-                draft.notes.anywhere(FIXED_COSTS, format!("{table_of_unit} {id}"));
+                if (table, table_of_unit.as_str()) != ("poly_cost", "dcline") {
+                    draft.notes.anywhere(FIXED_COSTS, format!("{table_of_unit} {id}"));
+                }
                 return Ok(());
             };
             let of_q = ["cq1_eur_per_mvar", "cq2_eur_per_mvar2"].map(|key| cost.or(key, 0.0) != Ok(0.0));
@@ -295,48 +292,4 @@ fn piecewise(cost: &Element, sign: f64) -> Parsed<Cost> {
     points.iter_mut().for_each(|point| point.0 *= sign);
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     Ok(Cost::Piecewise(points))
-}
-
-/// A free source of reactive power alone. Returns its index.
-pub(super) fn add_voltage_source(
-    draft: &mut Draft,
-    bus: BusNumber,
-    q_range: [f64; 2],
-    v_pu: f64,
-    label: &Label,
-) -> usize {
-    let unit = draft.add_compensator(bus, q_range, v_pu);
-    draft.equipment.units[unit].label = label.clone();
-    unit
-}
-
-/// A fixed transfer, between two converters that hold a voltage.
-fn dc_line(net: &Net<'_>, line: &Element, draft: &mut Draft) -> Parsed<()> {
-    if !line.flag("in_service", true)? {
-        return Ok(());
-    }
-    let sent = line.number("p_mw")?;
-    let most = line.or("max_p_mw", f64::INFINITY)?;
-    if sent.abs() > most || sent < line.or("min_p_mw", f64::NEG_INFINITY)? {
-        draft.notes.anywhere(OUTSIDE, format!("{} at {} MW", line.label, significant(sent)));
-    }
-    let received = sent.abs() * (1.0 - line.or("loss_percent", 0.0)? / 100.0) - line.or("loss_mw", 0.0)?;
-    let draws = if sent > 0.0 { [sent, -received] } else { [-received, -sent] };
-    let mut dc = DcLink::new(&line.label, []);
-    dc.link.label = line.label.clone();
-    for (end, draw) in ["from", "to"].into_iter().zip(draws) {
-        let bus = net.bus(line, &format!("{end}_bus"))?;
-        let q_range = stated(line, &format!("q_{end}_mvar"))?;
-        let label = Label::new(&format!("dcline_{end}"), &line.label.id, &line.label.name);
-        dc.link.converters.push(add_voltage_source(
-            draft,
-            bus,
-            q_range,
-            line.or(&format!("vm_{end}_pu"), 1.0)?,
-            &label,
-        ));
-        dc.add_terminal(bus, Complex64::new(draw, 0.0));
-    }
-    draft.dc_links.push(dc);
-    Ok(())
 }

@@ -2,10 +2,11 @@
 
 use super::network::Network;
 use super::sizes::{is_extendable, size};
+use crate::controls::whole_steps;
 use crate::draft::{Draft, Parsed};
 use crate::elements::{Element, each, pi_of_tee, with_circuit};
 use crate::notes::{Effect, Topic};
-use ddsopf_grid::BranchRow;
+use ddsopf_grid::{BranchRow, End};
 use num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -118,6 +119,7 @@ fn rating(branch: &Element, nominal: f64, in_service: bool) -> Parsed<f64> {
 }
 
 /// A transformer's figures, in p.u. of its own rating.
+#[derive(Clone, Copy)]
 struct Nameplate {
     rated_mva: f64,
     series: Complex64,
@@ -125,6 +127,24 @@ struct Nameplate {
     ratio: f64,
     is_tapped_second: bool,
     shift_deg: f64,
+}
+
+fn ratio_at(kind: &Element, position: f64) -> Parsed<f64> {
+    Ok(1.0 + (position - kind.or("tap_neutral", 0.0)?) * kind.or("tap_step", 0.0)? / 100.0)
+}
+
+impl Nameplate {
+    /// `per_own_unit` takes its impedance to the case's base.
+    fn branch(self, row: BranchRow, is_tee: bool, per_own_unit: f64) -> BranchRow {
+        // Our tap is on the first side. Moving one from the second scales the circuit.
+        let (tap, scale) =
+            if self.is_tapped_second { (1.0 / self.ratio, self.ratio.powi(2)) } else { (self.ratio, 1.0) };
+        let series = self.series * (scale * per_own_unit);
+        let magnetising = self.magnetising / (scale * per_own_unit);
+        let (series, shunts) =
+            if is_tee { pi_of_tee([series / 2.0; 2], magnetising) } else { (series, [magnetising / 2.0; 2]) };
+        with_circuit(BranchRow { tap, shift_deg: self.shift_deg, ..row }, series, shunts)
+    }
 }
 
 fn nameplate(network: &Network, transformer: &Element, kind: Option<&Element>, circuits: f64) -> Parsed<Nameplate> {
@@ -142,8 +162,7 @@ fn nameplate(network: &Network, transformer: &Element, kind: Option<&Element>, c
     let losses = kind.or("pfe", 0.0)? / 1e3 / plate.rated_mva;
     plate.series = from_whole(kind.number("vsc")?, kind.or("vscr", 0.0)?) / 100.0 / circuits;
     plate.magnetising = from_whole(kind.or("i0", 0.0)? / 100.0, losses).conj() * circuits;
-    let steps = transformer.or("tap_position", 0.0)? - kind.or("tap_neutral", 0.0)?;
-    plate.ratio = 1.0 + steps * kind.or("tap_step", 0.0)? / 100.0;
+    plate.ratio = ratio_at(kind, transformer.or("tap_position", 0.0)?)?;
     plate.is_tapped_second = kind.flag("tap_side", false)?;
     if !network.has_series(transformer, "phase_shift") {
         plate.shift_deg = kind.or("phase_shift", 0.0)?;
@@ -161,22 +180,24 @@ fn transformer(network: &Network, element: &Element, draft: &mut Draft) -> Parse
         false if row.in_service => return Err("its `s_nom` must be above 0".into()),
         false => 1.0,
     };
-    // Our tap is on the first side. Moving one from the second scales the circuit.
-    let (tap, scale) =
-        if plate.is_tapped_second { (1.0 / plate.ratio, plate.ratio.powi(2)) } else { (plate.ratio, 1.0) };
-    let series = plate.series * (scale * per_own_unit);
-    let magnetising = plate.magnetising / (scale * per_own_unit);
-    let (series, shunts) = match element.text("model").as_str() {
-        "" | "t" => pi_of_tee([series / 2.0; 2], magnetising),
-        _ => (series, [magnetising / 2.0; 2]),
-    };
+    let is_tee = ["", "t"].contains(&element.text("model").as_str());
     let own_size = size(network, element, "s_nom", row.from, draft)?;
     // A type overrules the transformer's own s_nom, but not the size that an optimisation chose.
     let is_resized = network.is_optimised && is_extendable(element, "s_nom")?;
     let nominal = if kind.is_none() || is_resized { own_size } else { plate.rated_mva };
-    row.tap = tap;
-    row.shift_deg = plate.shift_deg;
     row.rate_a_mva = rating(element, nominal, row.in_service)?;
-    add(with_circuit(row, series, shunts), element, circuits, draft);
+    add(plate.branch(row.clone(), is_tee, per_own_unit), element, circuits, draft);
+    let Some(kind) = kind else {
+        let index = draft.last_branch().index;
+        draft.equipment.branches[index].has_plain_ratio = !plate.is_tapped_second && element.text("type").is_empty();
+        return Ok(());
+    };
+    let row_at = |step: f64| {
+        let moved = Nameplate { ratio: ratio_at(kind, step).ok()?, ..plate };
+        Some((step, moved.branch(row.clone(), is_tee, per_own_unit)))
+    };
+    let [least, most] = ["tap_min", "tap_max"].map(|key| kind.optional(key).ok().flatten());
+    let end = if plate.is_tapped_second { End::To } else { End::From };
+    draft.offer_steps(element.or("tap_position", 0.0)?, end, whole_steps(least, most).filter_map(row_at).collect());
     Ok(())
 }

@@ -2,11 +2,12 @@
 
 use super::network::{Network, ports};
 use super::sizes::size;
+use crate::controls::Transfer;
 use crate::draft::{DcLink, Draft, Parsed};
 use crate::elements::{Element, each};
 use crate::notes::{Effect, STORAGE, Topic, power_in_words};
 use ddsopf_equipment::Device;
-use ddsopf_grid::BusNumber;
+use ddsopf_grid::{BusNumber, Cost, Interval};
 use num_complex::Complex64;
 
 pub(super) const STILL_COUNTED: Topic = Topic(
@@ -63,22 +64,22 @@ pub(super) fn scheduled(element: &Element, result: &str) -> Parsed<f64> {
     element.or("p_set", element.or(result, 0.0)?)
 }
 
-/// What has no size is from a network for power flows alone, and has no limits.
-fn check_range(network: &Network, element: &Element, power: f64, bus: BusNumber, draft: &mut Draft) -> Parsed<()> {
+/// In MW. What has no size is from a network for power flows alone, and has no limits.
+fn range(network: &Network, element: &Element, bus: BusNumber, draft: &mut Draft) -> Parsed<(f64, Interval)> {
     let size = size(network, element, "p_nom", bus, draft)?;
     let least = element.or("p_min_pu", if element.label.element == "StorageUnit" { -1.0 } else { 0.0 })?;
-    let most = element.or("p_max_pu", 1.0)?;
+    Ok((size, Interval::new(least * size, element.or("p_max_pu", 1.0)? * size)))
+}
+
+fn is_outside((size, range): (f64, Interval), power: f64) -> bool {
     let is_past = |excess: f64| excess > SOLVERS_SLACK * size.max(1.0);
-    if size > 0.0 && (is_past(least * size - power) || is_past(power - most * size)) {
-        draft.notes.at(OUT_OF_RANGE, bus, &element.label);
-    }
-    Ok(())
+    size > 0.0 && (is_past(range.lower - power) || is_past(power - range.upper))
 }
 
 fn storage(network: &Network, storage: &Element, bus: BusNumber, draft: &mut Draft) -> Parsed<()> {
     let made = scheduled(storage, "p")?;
-    if storage.label.element == "StorageUnit" {
-        check_range(network, storage, made, bus, draft)?;
+    if storage.label.element == "StorageUnit" && is_outside(range(network, storage, bus, draft)?, made) {
+        draft.notes.at(OUT_OF_RANGE, bus, &storage.label);
     }
     let drawn = -storage.or("sign", 1.0)? * Complex64::new(made, storage.or("q_set", 0.0)?);
     draft.notes.sized(STORAGE, Some(bus), format!("{} ({})", storage.label, power_in_words(drawn)), drawn.norm());
@@ -99,24 +100,43 @@ fn rate(link: &Element, port: usize) -> Parsed<f64> {
 
 fn link(network: &Network, link: &Element, draft: &mut Draft) -> Parsed<()> {
     let sent = scheduled(link, if link.label.element == "Link" { "p0" } else { "p" })?;
-    let mut terminals = Vec::new();
+    let mut rates = Vec::new();
+    let mut is_all_ac = true;
     for port in ports(link) {
         let name = link.text(&format!("bus{port}"));
-        let drawn = Complex64::new(-sent * rate(link, port)?, 0.0);
+        let rate = rate(link, port)?;
         let bus = if name.is_empty() { None } else { network.bus(&name)? };
-        terminals.extend(bus.map(|bus| (bus, drawn)));
+        is_all_ac &= name.is_empty() || bus.is_some();
+        rates.extend(bus.map(|bus| (bus, rate)));
     }
-    let Some(&(first, _)) = terminals.first() else { return Ok(()) };
+    let Some(&(first, _)) = rates.first() else { return Ok(()) };
     if !link.flag("active", true)? {
         (link.or("p_set", 0.0)? != 0.0).then(|| draft.notes.anywhere(STILL_COUNTED, &link.label));
         return Ok(());
     }
-    check_range(network, link, sent, first, draft)?;
-    if sent == 0.0 && link.optional("p_set")?.is_none() && !network.is_optimised {
-        terminals.iter().for_each(|&(bus, _)| draft.notes.at(IDLE_LINKS, bus, &link.label.id));
+    let control = draft.next_link();
+    let limits = range(network, link, first, draft)?;
+    if is_outside(limits, sent) {
+        draft.notes.unless_moved(control, OUT_OF_RANGE, Some(first), &link.label, 0.0);
     }
-    let mut dc = DcLink::new(&link.label.id, terminals);
+    if sent == 0.0 && link.optional("p_set")?.is_none() && !network.is_optimised {
+        rates
+            .iter()
+            .for_each(|&(bus, _)| draft.notes.unless_moved(control, IDLE_LINKS, Some(bus), &link.label.id, 0.0));
+    }
+    let mut dc = DcLink::new(&link.label.id, rates.iter().map(|&(bus, rate)| (bus, Complex64::new(-sent * rate, 0.0))));
     dc.link.label = link.label.clone();
-    draft.dc_links.push(dc);
+    let number = |key: &str| link.optional(key).ok().flatten();
+    let is_restrained =
+        number("committable") == Some(1.0) || number("ramp_limit_up").or(number("ramp_limit_down")).is_some();
+    let is_free = is_all_ac && link.label.element == "Link" && !is_restrained;
+    let prices = ["marginal_cost", "marginal_cost_quadratic"].map(|key| number(key).unwrap_or(0.0));
+    let transfer = Transfer {
+        before: sent,
+        range: if is_free { limits.1 } else { Interval::new(sent, sent) },
+        draws_mw: &|sent| rates.iter().map(|(_, rate)| -sent * rate).collect(),
+        cost: Cost::Polynomial(vec![0.0, prices[0], prices[1]]),
+    };
+    draft.add_dc_line(dc, transfer);
     Ok(())
 }

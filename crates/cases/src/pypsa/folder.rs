@@ -1,7 +1,7 @@
 //! The export as a folder of CSV files.
 
 use super::export::{Columns, Export};
-use super::snapshots::Snapshots;
+use super::snapshots;
 use crate::draft::Parsed;
 use ddsopf_textio::{sheet, text};
 use serde_json::Value;
@@ -87,7 +87,7 @@ impl Export for Folder {
         self.with_rows(&format!("{list}-{attribute}"), |header, rows| {
             let row = rows.nth(snapshot).filter(|row| row.len() == header.len() && row.len() > 1);
             let row = row.ok_or_else(|| format!("{list}-{attribute}.csv has no whole row for snapshot {snapshot}"))?;
-            if row[0] != snapshot.to_string() && Snapshots::read(self)?.choose(Some(&row[0]), true) != Ok(snapshot) {
+            if row[0] != snapshot.to_string() && snapshots::read(self)?.choose(Some(&row[0]), true) != Ok(snapshot) {
                 return Err(format!(
                     "{list}-{attribute}.csv: the row in the place of snapshot {snapshot} begins with `{}`, which is not its number or its name",
                     row[0]

@@ -13,19 +13,17 @@ mod sizes;
 mod snapshots;
 mod standard_types;
 
-pub use snapshots::Snapshot;
-
 use crate::checks::{NO_BAND, USUAL_BAND};
 use crate::draft::{Draft, Parsed};
 use crate::elements::{Element, each};
 use crate::foreign::PYPSA;
 use crate::notes::{Effect, Topic};
+use crate::snapshots::Snapshot;
 use ddsopf_equipment::Bus;
 use export::Export;
 use folder::Folder;
 use netcdf::NetCdf;
 use network::Network;
-use snapshots::Snapshots;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
@@ -62,7 +60,7 @@ pub(crate) fn read(source: Source<'_>, snapshot: Option<&str>) -> Parsed<Draft> 
 /// None if they are all alike.
 pub(crate) fn differing_snapshots(source: Source<'_>) -> Parsed<Vec<Snapshot>> {
     with_export(source, |export| {
-        let all = Snapshots::read(export)?.all;
+        let all = snapshots::read(export)?.all;
         Ok(if all.len() > 1 && network::varies(export) { all } else { Vec::new() })
     })
 }

@@ -1,9 +1,9 @@
 //! The export as a NetCDF file.
 
 use super::export::{Columns, Export};
-use super::snapshots::parse_time;
 use crate::draft::{MAX_ROWS, Parsed};
 use crate::elements::as_text;
+use crate::snapshots::parse_time;
 use chrono::TimeDelta;
 use netcdf_reader::{NcFile, NcType, NcVariable};
 use serde_json::Value;

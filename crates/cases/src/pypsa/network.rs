@@ -2,7 +2,7 @@
 
 use super::attributes::{is_harmless, is_read_result, is_varying_input, may_be_empty};
 use super::export::Export;
-use super::snapshots::Snapshots;
+use super::snapshots;
 use super::standard_types;
 use crate::draft::Parsed;
 use crate::elements::Element;
@@ -67,7 +67,7 @@ impl Network {
         if OF_SCENARIOS.iter().any(|part| export.has_rows(part)) {
             return Err("it has several scenarios. Export the network of one of them".into());
         }
-        let snapshots = Snapshots::read(export)?;
+        let snapshots = snapshots::read(export)?;
         let place = snapshots.choose(snapshot, varies(export))?;
         let mut network = Self {
             lists: BTreeMap::new(),

@@ -1,9 +1,9 @@
 //! Buses, with their loads and shunts.
 
-use super::devices;
 use super::reader::Reader;
 use super::record::Record;
 use super::sections::Sections;
+use super::{devices, switched_shunts};
 use crate::checks::USUAL_BAND;
 use crate::draft::{Draft, Parsed};
 use crate::notes::{Effect, Topic, power_in_words};
@@ -115,7 +115,8 @@ pub(super) fn add_shunts(sections: &Sections<'_>, Reader { draft, .. }: &mut Rea
             let label = Label::new(kind, record.text("ID", "1"), "");
             draft.equipment.shunts.push(Device::new(label, number, admittance.conj()));
             if status == "STAT" && record.number("MODSW", 1.0) != 0.0 {
-                draft.notes.at(SWITCHED, number, number);
+                draft.notes.unless_moved(draft.last_shunt(), SWITCHED, Some(number), number, 0.0);
+                switched_shunts::offer(record, sections.revision, draft);
             }
         }
     }

@@ -10,13 +10,18 @@ use std::collections::HashMap;
 pub(super) struct Corrections(HashMap<i64, Vec<(f64, Complex64)>>);
 
 impl Corrections {
+    /// The ratios or angles at which the factor in a winding's table changes its slope.
+    pub fn knots(&self, winding: &Record<'_>) -> impl Iterator<Item = f64> {
+        self.0.get(&(winding.number("TAB", 0.0) as i64)).into_iter().flatten().map(|point| point.0)
+    }
+
     pub fn read(sections: &Sections<'_>) -> Parsed<Self> {
         sections.corrections.iter().map(|table| points(table, sections.revision)).collect::<Parsed<_>>().map(Self)
     }
 
-    /// The factor in a winding's table, where the `adjusted` winding has this ratio in p.u. Beyond a table's ends it
-    /// stays as it is there.
-    pub fn factor(&self, winding: &Record<'_>, adjusted: &Record<'_>, ratio: f64) -> Parsed<Complex64> {
+    /// The factor in a winding's table, where the `adjusted` winding has this ratio in p.u. and this angle. Beyond a
+    /// table's ends it stays as it is there.
+    pub fn factor(&self, winding: &Record<'_>, adjusted: &Record<'_>, ratio: f64, angle_deg: f64) -> Parsed<Complex64> {
         let number = winding.number("TAB", 0.0) as i64;
         if number == 0 {
             return Ok(Complex64::ONE);
@@ -27,7 +32,7 @@ impl Corrections {
         let (first, last) = (points[0], points[points.len() - 1]);
         // A phase shifter whose control is off has COD 0, so the table's own range must tell too.
         let is_by_angle = [3.0, 5.0].contains(&adjusted.number("COD", 0.0).abs()) || first.0 <= 0.0 || last.0 > 2.0;
-        let at = if is_by_angle { adjusted.number("ANG", 0.0) } else { ratio };
+        let at = if is_by_angle { angle_deg } else { ratio };
         Ok(match points.windows(2).find(|pair| (pair[0].0..=pair[1].0).contains(&at)) {
             Some([low, high]) => low.1 + (high.1 - low.1) * ((at - low.0) / (high.0 - low.0)),
             _ if at < first.0 => first.1,

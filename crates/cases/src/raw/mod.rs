@@ -17,6 +17,7 @@ mod record;
 pub(crate) mod rop;
 mod sections;
 mod substations;
+mod switched_shunts;
 mod transformers;
 
 use crate::draft::{Draft, Parsed};

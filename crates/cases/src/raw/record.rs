@@ -126,6 +126,11 @@ impl<'a> Record<'a> {
         self.fields.get(self.layout.position(name)?).copied().filter(|field| !field.is_left_out())
     }
 
+    /// Those beyond the last that its layout names.
+    pub fn further_fields(&self) -> &[Field<'a>] {
+        self.fields.get(self.layout.fields.split(' ').count()..).unwrap_or_default()
+    }
+
     pub fn optional(&self, name: &str) -> Option<f64> {
         self.field(name)?.number()
     }

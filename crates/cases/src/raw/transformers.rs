@@ -8,8 +8,8 @@ use super::record::Record;
 use super::sections::{Group, Sections};
 use crate::draft::Parsed;
 use crate::notes::{Effect, Topic};
-use ddsopf_equipment::{Bus, Circuit};
-use ddsopf_grid::{BranchRow, BusKind, BusNumber};
+use ddsopf_equipment::{Bus, Circuit, Control, Mark, Target, even_positions};
+use ddsopf_grid::{BranchRow, BusKind, BusNumber, Interval};
 use num_complex::Complex64;
 
 /// A star point is no real bus, so it gets no real voltage limits.
@@ -23,15 +23,20 @@ const CONTROLLED: Topic =
 const STARS: Topic =
     Topic(Effect::Layout, "three-winding transformers become three branches each, around these new buses");
 
+#[derive(Clone)]
 struct Winding<'a> {
     record: &'a Record<'a>,
     bus: BusNumber,
     /// In p.u. of the bus's base voltage.
     ratio: f64,
+    /// The ratio for each unit of WINDV.
+    per_windv: f64,
+    angle_deg: f64,
     /// The winding's nominal voltage in those units.
     nominal: f64,
 }
 
+#[derive(Clone)]
 struct Transformer<'a> {
     head: &'a Record<'a>,
     impedances: &'a Record<'a>,
@@ -55,15 +60,18 @@ pub(super) fn add(sections: &Sections<'_>, reader: &mut Reader) -> Parsed<()> {
             reader.draft.notes.at(STARS, last_bus, format!("{last_bus} ({})", transformer.buses()));
             legs
         };
-        for (line, winding) in lines.into_iter().zip(&transformer.windings) {
-            if line.in_service && winding.record.number("COD", 0.0) > 0.0 {
-                reader.draft.notes.at(CONTROLLED, line.from, reader.draft.equipment.branches.len() + 1);
-            }
+        for (at, (line, winding)) in lines.into_iter().zip(&transformer.windings).enumerate() {
+            let is_controlled = line.in_service && winding.record.number("COD", 0.0) > 0.0;
             let origin = format!("transformer {}, line {}", transformer.buses(), winding.record.line);
             let buses = transformer.windings.iter().map(|winding| winding.bus);
             let circuit = Circuit::new(buses, transformer.head.text("CKT", "1"));
             push(&mut reader.draft, line, sections.rates_current[0], circuit, origin);
             super::branches::name_last(&mut reader.draft, transformer.head);
+            if is_controlled {
+                let target = reader.draft.last_branch();
+                reader.draft.notes.unless_moved(target, CONTROLLED, Some(winding.bus), target.index + 1, 0.0);
+                reader.draft.equipment.controls.extend(transformer.control(at, target));
+            }
         }
     }
     Ok(())
@@ -89,7 +97,9 @@ impl<'a> Transformer<'a> {
             if ratio <= 0.0 {
                 return record.fail("WINDV must be above 0");
             }
-            windings.push(Winding { record, bus, ratio, nominal: nominal().unwrap_or(1.0) });
+            let nominal = nominal().unwrap_or(1.0);
+            let per_windv = [1.0, 1.0 / base_kv, nominal][head.code("CW", 1, 1..=3)? as usize - 1];
+            windings.push(Winding { record, bus, ratio, per_windv, angle_deg: record.number("ANG", 0.0), nominal });
         }
         Ok(Self { head, impedances: &parts[0], windings, corrections, base_mva: reader.draft.equipment.base_mva })
     }
@@ -99,7 +109,7 @@ impl<'a> Transformer<'a> {
         let adjustable =
             self.windings.iter().find(|winding| is_between_buses && winding.record.number("COD", 0.0) != 0.0);
         let adjusted = adjustable.unwrap_or(&self.windings[at]);
-        self.corrections.factor(self.windings[at].record, adjusted.record, adjusted.ratio)
+        self.corrections.factor(self.windings[at].record, adjusted.record, adjusted.ratio, adjusted.angle_deg)
     }
 
     fn buses(&self) -> String {
@@ -152,7 +162,7 @@ impl<'a> Transformer<'a> {
             g_from_pu: shunt.re,
             b_from_pu: shunt.im,
             tap,
-            shift_deg: winding.record.number("ANG", 0.0),
+            shift_deg: winding.angle_deg,
             ..rated(winding.record)
         })
     }
@@ -179,6 +189,46 @@ impl<'a> Transformer<'a> {
             })
         };
         (0..3).map(leg).collect()
+    }
+
+    /// COD 1 and 2 move a winding's ratio, on NTP positions. COD 3 and 5 move its angle, freely.
+    fn control(&self, at: usize, target: Target) -> Option<Control> {
+        let Winding { record, ratio, per_windv, angle_deg, .. } = self.windings[at];
+        // There a correction would change the other two branches too.
+        if self.head.number("ZCOD", 0.0) == 1.0 && self.windings.iter().any(|own| own.record.number("TAB", 0.0) != 0.0)
+        {
+            return None;
+        }
+        let limits = record.optional("RMI").zip(record.optional("RMA"));
+        let mark = |position: f64, set: &dyn Fn(&mut Winding<'_>)| {
+            let mut moved = self.clone();
+            set(&mut moved.windings[at]);
+            let row = match moved.windings.len() {
+                2 => moved.as_branch().ok()?,
+                _ => moved.as_star(BusNumber::default()).ok()?.swap_remove(at),
+            };
+            Some(Mark::of_branch(position, row))
+        };
+        match record.number("COD", 0.0) {
+            1.0 | 2.0 => {
+                let (least, most) = limits.or((self.head.number("CW", 1.0) != 2.0).then_some((0.9, 1.1)))?;
+                let steps = (record.number("NTP", 33.0) as usize).checked_sub(1).filter(|&steps| steps > 0)?;
+                // PSS/E's 9999 positions stand for a continuous range.
+                let positions = even_positions(Interval::new(least, most), Some(steps.min(Control::MOST_STEPS)));
+                let marks =
+                    positions.into_iter().map(|windv| mark(windv, &|winding| winding.ratio = windv * per_windv));
+                let before = record.optional("WINDV").filter(|&windv| windv != 0.0).unwrap_or(ratio / per_windv);
+                Control::new(target, "WINDV", before, marks.collect::<Option<_>>()?, steps <= Control::MOST_STEPS)
+            }
+            3.0 | 5.0 => {
+                let (least, most) = limits?;
+                let inside = self.corrections.knots(record).filter(|&knot| least < knot && knot < most);
+                let angles = [least].into_iter().chain(inside).chain([most]);
+                let marks = angles.map(|angle| mark(angle, &|winding| winding.angle_deg = angle));
+                Control::new(target, "deg", angle_deg, marks.collect::<Option<_>>()?, false)
+            }
+            _ => None,
+        }
     }
 
     fn star_point(&self, number: BusNumber, legs: &[BranchRow], reader: &Reader) -> Bus {

@@ -10,7 +10,7 @@ mod timeline;
 
 use crate::catalog::Catalog;
 use charts::Scale;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::Dispatched;
 use ddsopf_grid::Deviations;
 use ddsopf_tables::dispatch::{self, MarginRow};
 use ddsopf_tables::files::{Presence, hash_file};
@@ -47,6 +47,7 @@ pub(crate) fn html(catalog: &Catalog) -> Result<String> {
         let prices = dispatch::dearest(catalog.margins(iteration)?, catalog.tests[iteration].cost);
         let mut report = Report { catalog, page, iteration, shares: shares(catalog)?, prices };
         outages::section(catalog, &mut report.page)?;
+        report.controls();
         if catalog.grid.is_plain() {
             report.nominal_point()?;
             report.grid()?;
@@ -89,6 +90,14 @@ fn shares(catalog: &Catalog) -> Result<BTreeMap<usize, Vec<f64>>> {
 }
 
 impl Report<'_> {
+    fn controls(&mut self) {
+        let moves = self.catalog.summary.as_ref().map_or(&[][..], |summary| &summary.moves);
+        if !moves.is_empty() {
+            self.page.section("Controls", "The positions that change, and the plants that are capped.");
+            self.page.table(&["control"], moves.iter().map(|control| vec![control.clone()]));
+        }
+    }
+
     /// With nothing uncertain there are no samples to chart, only the set points.
     fn nominal_point(&mut self) -> Result<()> {
         let mut units = dispatch::set_points(&TableFile::load(&self.catalog.dispatch_path(self.iteration))?)?;
@@ -185,12 +194,12 @@ impl Report<'_> {
         for piece in 0..file.pieces().partition_point(|rows| rows.start < HISTOGRAM_SAMPLES) {
             file.read(piece)?.deviations.iter().for_each(|sample| samples.push(sample));
         }
-        let (flow, limits) =
-            (catalog.grid.power_flow(), self.trouble_spots().into_iter().take(HISTOGRAMS).collect::<Vec<_>>());
+        let limits: Vec<_> = self.trouble_spots().into_iter().take(HISTOGRAMS).collect();
         let depth: Vec<_> =
             (0..catalog.limits.len()).map(|limit| if limits.contains(&limit) { samples.len() } else { 0 }).collect();
         let survey = |path: &PathBuf| {
-            let operating = Operating::read(path, &catalog.grid, &flow)?;
+            let dispatched = Dispatched::read(path, &catalog.grid)?;
+            let operating = dispatched.operating();
             let floor = vec![f64::NEG_INFINITY; depth.len()];
             Ok::<_, ddsopf_textio::Error>(
                 operating.after(None, |intact| intact.batch().survey(&samples, |at| at, &depth, &floor)),

@@ -4,7 +4,7 @@ use super::newton::SAME_PU;
 use crate::catalog::Catalog;
 use ddsopf_acflow::{After, Room};
 use ddsopf_evaluation::evidence;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::{Dispatched, Operating};
 use ddsopf_grid::{Deviations, Tolerance};
 use ddsopf_tables::history::History;
 use ddsopf_tables::outcomes::OutcomeFiles;
@@ -60,8 +60,9 @@ pub(super) fn recompute(catalog: &Catalog, source: Nearness, delta: f64, thresho
 
 fn of_span(catalog: &Catalog, rows: &Deviations, source: Nearness, delta: f64) -> Result<f64> {
     let run = &catalog.run;
-    let flow = catalog.grid.power_flow();
-    let operating = Operating::read(&run.folder.join(Run::DISPATCH), &catalog.grid, &flow)?;
+    let path = run.folder.join(Run::DISPATCH);
+    let dispatched = Dispatched::read(&path, &catalog.grid)?;
+    let operating = dispatched.operating();
     let tolerance = catalog.grid.tolerance(run.study.certificate.tolerance);
     let states = operating.tightest_states(rows);
     let halves: Option<Vec<_>> =

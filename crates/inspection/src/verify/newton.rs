@@ -2,7 +2,7 @@
 
 use crate::catalog::Catalog;
 use ddsopf_acflow::After;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::{Dispatched, Operating};
 use ddsopf_grid::{Deviation, Tolerance};
 use ddsopf_runtime::stage;
 use ddsopf_sampling::sample_file::SampleFile;
@@ -70,9 +70,10 @@ pub(super) fn recompute(catalog: &Catalog, iteration: usize, most: u64) -> Resul
         }
     }
 
-    let flow = catalog.grid.power_flow();
     let tolerance = catalog.grid.tolerance(run.study.certificate.tolerance);
-    let operating = Operating::read(&run.folder.join(Run::DISPATCH), &catalog.grid, &flow)?;
+    let path = run.folder.join(Run::DISPATCH);
+    let dispatched = Dispatched::read(&path, &catalog.grid)?;
+    let operating = dispatched.operating();
     let pieces = file.pieces();
     let harmless = Stated::default();
     let check = |piece: usize| {
@@ -185,9 +186,9 @@ pub(super) fn check_nominal(catalog: &Catalog) -> Result<()> {
     if !grid.is_plain() {
         return Err(Error::in_file(&catalog.run.folder, "its status is plain, but it has uncertain injections"));
     }
-    let flow = grid.power_flow();
     let claim = Claim { id: 0, sample: Deviation::NOMINAL, stated: &Stated::default() };
-    let operating = Operating::read(&path, grid, &flow)?;
+    let dispatched = Dispatched::read(&path, grid)?;
+    let operating = dispatched.operating();
     let fault =
         first_disagreement(catalog, &operating, &[claim], grid.tolerance(catalog.run.study.certificate.tolerance));
     fault.map_or(Ok(()), |(_, fault)| {

@@ -3,7 +3,6 @@
 use crate::catalog::Catalog;
 use ddsopf_grid::Rules;
 use ddsopf_tables::files::Presence;
-use ddsopf_tables::grid::Grid;
 use ddsopf_tables::outages::Places;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::{self, Certificate, OutageCounts, Status, Summary};
@@ -53,13 +52,14 @@ pub(super) fn check(catalog: &Catalog, summary: &Summary) -> Result<usize> {
 
 /// Format 2 has no such columns.
 fn check_losses(catalog: &Catalog, table: &Table) -> Result<()> {
-    let Grid { equipment, network, outages, .. } = &catalog.grid;
-    if outages.rows.iter().all(|row| row.rules == Rules::Format2) {
+    let grid = &catalog.grid;
+    if grid.outages.rows.iter().all(|row| row.rules == Rules::Format2) {
         return Ok(());
     }
-    let outputs = dispatch::read(&catalog.run.folder.join(Run::DISPATCH), network)?.p;
-    let places = Places::new(equipment, network);
-    let lost: Vec<_> = outages.rows.iter().map(|row| places.lost(row, &outputs)).collect();
+    let set_points = dispatch::read(&catalog.run.folder.join(Run::DISPATCH), grid)?;
+    let equipment = grid.equipment_at(&set_points);
+    let places = Places::new(&equipment, grid.network_at(&set_points));
+    let lost: Vec<_> = grid.outages.rows.iter().map(|row| places.lost(row, &set_points.p)).collect();
     let frame = Frame::new()
         .floats("lost_load_mw", lost.iter().map(|lost| lost.load_mw))
         .floats("lost_generation_mw", lost.iter().map(|lost| lost.generation_mw));

@@ -1,7 +1,8 @@
 //! Whether a run's files are whole, belong together, and bear out its certificate.
 
 use super::dependence::{self, Nearness};
-use super::{chain, newton, outages};
+use super::stated::Stated;
+use super::{chain, controls, newton, outages};
 use crate::catalog::Catalog;
 use ddsopf_evaluation::evidence;
 use ddsopf_periods::{Period, is_kept_when_thinned};
@@ -18,21 +19,6 @@ use std::path::Path;
 
 /// Without `samples`, Newton's method solves about so many buses in all.
 const USUAL_WORK: u64 = 50_000_000;
-
-/// Checks the figures that one file states.
-pub(super) struct Stated<'a>(pub &'a Path);
-
-impl Stated<'_> {
-    pub fn agree(&self, name: &str, stated: Option<f64>, found: Option<f64>) -> Result<()> {
-        let is_same = stated.zip(found).map_or(stated == found, |(a, b)| (a - b).abs() <= 1e-9 * b.abs());
-        let show = |figure: Option<f64>| figure.map_or("none".into(), |figure| figure.to_string());
-        if is_same {
-            Ok(())
-        } else {
-            Err(Error::in_file(self.0, format!("{name} is {}, but the tables give {}", show(stated), show(found))))
-        }
-    }
-}
 
 pub(crate) fn verify(folder: &Path, flags: &Flags, samples: Option<u64>) -> Result<()> {
     check_run(folder, flags, samples, 1, &say)
@@ -113,20 +99,21 @@ pub(super) fn check_run(
 /// The result's dispatch is its iteration's, and costs what the summary says.
 fn check_result(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>) -> Result<()> {
     let run = &catalog.run;
-    let network = &catalog.grid.network;
+    let grid = &catalog.grid;
     claims.agree("iterations", Some(summary.iterations as f64), Some(catalog.tests.len() as f64 - 1.0))?;
     let path = run.folder.join(Run::DISPATCH);
     let iteration = catalog.choose(None)?;
-    let set_points = dispatch::read(&path, network)?;
+    let set_points = dispatch::read(&path, grid)?;
     let is_marked_right =
         TableFile::load(&path)?.bools("certified")?.iter().all(|&mark| mark == (summary.status == Status::Certified));
-    if set_points != dispatch::read(&catalog.dispatch_path(iteration), network)? || !is_marked_right {
+    if set_points != dispatch::read(&catalog.dispatch_path(iteration), grid)? || !is_marked_right {
         return Err(Error::in_file(
             &path,
             format!("it is not the dispatch of iteration {iteration}, marked as the summary's status says"),
         ));
     }
-    claims.agree("cost", Some(summary.cost), Some(network.cost(&set_points.p)))?;
+    claims.agree("cost", Some(summary.cost), Some(grid.cost(&set_points)))?;
+    controls::check(catalog, summary, &set_points, claims)?;
     if !catalog.is_thinned {
         let scenarios = TableFile::open(&run.iteration(iteration).join(Run::SCENARIOS))?.rows();
         claims.agree("scenarios", Some(summary.scenarios as f64), Some(scenarios as f64))?;
@@ -136,8 +123,7 @@ fn check_result(catalog: &Catalog, summary: &Summary, claims: &Stated<'_>) -> Re
 
     let plain = run.folder.join(Run::PLAIN).join(Run::DISPATCH);
     let is_solved = plain.is_there() && records::read::<Solve>(&companion(&plain, dispatch::SOLVE))?.secure;
-    let plain_cost =
-        is_solved.then(|| dispatch::read(&plain, network)).transpose()?.map(|plain| network.cost(&plain.p));
+    let plain_cost = is_solved.then(|| dispatch::read(&plain, grid)).transpose()?.map(|plain| grid.cost(&plain));
     claims.agree("deterministic_cost", summary.deterministic_cost, plain_cost)
 }
 

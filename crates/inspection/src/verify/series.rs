@@ -1,7 +1,8 @@
 //! Whether each period of a series is a sound run of its own forecast, and the series' tables are theirs.
 
 use super::chain;
-use super::run::{Stated, check_run};
+use super::run::check_run;
+use super::stated::Stated;
 use ddsopf_equipment::Directory;
 use ddsopf_grid::BusNumber;
 use ddsopf_inputs::history::basis::{FEWEST_FOR_ANALOGS, present_forecasts};

@@ -202,7 +202,8 @@ mod tests {
             v: vec![1.0; buses],
             q: vec![0.0; buses],
         });
-        let mut model = Model::new(&flow, &start, &network.stored);
+        let controls = Default::default();
+        let mut model = Model::new(&flow, &controls, &start, &network.stored);
         (0..limits.len()).for_each(|limit| model.enforce(0, limit, 0.0));
         let cost = backend.solve(&model, Start::Cold).map(|point| network.cost(&point.set_points.p));
         let attempts = backend.attempts();

@@ -46,12 +46,13 @@ impl Model<'_> {
 
     /// Returns the term's value at the start.
     fn add_flow_to_next_row(&mut self, line: usize, end: End, scale: f64) -> f64 {
-        self.flows.push(FlowTerm { row: self.rows.len(), copy: 0, line, end, scale });
         let branch = &self.network.branches[line];
         let at_ends = |of_bus: &[usize]| [branch.from(), branch.to()].map(|bus| self.variables[of_bus[bus]].start);
         let [v_from, v_to] = at_ends(&self.copies[0].magnitude);
         let [from_angle, to_angle] = at_ends(&self.copies[0].angle);
         let flow = branch.flows(v_from, v_to, from_angle - to_angle)[end as usize];
-        0.5 * scale * self.rated.value(&flow).powi(2)
+        let now = self.rated.value(&flow);
+        self.add_flow(FlowTerm { row: self.rows.len(), copy: 0, line, end, scale }, now);
+        0.5 * scale * now.powi(2)
     }
 }

@@ -1,6 +1,6 @@
 //! A model's functions and their exact sparse derivatives.
 
-use super::model::{FlowTerm, Model, NetworkCopy, Variable};
+use super::model::{FlowTerm, Model, NetworkCopy, Product, Variable};
 use super::names::Name;
 use super::point::OperatingPoint;
 use super::state::{Entry, SolverState};
@@ -60,13 +60,13 @@ fn terms(model: &Model<'_>, place_of: impl Fn(usize) -> u32) -> Vec<Term> {
 }
 
 impl Link {
-    fn new(number: usize, copy: &NetworkCopy, line: &Branch) -> Self {
+    fn new(number: usize, copy: &NetworkCopy, line: &Branch, seen: [usize; 4]) -> Self {
         let from = line.from();
         let to = line.to();
         Self {
             ends: line.ends,
             number: number as u32,
-            variables: [copy.angle[from], copy.angle[to], copy.magnitude[from], copy.magnitude[to]].map(|at| at as u32),
+            variables: seen.map(|at| at as u32),
             rows: [from, to].map(|bus| copy.balance[bus].map(|row| row as u32)),
         }
     }
@@ -88,8 +88,10 @@ impl<'a> Program<'a> {
         let network = model.network;
         let mut links = Vec::new();
         let mut shunts = Vec::new();
-        for copy in &model.copies {
-            links.extend((links.len()..).zip(&network.branches).map(|(number, line)| Link::new(number, copy, line)));
+        for (index, copy) in model.copies.iter().enumerate() {
+            for (at, line) in network.branches.iter().enumerate() {
+                links.push(Link::new(links.len(), copy, line, model.seen_by(index, at)));
+            }
             let buses = network.buses.iter().enumerate().filter(|(_, bus)| bus.g_shunt != 0.0 || bus.b_shunt != 0.0);
             shunts.extend(buses.map(|(at, bus)| (copy.balance[at], copy.magnitude[at], [bus.g_shunt, -bus.b_shunt])));
         }
@@ -161,13 +163,16 @@ impl<'a> Program<'a> {
             .map(|(unit, &p)| (p, unit.cost.derivatives(self.x[p])))
     }
 
-    /// The same for each price and proximal weight.
+    /// The same for each price and proximal weight, and for each expected loss.
     fn prices(&self) -> impl Iterator<Item = (usize, [f64; 3])> {
-        self.priced.iter().map(|&at| {
+        let losses = self.model.losses.iter();
+        let losses = losses.map(|&(at, loss, weight)| (at, loss.derivatives(self.x[at]).map(|term| weight * term)));
+        let prices = self.priced.iter().map(|&at| {
             let Variable { price, proximal_weight, start, .. } = self.model.variables[at];
             let moved = self.x[at] - start;
             (at, [moved * (price + 0.5 * proximal_weight * moved), price + proximal_weight * moved, proximal_weight])
-        })
+        });
+        prices.chain(losses)
     }
 }
 
@@ -201,6 +206,9 @@ impl Problem for Program<'_> {
     fn rows(&self, values: &mut [f64]) {
         let x = &self.x;
         self.model.linear.iter().for_each(|&(row, variable, coefficient)| values[row] += coefficient * x[variable]);
+        for &Product { row, factors: [a, b], coefficient } in &self.model.products {
+            values[row] += coefficient * x[a] * x[b];
+        }
         for &(rows, v, draws) in &self.shunts {
             (0..2).for_each(|k| values[rows[k]] += draws[k] * x[v] * x[v]);
         }
@@ -220,6 +228,10 @@ impl Problem for Program<'_> {
     fn jacobian(&self, mut add: impl FnMut(usize, usize, f64)) {
         for &(row, variable, coefficient) in &self.model.linear {
             add(row, variable, coefficient);
+        }
+        for &Product { row, factors: [a, b], coefficient } in &self.model.products {
+            add(row, a, coefficient * self.x[b]);
+            add(row, b, coefficient * self.x[a]);
         }
         for &(rows, v, draws) in &self.shunts {
             (0..2).for_each(|k| add(rows[k], v, 2.0 * draws[k] * self.x[v]));
@@ -253,6 +265,9 @@ impl Problem for Program<'_> {
         for (at, [_, _, curvature]) in self.costs().chain(self.prices()) {
             add(at, at, objective_factor * self.cost_scale * curvature);
         }
+        for &Product { row, factors: [a, b], coefficient } in &self.model.products {
+            add(a, b, multipliers[row] * coefficient * if a == b { 2.0 } else { 1.0 });
+        }
         for &([p, q], v, draws) in &self.shunts {
             add(v, v, 2.0 * (multipliers[p] * draws[0] + multipliers[q] * draws[1]));
         }
@@ -278,13 +293,34 @@ impl Problem for Program<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ddsopf_grid::{BusNumber, Deviation, Dispatch, Network, Rated, SetPoints, synthetic};
+    use crate::program::caps::FreeCap;
+    use crate::program::controls::{Controls, Lever, Plant};
+    use ddsopf_grid::{
+        BusNumber, Deviation, Dispatch, Effect, End, Interval, Network, Positioned, Rated, SetPoints, synthetic,
+    };
     use rand::{RngExt, SeedableRng};
 
     #[test]
     fn derivatives_match_finite_differences() {
         check_derivatives(Rated::Power);
         check_derivatives(Rated::Current);
+    }
+
+    /// One of each kind.
+    fn with_controls(network: &Network, mut start: SetPoints) -> (Controls<'static>, SetPoints) {
+        let effects = vec![
+            Effect::Winding { line: 1, end: End::To, ratio: 0.9, shift: 0.3 },
+            Effect::Shunt { bus: 4, draw: [0.01, -1.0] },
+            Effect::Transfer(vec![(2, 1.0), (7, -0.97)]),
+        ];
+        let positioned = Positioned { positions: vec![0.1; 3], effects, network: network.clone(), outages: vec![] };
+        let lever =
+            Lever { range: Interval::FREE, steps: vec![], home: 0.0, cost: Cost::Polynomial(vec![0.0, 3.0, 2.0]) };
+        let law = vec![(0.7, 0.3), (1.1, 0.4), (1.3, 0.3)];
+        let plant = Plant { unit: 1, source: Some(0), forecast: 1.0, top: 1.5, law, price: 50.0, inverter: Some(1.6) };
+        start.positioned = Some(positioned.into());
+        start.caps = vec![plant.capped_at(1.2)];
+        (Controls { plants: vec![plant], levers: vec![lever; 3], positioner: None }, start)
     }
 
     fn check_derivatives(rated: Rated) {
@@ -302,8 +338,11 @@ mod tests {
             v: vec![1.0; 9],
             q: vec![0.0; 9],
         });
-        let mut model = Model::new(&flow, &start, &network.stored);
+        let (controls, start) = with_controls(&network, start);
+        let mut model = Model::new(&flow, &controls, &start, &network.stored);
         model.rated = rated;
+        model.free_levers(&[Interval::new(-1.0, 1.0); 3], 0.5);
+        model.free_caps(&[Some(FreeCap { is_above: true, value: 900.0 })], 1.0);
         let copy = model.add_copy(Deviation { dp_mw: &[4.0], dq_mvar: &[-2.0] }, &network.stored, &start.q, 1.0);
         for limit in 0..limits.len() {
             model.enforce(copy, limit, 0.0);

@@ -3,13 +3,15 @@
 use super::model::Model;
 use super::names::{CutPart, Name, Role};
 use ddsopf_barrier::{Range, Shape};
-use ddsopf_grid::{Interval, Quantity};
+use ddsopf_grid::{Effect, Interval, Quantity};
 
 /// The families of groups, each with room for one group for each element of its kind.
 struct Groups<'a> {
     model: &'a Model<'a>,
     units: usize,
     limits: usize,
+    levers: usize,
+    caps: usize,
     singles: usize,
     buses: usize,
 }
@@ -21,6 +23,10 @@ impl Groups<'_> {
             Name::Cut(CutPart::Row, _) => self.singles + 3,
             Name::Cut(CutPart::GivenUp | CutPart::Room, _) => self.singles + 4,
         }
+    }
+
+    fn has_two_inner(&self, lever: usize) -> bool {
+        matches!(self.model.start.effects()[lever], Effect::Winding { ratio, shift, .. } if ratio != 0.0 && shift != 0.0)
     }
 
     fn of_element(&self, role: Role, copy: usize, index: usize) -> usize {
@@ -42,10 +48,19 @@ impl Groups<'_> {
             },
             Role::Response | Role::ResponseBalance => bus(self.model.copies.len(), index),
             Role::Shift | Role::ShiftSum | Role::Growth => self.limits + index,
+            Role::Cap => self.caps + index / 4,
+            // A block has room for two inner voltages with their rows, or for one with the move and its distance.
+            Role::Inner | Role::InnerRule => self.levers + 2 * index + usize::from(self.has_two_inner(index)),
+            Role::Position | Role::Distance => self.levers + 2 * index,
             Role::SlackTotal => self.singles,
             Role::ShareTotal => self.singles + 1,
             // These are no equations, unless margins leave one no room.
-            Role::CostSegment | Role::AngleLimit | Role::Limit | Role::GrowthBound => self.singles + 2,
+            Role::CostSegment
+            | Role::AngleLimit
+            | Role::Limit
+            | Role::GrowthBound
+            | Role::Inverter
+            | Role::DistanceBound => self.singles + 2,
         }
     }
 }
@@ -55,8 +70,10 @@ pub(super) fn shape(model: &Model<'_>) -> Shape {
     // The excesses come first: those at each bus, then those on each branch.
     let units = network.buses.len() + network.branches.len();
     let limits = units + network.generators.len();
-    let singles = limits + model.limits.len();
-    let groups = Groups { model, units, limits, singles, buses: singles + 5 };
+    let levers = limits + model.limits.len() + 2;
+    let caps = levers + 2 * model.positions.len();
+    let singles = caps + model.caps.len();
+    let groups = Groups { model, units, limits, levers, caps, singles, buses: singles + 5 };
     let variables = model.variables.iter().map(|variable| (variable.name, variable.range));
     let items = variables.chain(model.rows.iter().map(|row| (row.name, row.range)));
     let (ranges, groups) =

@@ -1,11 +1,13 @@
 //! The variables and constraints that both methods are built from.
 
+use super::controls::{Controls, ExpectedLoss};
 use super::names::{Name, Role};
 use super::state::Entry;
 use ddsopf_acflow::PowerFlow;
 use ddsopf_grid::{
     Balancing, Cost, Decision, Deviation, End, Interval, Limit, Network, Quantity, Rated, SetPoints, Side, Voltages,
 };
+use std::collections::BTreeMap;
 
 const ZERO: Interval = Interval::new(0.0, 0.0);
 
@@ -41,6 +43,13 @@ pub(crate) struct FlowTerm {
     pub scale: f64,
 }
 
+/// Adds the product of two variables, which may be one, to a row.
+pub(crate) struct Product {
+    pub row: usize,
+    pub factors: [usize; 2],
+    pub coefficient: f64,
+}
+
 /// Where a limit's multiplier is to be found.
 enum Holder {
     Variable(usize),
@@ -58,12 +67,26 @@ pub(crate) struct Model<'a> {
     /// Row, variable and coefficient.
     pub linear: Vec<(usize, usize, f64)>,
     pub flows: Vec<FlowTerm>,
+    pub products: Vec<Product>,
+    /// Adds a weight times the loss at a cap to the objective.
+    pub losses: Vec<(usize, ExpectedLoss<'a>, f64)>,
     pub rated: Rated,
     pub copies: Vec<NetworkCopy>,
     /// Each generator's set point.
     pub active: Vec<usize>,
     /// Each generator's participation factor, where it is a decision.
     pub shares: Vec<Option<usize>>,
+    pub controls: &'a Controls<'a>,
+    /// Each plant's cap, where it is a decision apart from its output.
+    pub caps: Vec<Option<usize>>,
+    /// Each lever's move, where it may make one, with the range of its position.
+    pub positions: Vec<Option<(usize, Interval)>>,
+    /// What the circuit of each branch with a lever sees, as [`seen_by`](Self::seen_by) gives it.
+    pub inner_voltages: BTreeMap<usize, [usize; 4]>,
+    /// By branch and end: the move of its tap, and the share by which each unit of that raises the ratio.
+    pub ratios: BTreeMap<(usize, usize), (usize, f64)>,
+    /// What the lowest and the highest total deviation gain, where they follow caps.
+    pub total_growth: Option<[usize; 2]>,
     holders: Vec<(usize, Holder)>,
     /// Empty, or where each generator's set point may be.
     ramp_windows: &'a [Interval],
@@ -72,8 +95,8 @@ pub(crate) struct Model<'a> {
 impl<'a> Model<'a> {
     /// The generators, their cost (S1) and the nominal network, with no limit but the slack units' own.
     /// `start` also says which buses hold their voltage, and gives the participation factors.
-    pub fn new(flow: &'a PowerFlow<'a>, start: &'a SetPoints, voltages: &Voltages) -> Self {
-        let network = flow.network();
+    pub fn new(flow: &'a PowerFlow<'a>, controls: &'a Controls<'a>, start: &'a SetPoints, voltages: &Voltages) -> Self {
+        let network = start.positioned.as_ref().map_or(flow.network(), |positioned| &positioned.network);
         let balancing = flow.balancing();
         let mut model = Self {
             network,
@@ -84,10 +107,18 @@ impl<'a> Model<'a> {
             rows: Vec::new(),
             linear: Vec::new(),
             flows: Vec::new(),
+            products: Vec::new(),
+            losses: Vec::new(),
             rated: flow.rated(),
             copies: Vec::new(),
             active: Vec::new(),
             shares: vec![None; network.generators.len()],
+            controls,
+            caps: vec![None; controls.plants.len()],
+            positions: vec![None; controls.levers.len()],
+            inner_voltages: BTreeMap::new(),
+            ratios: BTreeMap::new(),
+            total_growth: None,
             holders: Vec::new(),
             ramp_windows: &[],
         };
@@ -206,7 +237,30 @@ impl<'a> Model<'a> {
             Decision::Regulation(bus) if self.start.holds_voltage[bus] => Some(nominal.magnitude[bus]),
             Decision::Regulation(bus) => nominal.reactive[bus],
             Decision::Participation(unit) => self.shares[unit],
+            Decision::Cap(plant) => self.caps[plant],
+            Decision::Position(lever) => self.positions[lever].map(|(moved, _)| moved),
         }
+    }
+
+    /// The from angle, the to angle, the from magnitude and the to magnitude that a branch's circuit sees.
+    pub fn seen_by(&self, copy: usize, line: usize) -> [usize; 4] {
+        let NetworkCopy { angle, magnitude, .. } = &self.copies[copy];
+        let [from, to] = self.network.branches[line].ends.map(|end| end.near);
+        let inner = self.inner_voltages.get(&line).copied();
+        inner.unwrap_or([angle[from], angle[to], magnitude[from], magnitude[to]])
+    }
+
+    /// Adds a flow to its row, where it matters at about this `level`.
+    pub fn add_flow(&mut self, term: FlowTerm, level: f64) {
+        // The term has the current behind the tap. Outside it is less by the ratio, so the level grows by as much.
+        if let Some(&(moved, ratio)) = self.ratios.get(&(term.line, term.end as usize))
+            && self.rated == Rated::Current
+        {
+            let weight = -0.5 * term.scale * level * level;
+            self.linear.push((term.row, moved, 2.0 * weight * ratio));
+            self.products.push(Product { row: term.row, factors: [moved; 2], coefficient: weight * ratio * ratio });
+        }
+        self.flows.push(term);
     }
 
     /// Keeps a quantity `margin` inside a limit.
@@ -258,7 +312,7 @@ impl<'a> Model<'a> {
         let mut per_unit = 1.0;
         match limit.quantity {
             Quantity::Flow(line, end) => {
-                self.flows.push(FlowTerm { row, copy, line, end, scale: 1.0 / limit.bound });
+                self.add_flow(FlowTerm { row, copy, line, end, scale: 1.0 / limit.bound }, limit.bound - margin);
                 per_unit = (1.0 - margin / limit.bound).abs();
             }
             Quantity::Angle(line) => terms.extend(self.angle_difference(copy, line, sign)),
@@ -285,27 +339,6 @@ impl<'a> Model<'a> {
     pub fn has_crossed_bounds(&self) -> bool {
         let ranges = self.variables.iter().map(|variable| variable.range).chain(self.rows.iter().map(|row| row.range));
         ranges.into_iter().any(|range| range.lower > range.upper)
-    }
-
-    /// The set points and the nominal voltages at these values of the variables.
-    pub fn read(&self, x: &[f64]) -> (SetPoints, Voltages) {
-        let value = |variable: usize| x[variable];
-        // The solvers may pass a bound by a hair.
-        let inside = |variable: usize| self.variables[variable].range.clamp(value(variable));
-        let nominal = &self.copies[0];
-        let magnitude: Vec<_> = nominal.magnitude.iter().map(|&v| value(v)).collect();
-        let mut set_points = self.start.clone();
-        set_points.p = self.active.iter().map(|&p| inside(p)).collect();
-        set_points.v.clone_from(&magnitude);
-        set_points.q = nominal.reactive.iter().map(|q| q.map_or(0.0, inside)).collect();
-        if self.shares.iter().any(Option::is_some) {
-            // An interior point leaves a trace of a factor on every unit.
-            let shares =
-                || self.shares.iter().map(|share| share.map(value).filter(|&share| share > 1e-6).unwrap_or(0.0));
-            let total: f64 = shares().sum();
-            set_points.participation = shares().map(|share| share / total).collect();
-        }
-        (set_points, Voltages { magnitude, angle: nominal.angle.iter().map(|&angle| value(angle)).collect() })
     }
 
     /// For each limit, what tightening it would cost, in $/h for each p.u., over all copies. `entry` gives what a state

@@ -34,10 +34,20 @@ pub(crate) enum Role {
     /// By bus: the linearised network, with copy 0 for angle and P, and copy 1 for magnitude and Q.
     Response,
     ResponseBalance,
-    /// By limit: what its margin gains from the shift.
+    /// By limit: what its margin gains from the shift and the caps. The two extreme totals follow the last limit.
     Growth,
     /// By limit, with a copy for each scenario that bounds the growth.
     GrowthBound,
+    /// By plant: its cap, while that is above its forecast; and the circle of its inverter.
+    Cap,
+    Inverter,
+    /// By lever: its move, how far it then lies from home, and the two rows that bound that.
+    Position,
+    Distance,
+    DistanceBound,
+    /// By lever: a voltage behind its ideal transformer, or the square of its shunt's; and the row that defines that.
+    Inner,
+    InnerRule,
 }
 
 impl Role {

@@ -16,12 +16,22 @@ pub(crate) struct OperatingPoint {
     /// Whether this only breaks the limits least, since not even the plain AC-OPF was found to have a solution.
     pub is_last_resort: bool,
     pub outages: OutageRecord,
+    /// What whole steps cost beside free positions, in $/h, when they were last chosen.
+    pub rounding_loss: f64,
 }
 
 impl OperatingPoint {
     /// As a program leaves it, with nothing known of outages.
     pub fn new(set_points: SetPoints, voltages: Voltages, multipliers: Vec<f64>, state: SolverState) -> Self {
-        Self { set_points, voltages, multipliers, state, is_last_resort: false, outages: OutageRecord::default() }
+        Self {
+            set_points,
+            voltages,
+            multipliers,
+            state,
+            is_last_resort: false,
+            outages: OutageRecord::default(),
+            rounding_loss: 0.0,
+        }
     }
 
     pub fn pv_buses(&self) -> usize {

@@ -1,6 +1,6 @@
 //! A solved program's values and multipliers, by name.
 
-use super::names::{CutId, CutPart, Name};
+use super::names::{CutId, CutPart, Name, Role};
 
 /// A variable's value, and the multipliers of its bounds. A row has only the multipliers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,6 +26,11 @@ impl SolverState {
     pub fn get(&self, name: Name) -> Option<Entry> {
         let at = self.0.binary_search_by(|(other, _)| other.cmp(&name)).ok()?;
         Some(self.0[at].1)
+    }
+
+    /// Whether the program let some limit of the intact grid be passed.
+    pub fn gives_up_a_margin(&self) -> bool {
+        self.0.iter().any(|(name, entry)| name.role() == Some(Role::Excess) && entry.value > 1e-6)
     }
 
     /// By how much the program let a cut be passed.

@@ -56,7 +56,7 @@ impl Ranking {
             .map(|(limit, &deep)| if is_set_point(opf.flow, limit, &point.set_points) { 0 } else { deep })
             .collect();
         let depths = if tester.has_outages() { by_price } else { intact_depths.clone() };
-        let nominal = opf.flow.solution(&point.set_points, Deviation::NOMINAL, point.voltages.clone());
+        let nominal = tester.flow().solution(&point.set_points, Deviation::NOMINAL, point.voltages.clone());
         let at_forecast: Vec<_> = limits.iter().map(|limit| limit.excess(nominal.value(limit.quantity))).collect();
         let mut floors: Vec<_> = (limits.iter().zip(&depths).zip(&at_forecast))
             .map(|((limit, &deep), excess)| {
@@ -75,7 +75,8 @@ impl Ranking {
                 if kept.len() < rows.len() {
                     rows = rows.pick(kept.iter().map(|index| index - first));
                 }
-                let totals: Vec<_> = kept.iter().copied().zip(rows.iter().map(|row| row.total_mw())).collect();
+                let totals: Vec<_> =
+                    kept.iter().copied().zip(rows.iter().map(|row| tester.flow().total_mw(row))).collect();
                 Ok((tester.survey(&rows, &kept, [&intact_depths, &depths], &floors), totals))
             };
             for (survey, totals) in wave.clone().into_par_iter().map(of_piece).collect::<Result<Vec<_>, Failure>>()? {

@@ -3,7 +3,7 @@
 use crate::program::point::OperatingPoint;
 use crate::scenario::opf::Opf;
 use crate::security::Security;
-use ddsopf_acflow::{After, Batch, Outages, Ranked, Survey};
+use ddsopf_acflow::{After, Batch, Outages, PowerFlow, Ranked, Survey};
 use ddsopf_grid::{Deviations, Voltages};
 use std::collections::HashSet;
 
@@ -20,10 +20,11 @@ impl<'a> Tester<'a> {
         opf: &'a Opf<'a>,
         security: Option<&Security<'a>>,
         point: &'a OperatingPoint,
+        flow: &'a PowerFlow<'a>,
         nominal: &'a Voltages,
         some: &Deviations,
     ) -> Self {
-        let intact = After::nothing(opf.flow, &point.set_points, nominal);
+        let intact = After::nothing(flow, &point.set_points, nominal);
         let screened = |security: &Security<'a>| {
             let wanted = security.still_wanted(point);
             let mut known = point.outages.followed.clone();
@@ -31,6 +32,10 @@ impl<'a> Tester<'a> {
             (security.outages, if known.is_empty() { security.outages.screen(&wanted, intact, some) } else { known })
         };
         Self { opf, intact, batch: intact.batch(), outages: security.map(screened) }
+    }
+
+    pub fn flow(&self) -> &'a PowerFlow<'a> {
+        self.intact.flow
     }
 
     pub fn has_outages(&self) -> bool {

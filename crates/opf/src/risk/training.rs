@@ -14,6 +14,7 @@ use crate::scenario::answer::Answer;
 use crate::scenario::fixed_q;
 use crate::scenario::opf::{Opf, Problem};
 use crate::security::{Coverage, Security, solving};
+use crate::stepping;
 use ddsopf_acflow::Ranked;
 use ddsopf_grid::Deviations;
 use std::collections::BTreeMap;
@@ -121,7 +122,8 @@ impl<'a> Trainer<'a> {
                 number = DISCARD_ROUNDS;
             }
             let nominal = opf.nominal(&point)?;
-            let tester = Tester::new(opf, self.security, &point, &nominal, &some);
+            let flow = opf.flow_at(&point.set_points);
+            let tester = Tester::new(opf, self.security, &point, &flow, &nominal, &some);
             if number <= DISCARD_ROUNDS {
                 self.pool.readmit(&tester)?;
             }
@@ -143,7 +145,8 @@ impl<'a> Trainer<'a> {
         if !self.is_joint {
             self.pool.discarded.extend(&scenarios.indices);
         }
-        self.pool.readmit(&Tester::new(opf, self.security, &point, &point.voltages, &some))?;
+        let flow = opf.flow_at(&point.set_points);
+        self.pool.readmit(&Tester::new(opf, self.security, &point, &flow, &point.voltages, &some))?;
         let discarded = self.pool.subset(self.pool.discarded.iter().copied().collect())?;
         Ok((TrainedAnswer { answer, scenarios, discarded }, self.pool.stretch()))
     }
@@ -165,7 +168,7 @@ impl<'a> Trainer<'a> {
             Some(point) => point.clone(),
             None => {
                 let none = Deviations::new(self.opf.network().sources.len());
-                solving::solve(Problem::new(self.opf, &none), self.security, None, Coverage::All)?.point
+                stepping::solve(Problem::new(self.opf, &none), self.security, None, Coverage::All)?.point
             }
         };
         if self.opf.options.release_voltages && self.count > 0 {
@@ -245,7 +248,7 @@ impl<'a> Trainer<'a> {
         };
         let answer = match round.is_rough() {
             true => solving::solve_roughly(problem, self.security, warm)?,
-            false => solving::solve(problem, self.security, Some(warm), Coverage::Screened)?,
+            false => stepping::solve(problem, self.security, Some(warm), Coverage::Screened)?,
         };
         Ok(Solved { answer, scenarios, is_rough: round.is_rough() })
     }

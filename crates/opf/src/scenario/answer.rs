@@ -38,9 +38,8 @@ impl Candidate {
 
     /// By scenarios with no power flow, then by violation, then by cost.
     pub fn is_better_than(&self, other: &Self, opf: &Opf<'_>) -> bool {
-        let merit =
-            |Self { point, margins }: &Self| (margins.diverged.len(), violation(opf, &margins.limits), opf.cost(point));
-        merit(self) < merit(other)
+        let faults = |Self { margins, .. }: &Self| (margins.diverged.len(), violation(opf, &margins.limits));
+        (faults(self), opf.saving(&self.point, &other.point)) < (faults(other), 0.0)
     }
 
     /// Completes the point with what the power flow found at its set points.
@@ -49,7 +48,8 @@ impl Candidate {
         let is_kept = |(limit, margin): (usize, &Margin)| margin.excess() <= opf.allowance(limit);
         let secure = margins.diverged.is_empty() && margins.limits.iter().enumerate().all(is_kept);
         let reserves = reserves(opf, &point.set_points, &margins);
-        let nominal = opf.flow.solution(&point.set_points, Deviation::NOMINAL, margins.nominal);
+        let found = point.set_points.clone();
+        let nominal = opf.flow_at(&found).solution(&found, Deviation::NOMINAL, margins.nominal);
         let Dispatch { holds_voltage, q, .. } = &mut *point.set_points;
         for bus in (0..q.len()).filter(|&bus| holds_voltage[bus]) {
             q[bus] = nominal.value(Quantity::Reactive(bus));

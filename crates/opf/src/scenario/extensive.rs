@@ -10,9 +10,9 @@ use crate::program::point::OperatingPoint;
 use crate::program::start::Start;
 use ddsopf_grid::{Quantity, SetPoints, Voltages};
 
-/// It discards no scenario, and each copy's buses keep their roles.
+/// It discards no scenario, each copy's buses keep their roles, and it has no controls.
 pub(super) fn can_state(problem: Problem<'_>) -> bool {
-    problem.breaks_allowed == 0 && !problem.opf.flow.is_switching()
+    problem.breaks_allowed == 0 && !problem.opf.flow.is_switching() && problem.opf.controls.is_empty()
 }
 
 pub(super) fn solve(problem: Problem<'_>, warm: Option<&OperatingPoint>) -> Result<Answer, Failure> {
@@ -48,7 +48,7 @@ fn solve_program(
     let network = opf.network();
     let limits = opf.flow.limits();
     let mut model = opf.model(dispatch, voltages);
-    let totals = problem.extreme_totals();
+    let totals = problem.extreme_totals(dispatch);
     if problem.free_shares && totals != [0.0; 2] {
         model.free_shares(totals);
     }

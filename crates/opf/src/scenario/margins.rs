@@ -5,7 +5,7 @@ use super::options::SECURE;
 use crate::program::failure::Failure;
 use crate::program::point::OperatingPoint;
 use ddsopf_acflow::{Batch, Ranked, Survey};
-use ddsopf_grid::{Deviation, Deviations, Dispatch, Limit, Quantity, Side, Voltages};
+use ddsopf_grid::{Deviation, Deviations, Limit, Quantity, SetPoints, Side, Voltages};
 use rayon::prelude::*;
 
 /// Smaller margins are the power flow's rounding.
@@ -49,8 +49,8 @@ impl Margins {
         let dispatch = &point.set_points;
         let limits = opf.flow.limits();
         let nominal = opf.nominal(point)?;
-        let totals = problem.extreme_totals();
-        let solution = opf.flow.solution(dispatch, Deviation::NOMINAL, nominal.clone());
+        let totals = problem.extreme_totals(dispatch);
+        let solution = opf.flow_at(dispatch).solution(dispatch, Deviation::NOMINAL, nominal.clone());
         let mut margins = reserve_margins(problem, dispatch);
         for (margin, limit) in margins.iter_mut().zip(limits) {
             margin.nominal_excess = limit.excess(solution.value(limit.quantity));
@@ -64,8 +64,9 @@ impl Margins {
     }
 
     /// Sets the margins that need power flows.
-    fn measure(&mut self, Problem { opf, scenarios, breaks_allowed, .. }: Problem<'_>, dispatch: &Dispatch) {
-        let batch = Batch::new(opf.flow, dispatch, &self.nominal);
+    fn measure(&mut self, Problem { opf, scenarios, breaks_allowed, .. }: Problem<'_>, dispatch: &SetPoints) {
+        let flow = opf.flow_at(dispatch);
+        let batch = Batch::new(&flow, dispatch, &self.nominal);
         let floor_of = |(limit, margin): (&Limit, &Margin)| match is_set_point(opf.flow, limit, dispatch) {
             true => f64::INFINITY,
             false => margin.nominal_excess + NEGLIGIBLE,
@@ -122,8 +123,8 @@ pub(crate) fn violation(opf: &Opf<'_>, margins: &[Margin]) -> f64 {
 }
 
 /// The margins that need no power flow: those of the generators off the slack bus.
-pub(crate) fn reserve_margins(problem: Problem<'_>, dispatch: &Dispatch) -> Vec<Margin> {
-    let totals = [Side::Lower, Side::Upper].map(|side| problem.extreme_total(side));
+pub(crate) fn reserve_margins(problem: Problem<'_>, dispatch: &SetPoints) -> Vec<Margin> {
+    let totals = [Side::Lower, Side::Upper].map(|side| problem.extreme_total(dispatch, side));
     let margin = |limit: &Limit| match (limit.quantity, totals[limit.side as usize]) {
         (Quantity::Active(unit), (total, scenario)) if dispatch.participation[unit] > 0.0 => {
             Margin { nominal_excess: 0.0, size: dispatch.participation[unit] * total, scenario }

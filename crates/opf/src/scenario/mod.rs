@@ -1,6 +1,7 @@
 //! The methods that secure a set of scenarios. Nothing here knows where the scenarios come from.
 
 pub(crate) mod answer;
+pub(crate) mod caps;
 pub(crate) mod condensed;
 mod extensive;
 pub(crate) mod fixed_q;

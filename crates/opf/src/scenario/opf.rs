@@ -2,6 +2,8 @@
 
 use super::options::{Options, SECURE};
 use crate::program::backend::Backend;
+use crate::program::caps::FreeCap;
+use crate::program::controls::Controls;
 use crate::program::failure::Failure;
 use crate::program::model::Model;
 use crate::program::point::OperatingPoint;
@@ -10,13 +12,18 @@ use ddsopf_grid::{
     Decisions, Deviations, Dispatch, Generator, Interval, Limit, Network, Quantity, SetPoints, Side, Tolerance,
     Voltages,
 };
+use std::sync::Arc;
 
 /// An excess costs this many times the steepest marginal cost.
 const PENALTY: f64 = 1e3;
+/// As shares of it: what curtailing costs at least, and what moving a lever costs. They only settle ties.
+const LEAST_PRICE_OF_CURTAILING: f64 = 3e-4;
+const PRICE_OF_MOVING: f64 = 1e-5;
 
 /// What stays the same from one solve to the next.
 #[derive(Clone)]
 pub(crate) struct Opf<'a> {
+    /// It has the limits. Power flows need [`flow_at`](Self::flow_at).
     pub flow: &'a PowerFlow<'a>,
     pub options: Options,
     pub decisions: Decisions,
@@ -28,6 +35,11 @@ pub(crate) struct Opf<'a> {
     pub ramp_windows: Vec<Interval>,
     /// For each bus, at the start of a solve from cold.
     pub holds_voltage: Vec<bool>,
+    pub controls: Arc<Controls<'a>>,
+    /// Where each lever may be, whatever its steps.
+    pub lever_ranges: Vec<Interval>,
+    /// The share of each margin that is kept even where not all can be.
+    pub least_margin_share: f64,
 }
 
 impl<'a> Opf<'a> {
@@ -42,12 +54,50 @@ impl<'a> Opf<'a> {
             decisions: Decisions::new(flow.network()),
             holds_voltage: flow.network().can_hold_voltage(),
             ramp_windows: vec![Interval::FREE; flow.network().generators.len()],
+            controls: Arc::default(),
+            lever_ranges: Vec::new(),
+            least_margin_share: 0.0,
         }
+    }
+
+    pub fn with_controls(self, controls: Controls<'a>) -> Self {
+        Self {
+            decisions: Decisions::new(self.network()).with_controls(controls.plants.len(), controls.levers.len()),
+            lever_ranges: controls.levers.iter().map(|lever| lever.range).collect(),
+            controls: Arc::new(controls),
+            ..self
+        }
+    }
+
+    /// The power flow under the caps and at the positions of these set points.
+    pub fn flow_at<'f>(&'f self, set_points: &'f SetPoints) -> PowerFlow<'f> {
+        self.flow.view().at(set_points)
+    }
+
+    /// A dispatch with no cap, and each lever as near to home as its range allows.
+    pub fn at_home(&self, dispatch: Dispatch) -> SetPoints {
+        let mut set_points = SetPoints::from(dispatch);
+        set_points.caps = self.controls.plants.iter().map(|plant| plant.capped_at(plant.top)).collect();
+        let levers = self.controls.levers.iter().zip(&self.lever_ranges);
+        self.controls.place(&mut set_points, &Vec::from_iter(levers.map(|(lever, range)| range.clamp(lever.home))));
+        set_points
     }
 
     /// The nominal network at these set points and voltages, with no limit yet.
     pub fn model<'m>(&'m self, set_points: &'m SetPoints, voltages: &Voltages) -> Model<'m> {
-        Model::new(self.flow, set_points, voltages).within(&self.ramp_windows)
+        self.model_with_caps(set_points, voltages, &[])
+    }
+
+    pub fn model_with_caps<'m>(
+        &'m self,
+        set_points: &'m SetPoints,
+        voltages: &Voltages,
+        caps: &[Option<FreeCap>],
+    ) -> Model<'m> {
+        let mut model = Model::new(self.flow, &self.controls, set_points, voltages).within(&self.ramp_windows);
+        model.free_levers(&self.lever_ranges, PRICE_OF_MOVING * self.marginal_cost);
+        model.free_caps(caps, LEAST_PRICE_OF_CURTAILING * self.marginal_cost);
+        model
     }
 
     pub fn network(&self) -> &'a Network {
@@ -56,7 +106,21 @@ impl<'a> Opf<'a> {
 
     /// Of the nominal scenario, in $/h.
     pub fn cost(&self, point: &OperatingPoint) -> f64 {
-        self.network().cost(&point.set_points.p)
+        let levers = self.controls.levers.iter().zip(point.set_points.positions());
+        levers.fold(self.network().cost(&point.set_points.p), |sum, (lever, &position)| sum + lever.cost.at(position))
+    }
+
+    /// What to compare a change in cost with.
+    pub fn cost_scale(&self, point: &OperatingPoint) -> f64 {
+        self.cost(point).abs().max(self.marginal_cost)
+    }
+
+    /// By how much the cost falls from one point to another, with what the caps are expected to lose.
+    pub fn saving(&self, from: &OperatingPoint, to: &OperatingPoint) -> f64 {
+        let values = self.controls.values(self.network(), &from.set_points);
+        let expected =
+            |point: &OperatingPoint| self.cost(point) + self.controls.expected_cost(&point.set_points, &values);
+        expected(from) - expected(to)
     }
 
     /// The excess that a limit may have in a secure solution.
@@ -66,7 +130,7 @@ impl<'a> Opf<'a> {
 
     /// The nominal power flow at a point's set points.
     pub fn nominal(&self, point: &OperatingPoint) -> Result<Voltages, Failure> {
-        (self.flow.nominal(&point.set_points, Some(&point.voltages)))
+        (self.flow_at(&point.set_points).nominal(&point.set_points, Some(&point.voltages)))
             .ok_or_else(|| Failure("the nominal power flow has no solution at the set points found".into()))
     }
 
@@ -102,13 +166,20 @@ impl<'a> Problem<'a> {
         Self { opf, scenarios, breaks_allowed: 0, free_shares: opf.options.free_shares }
     }
 
+    /// The total deviation in p.u., as a magnitude, that generators leave room for whatever the scenarios.
+    pub fn least_total(&self, side: Side) -> f64 {
+        let Interval { lower, upper } = self.opf.options.reserve;
+        if side == Side::Lower { -lower } else { upper }.max(0.0)
+    }
+
     /// The total deviation in p.u., as a magnitude, that a generator's limit on this side must leave
     /// room for, and the scenario that asks for it.
-    pub fn extreme_total(&self, side: Side) -> (f64, Option<usize>) {
-        let Interval { lower, upper } = self.opf.options.reserve;
-        let least = if side == Side::Lower { -lower } else { upper }.max(0.0);
+    pub fn extreme_total(&self, at: &SetPoints, side: Side) -> (f64, Option<usize>) {
+        let least = self.least_total(side);
+        let flow = self.opf.flow_at(at);
         let per_mw = side.sign() / self.opf.network().base_mva;
-        let mut totals: Vec<_> = self.scenarios.iter().map(|scenario| per_mw * scenario.total_mw()).zip(0..).collect();
+        let mut totals: Vec<_> =
+            self.scenarios.iter().map(|scenario| per_mw * flow.total_mw(scenario)).zip(0..).collect();
         totals.sort_by(|a, b| b.0.total_cmp(&a.0));
         totals
             .get(self.breaks_allowed)
@@ -116,8 +187,8 @@ impl<'a> Problem<'a> {
             .map_or((least, None), |&(total, at)| (total, Some(at)))
     }
 
-    pub fn extreme_totals(&self) -> [f64; 2] {
-        [Side::Lower, Side::Upper].map(|side| self.extreme_total(side).0)
+    pub fn extreme_totals(&self, at: &SetPoints) -> [f64; 2] {
+        [Side::Lower, Side::Upper].map(|side| self.extreme_total(at, side).0)
     }
 }
 

@@ -96,7 +96,7 @@ fn quiet_guess(opf: &Opf<'_>) -> Guess {
         *v = Interval::new(range.lower + inset, range.upper - inset).clamp(*v);
     }
     let q = network.buses.iter().map(|bus| middle(plausible_range(network, bus.q_range))).collect();
-    (Dispatch { q, ..central(opf) }.into(), voltages, Start::Cold)
+    (opf.at_home(Dispatch { q, ..central(opf) }), voltages, Start::Cold)
 }
 
 /// A flat start, a DC power flow, the case's stored solution, and a flat start with another barrier rule.
@@ -111,8 +111,8 @@ pub(super) fn cold_guesses(opf: &Opf<'_>) -> Vec<Guess> {
     let short = (1.0 + LOSSES) * buses().map(|bus| bus.p_demand).sum::<f64>() - central.p.iter().sum::<f64>();
     let raise = short / units().map(|unit| width(unit.p_range)).sum::<f64>().max(f64::MIN_POSITIVE);
     let p = units().zip(&central.p).map(|(unit, p)| unit.p_range.clamp(p + raise * width(unit.p_range)));
-    let balanced = SetPoints::from(Dispatch { p: p.collect(), ..central.clone() });
-    let central = SetPoints::from(central);
+    let balanced = opf.at_home(Dispatch { p: p.collect(), ..central.clone() });
+    let central = opf.at_home(central);
     let linear = Voltages { angle: opf.flow.linear_start(&balanced).angle, ..flat.clone() };
 
     let mut guesses = vec![(central.clone(), flat.clone(), Start::Cold), (balanced.clone(), linear, Start::Cold)];
@@ -140,7 +140,8 @@ fn screened(
     let is_rough = matches!(start, Start::Rough);
     let mut point = nominal_program(opf, dispatch, voltages, *start, |limit| watched[limit])?;
     for round in 0..MAX_ROUNDS {
-        let solution = opf.flow.solution(&point.set_points, Deviation::NOMINAL, point.voltages.clone());
+        let solution =
+            opf.flow_at(&point.set_points).solution(&point.set_points, Deviation::NOMINAL, point.voltages.clone());
         let mut worst = 0.0_f64;
         for (limit, watched) in limits.iter().zip(&mut watched).filter(|(_, watched)| !**watched) {
             // The power flow wraps angles, and the program does not.

@@ -3,9 +3,11 @@
 use super::findings::Scenario;
 use crate::program::cuts::Cut;
 use crate::program::names::{Bounded, CutId};
+use crate::scenario::caps::{self, CapTerms, USUAL_REACH};
 use crate::scenario::opf::Opf;
+use crate::scenario::options::SECURE;
 use ddsopf_acflow::{Adjoint, After, Outages, Solution};
-use ddsopf_grid::{Branch, Deviation, Deviations, Quantity, Side, Voltages};
+use ddsopf_grid::{Branch, Deviation, Deviations, Quantity, SetPoints, Side, Voltages};
 
 /// The slots before it are for the scenarios of a pair of outage and limit.
 pub(super) const STAND_IN_SLOT: u8 = CutId::SLOTS - 1;
@@ -30,6 +32,7 @@ pub(super) struct Linear<'a> {
     outages: Outages<'a>,
     /// The problem's, or their stand-ins.
     scenarios: &'a Deviations,
+    set_points: &'a SetPoints,
     intact: After<'a>,
     adjoint: Adjoint<'a>,
 }
@@ -61,8 +64,21 @@ impl<'a> Solved<'a> {
 }
 
 impl<'a> Linear<'a> {
-    pub fn new(opf: &'a Opf<'a>, outages: Outages<'a>, scenarios: &'a Deviations, intact: After<'a>) -> Self {
-        Self { opf, outages, scenarios, intact, adjoint: Adjoint::new(intact.flow, intact.dispatch, intact.nominal) }
+    pub fn new(
+        opf: &'a Opf<'a>,
+        outages: Outages<'a>,
+        scenarios: &'a Deviations,
+        set_points: &'a SetPoints,
+        intact: After<'a>,
+    ) -> Self {
+        Self {
+            opf,
+            outages,
+            scenarios,
+            set_points,
+            intact,
+            adjoint: Adjoint::new(intact.flow, intact.dispatch, intact.nominal),
+        }
     }
 
     fn deviation(&self, scenario: Scenario) -> Deviation<'a> {
@@ -76,7 +92,7 @@ impl<'a> Linear<'a> {
             for (scenario, voltages) in self.power_flows(after, wanted) {
                 let solved = Solved::new(after, self.deviation(scenario), &voltages);
                 for own in wanted.iter().filter(|cut| cut.scenario == scenario) {
-                    let mut cut = self.of_limit(&solved, outage, own.limit, own.slot);
+                    let mut cut = self.of_limit(&solved, outage, *own);
                     if own.was_given_up && cut.excess > 0.0 {
                         self.add_plateau(&mut cut, &solved, own.limit);
                     }
@@ -125,28 +141,41 @@ impl<'a> Linear<'a> {
         let terms: Vec<_> = reactive.iter().map(|&at| solved.term(at)).collect();
         let shortfall = reactive.iter().map(|&at| solved.excess(at)).sum();
         let id = CutId::fresh(outage, Bounded::ReactiveShortfall, 0);
-        let mut cuts = vec![self.of_terms(solved, id, shortfall, &terms, self.opf.penalty_of_power())];
+        let mut cuts =
+            vec![Cut { price: self.opf.penalty_of_power(), ..self.of_terms(solved, id, shortfall, &terms, 0.0) }];
 
         let relative = |at: usize| solved.excess(at) / limits[at].scale;
         others.sort_by(|&a, &b| relative(b).total_cmp(&relative(a)));
         for limit in others.into_iter().take(MOST_FROM_STAND_IN) {
-            let cut = self.of_limit(solved, outage, limit, STAND_IN_SLOT);
+            let wanted = Wanted { limit, slot: STAND_IN_SLOT, scenario: None, was_given_up: false };
+            let cut = self.of_limit(solved, outage, wanted);
             cuts.push(self.with_curvature(cut, solved, limit));
         }
         cuts
     }
 
-    fn of_limit(&self, solved: &Solved<'_>, outage: usize, limit: usize, slot: u8) -> Cut {
+    fn of_limit(&self, solved: &Solved<'_>, outage: usize, Wanted { limit, slot, was_given_up, .. }: Wanted) -> Cut {
         let id = CutId::fresh(outage, Bounded::Limit(limit), slot);
         let price = self.opf.penalty(&solved.after.flow.limits()[limit]);
-        self.of_terms(solved, id, solved.excess(limit), &[solved.term(limit)], price)
+        let excess = solved.excess(limit);
+        let times = if was_given_up { f64::INFINITY } else { USUAL_REACH };
+        let reach = if excess > SECURE { times * excess } else { 0.0 };
+        Cut { price, ..self.of_terms(solved, id, excess, &[solved.term(limit)], reach) }
     }
 
-    fn of_terms(&self, solved: &Solved<'_>, id: CutId, excess: f64, terms: &[(Quantity, f64)], price: f64) -> Cut {
+    /// It has no price yet. `reach` is that of [`CapTerms`].
+    fn of_terms(&self, solved: &Solved<'_>, id: CutId, excess: f64, terms: &[(Quantity, f64)], reach: f64) -> Cut {
         let decisions = &self.opf.decisions;
-        let mut slopes = solved.adjoint.slopes(decisions, terms);
+        let (mut slopes, by_error) = solved.adjoint.slopes_and_errors(decisions, terms);
         slopes.clear_where(decisions, |decision| decision.is_lost_in(solved.after.flow.network()));
-        Cut { id, excess, slopes, curved: None, price }
+        let mut cut = Cut { id, excess, slopes, curved: None, price: 0.0 };
+        if !solved.deviation.is_nominal() {
+            let by_output = caps::by_output(self.set_points, &by_error);
+            let of_caps = CapTerms::new(self.opf, self.set_points, solved.deviation, &by_output, reach);
+            cut.excess += of_caps.offset;
+            of_caps.slopes.into_iter().for_each(|(decision, slope)| cut.slopes.add_to(decisions, decision, slope));
+        }
+        cut
     }
 
     /// Where no slope showed a way to keep the limit, the cut asks for room for some unit's whole pickup.

@@ -10,7 +10,7 @@ use crate::program::point::OperatingPoint;
 use crate::scenario::answer::Candidate;
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::options::SECURE;
-use ddsopf_acflow::{After, Outages};
+use ddsopf_acflow::{After, Outages, PowerFlow};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -70,8 +70,8 @@ pub(super) struct Watch<'a> {
     pub is_complete: bool,
 }
 
-fn intact<'a>(problem: Problem<'a>, now: &'a Candidate) -> After<'a> {
-    After::nothing(problem.opf.flow, &now.point.set_points, &now.margins.nominal)
+fn intact<'a>(flow: &'a PowerFlow<'a>, now: &'a Candidate) -> After<'a> {
+    After::nothing(flow, &now.point.set_points, &now.margins.nominal)
 }
 
 impl<'a> Watch<'a> {
@@ -115,17 +115,19 @@ impl<'a> Watch<'a> {
     /// Solves every outage in every scenario, or those that screening keeps.
     pub fn look_at_all(&mut self, now: &Candidate) {
         let scenarios = now.margins.scenarios(self.problem);
+        let flow = self.problem.opf.flow_at(&now.point.set_points);
         let mut chosen = self.followed.clone();
         match self.coverage {
             Coverage::All => chosen.extend(self.wanted),
-            Coverage::Screened => chosen.extend(self.outages.screen(self.wanted, intact(self.problem, now), scenarios)),
+            Coverage::Screened => chosen.extend(self.outages.screen(self.wanted, intact(&flow, now), scenarios)),
         }
         self.look_at(now, Vec::from_iter(chosen));
         self.is_complete = true;
     }
 
     fn look_at(&mut self, now: &Candidate, chosen: Vec<usize>) {
-        let intact = intact(self.problem, now);
+        let flow = self.problem.opf.flow_at(&now.point.set_points);
+        let intact = intact(&flow, now);
         let scenarios = now.margins.scenarios(self.problem);
         let found = if scenarios.iter().all(|scenario| scenario.is_nominal()) {
             let find = |after: After<'_>| Finding::new(after, None, scenarios, |at| at);
@@ -142,7 +144,8 @@ impl<'a> Watch<'a> {
         if self.followed.len() == self.wanted.len() && self.problem.scenarios.len() <= 8 {
             return self.look_at_all(now);
         }
-        let intact = intact(self.problem, now);
+        let flow = self.problem.opf.flow_at(&now.point.set_points);
+        let intact = intact(&flow, now);
         let scenarios = now.margins.scenarios(self.problem);
         let solve = |&outage: &usize| {
             let of_pairs = self.pairs.range((outage, 0)..(outage + 1, 0)).flat_map(|(_, pair)| &pair.scenarios);
@@ -201,7 +204,8 @@ impl<'a> Watch<'a> {
     pub fn cuts(&mut self, now: &Candidate, last: &[Cut]) -> Vec<Cut> {
         self.drop_idle_pairs(&now.point, last);
         let scenarios = now.margins.scenarios(self.problem);
-        let linear = Linear::new(self.problem.opf, self.outages, scenarios, intact(self.problem, now));
+        let flow = self.problem.opf.flow_at(&now.point.set_points);
+        let linear = Linear::new(self.problem.opf, self.outages, scenarios, &now.point.set_points, intact(&flow, now));
         let wanted = self.wanted_cuts(&now.point, last);
         let mut cuts: Vec<_> =
             wanted.par_iter().flat_map_iter(|(&outage, wanted)| linear.cuts(outage, wanted)).collect();

@@ -5,15 +5,18 @@ pub(crate) mod released;
 pub(crate) mod state;
 
 use crate::program::backend::{Attempt, Engine};
+use crate::program::controls::Controls;
 use crate::program::failure::Failure;
 use crate::program::progress::{Progress, Reporter};
 use crate::risk::samples::{Budget, Training};
 use crate::risk::training::{TrainedAnswer, Trainer};
+use crate::scenario::answer::Candidate;
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::options::Options;
-use crate::security::{Coverage, Security, solving};
+use crate::security::{Coverage, Security};
+use crate::stepping;
 use ddsopf_acflow::{Outages, PowerFlow};
-use ddsopf_grid::{Deviations, Interval, Tolerance};
+use ddsopf_grid::{Deviations, Interval, SetPoints, Tolerance};
 use packing::{pack_answer, unpack};
 use released::{Point, Solution, Trained};
 use std::sync::Arc;
@@ -54,6 +57,34 @@ impl<'a> Solver<'a> {
         self
     }
 
+    /// Lets the solves move these too.
+    #[doc(hidden)]
+    pub fn with_controls(self, controls: Controls<'a>) -> Self {
+        Self { opf: self.opf.with_controls(controls), ..self }
+    }
+
+    /// Where not all margins can be kept, each still keeps this share. That needs a warm start which does.
+    #[doc(hidden)]
+    pub fn with_least_margin_share(self, least_margin_share: f64) -> Self {
+        Self { opf: Opf { least_margin_share, ..self.opf }, ..self }
+    }
+
+    /// A point's dispatch, with its caps and its positions.
+    #[doc(hidden)]
+    pub fn set_points(&self, point: &Point) -> SetPoints {
+        packing::set_points(point, &self.opf.controls)
+    }
+
+    /// How these scenarios fare in the intact grid at a point.
+    ///
+    /// # Errors
+    /// If it has no nominal power flow.
+    #[doc(hidden)]
+    pub fn assess(&self, scenarios: &Deviations, point: &Point) -> Result<Solution, Failure> {
+        let candidate = Candidate::new(Problem::new(&self.opf, scenarios), unpack(point, &self.opf.controls))?;
+        Ok(pack_answer(candidate.into_answer(&self.opf)))
+    }
+
     /// Chooses what solves the programs.
     pub fn with_engine(self, engine: Engine) -> Self {
         Self { opf: Opf { backend: self.opf.backend.on(engine), ..self.opf }, ..self }
@@ -81,9 +112,9 @@ impl<'a> Solver<'a> {
     /// # Errors
     /// If no set points are found that serve even the nominal demand.
     pub fn solve(&self, scenarios: &Deviations, warm: Option<&Point>) -> Result<Solution, Failure> {
-        let warm = warm.map(unpack);
+        let warm = warm.map(|point| unpack(point, &self.opf.controls));
         let problem = Problem::new(&self.opf, scenarios);
-        solving::solve(problem, self.security.as_ref(), warm.as_ref(), Coverage::All).map(pack_answer)
+        stepping::solve(problem, self.security.as_ref(), warm.as_ref(), Coverage::All).map(pack_answer)
     }
 
     /// As [`solve`](Self::solve) for all of `training`, less the samples that `budget` allows it to discard.
@@ -91,7 +122,7 @@ impl<'a> Solver<'a> {
     /// # Errors
     /// If the samples cannot be read, or no set points are found at all.
     pub fn train(&self, training: &dyn Training, budget: Budget, warm: Option<&Point>) -> Result<Trained, Failure> {
-        let warm = warm.map(unpack);
+        let warm = warm.map(|point| unpack(point, &self.opf.controls));
         let trainer = Trainer::new(&self.opf, self.security.as_ref(), training, budget);
         let TrainedAnswer { answer, scenarios, discarded } = trainer.train(warm.as_ref())?;
         Ok(Trained { solution: pack_answer(answer), scenarios, discarded })

@@ -7,16 +7,21 @@
 //! | `Cut` | `FIRST_CUT` + outage | limit | excess, multiplier, scenario or -1 |
 //! | `Shift` | `FIRST_CUT` | 0 | the proximal weight |
 //! | `Shift` | `FIRST_CUT` + 1 | an outage that is followed | |
+//! | `Shift` | `FIRST_CUT` + 2 | a plant | its cap |
+//! | `Shift` | `FIRST_CUT` + 3 | a lever | its position |
+//! | `Shift` | `FIRST_CUT` + 4 | 0 | what rounding lost |
 //! | `NoSolution` | 0 | 0 | none: the point is a last resort |
 //! | `NoSolution` | 1 + an outage that is set aside | its worst limit | excess, 1 if it fails alone, PV buses |
 
 use super::released::{Point, Solution};
 use super::state::{Key, Kind, State};
+use crate::program::controls::Controls;
 use crate::program::names::{Bounded, CutId, CutPart, Name, Role};
 use crate::program::outage_record::{OutageMargin, OutageRecord, SetAside, Unsecured};
 use crate::program::point::OperatingPoint;
 use crate::program::state::Entry;
 use crate::scenario::answer::Answer;
+use ddsopf_grid::SetPoints;
 use std::ops::Range;
 
 const FIRST_CUT: usize = 1 << 30;
@@ -30,6 +35,9 @@ const _: () = assert!(CutId::SLOTS as usize <= SLOTS && CutId::AGES as usize <= 
 const LAST_RESORT: Key = key(Kind::NoSolution, 0, 0);
 const PROXIMAL_WEIGHT: Key = key(Kind::Shift, FIRST_CUT, 0);
 const FOLLOWED: Range<Key> = key(Kind::Shift, FIRST_CUT + 1, 0)..key(Kind::Shift, FIRST_CUT + 2, 0);
+const CAPS: usize = FIRST_CUT + 2;
+const POSITIONS: usize = FIRST_CUT + 3;
+const ROUNDING_LOSS: Key = key(Kind::Shift, FIRST_CUT + 4, 0);
 const MARGINS: Range<Key> = key(Kind::Cut, FIRST_CUT, 0)..LAST_RESORT;
 const SET_ASIDE: Range<Key> = key(Kind::NoSolution, 1, 0)..key(Kind::NoSolution, FIRST_CUT, 0);
 
@@ -38,7 +46,7 @@ const fn key(kind: Kind, copy: usize, index: usize) -> Key {
 }
 
 /// Each role's kind and first copy, in the order of the roles. Roles that share a kind rise in their first copies.
-const ROLES: [(Role, Kind, usize); 21] = [
+const ROLES: [(Role, Kind, usize); 28] = [
     (Role::Angle, Kind::Angle, 0),
     (Role::Magnitude, Kind::Magnitude, 0),
     (Role::Active, Kind::Active, 0),
@@ -60,6 +68,13 @@ const ROLES: [(Role, Kind, usize); 21] = [
     (Role::ResponseBalance, Kind::ShiftSum, 1),
     (Role::Growth, Kind::Growth, 0),
     (Role::GrowthBound, Kind::Cut, 0),
+    (Role::Cap, Kind::Active, 1),
+    (Role::Inverter, Kind::SlackTotal, 1),
+    (Role::Position, Kind::Active, 2),
+    (Role::Distance, Kind::Active, 3),
+    (Role::DistanceBound, Kind::SlackTotal, 2),
+    (Role::Inner, Kind::Active, 4),
+    (Role::InnerRule, Kind::SlackTotal, 4),
 ];
 const _: () = {
     let mut at = 0;
@@ -98,16 +113,28 @@ impl Point {
     }
 }
 
-pub(super) fn unpack(point: &Point) -> OperatingPoint {
+/// A point that has no caps or no positions has no cap in force, and its levers at home.
+pub(super) fn set_points(point: &Point, controls: &Controls<'_>) -> SetPoints {
+    let stored = |copy: usize, at: usize| point.state.get(&key(Kind::Shift, copy, at)).map(|&[value, ..]| value);
+    let mut set_points = SetPoints::from(point.dispatch.clone());
+    let plants = controls.plants.iter().enumerate();
+    set_points.caps = plants.map(|(at, plant)| plant.capped_at(stored(CAPS, at).unwrap_or(plant.top))).collect();
+    let positions = controls.levers.iter().enumerate().map(|(at, lever)| stored(POSITIONS, at).unwrap_or(lever.home));
+    controls.place(&mut set_points, &Vec::from_iter(positions));
+    set_points
+}
+
+pub(super) fn unpack(point: &Point, controls: &Controls<'_>) -> OperatingPoint {
     let entry =
         |(&key, &[value, lower, upper]): (&Key, &[f64; 3])| Some((name_of(key)?, Entry { value, lower, upper }));
     OperatingPoint {
-        set_points: point.dispatch.clone().into(),
+        set_points: set_points(point, controls),
         voltages: point.voltages.clone(),
         multipliers: point.multipliers.clone(),
         state: point.state.iter().filter_map(entry).collect(),
         is_last_resort: point.is_last_resort(),
         outages: unpack_outages(point),
+        rounding_loss: point.state.get(&ROUNDING_LOSS).map_or(0.0, |&[loss, ..]| loss),
     }
 }
 
@@ -127,13 +154,17 @@ pub(super) fn pack_answer(answer: Answer) -> Solution {
 }
 
 fn pack(point: OperatingPoint) -> Point {
-    let OperatingPoint { set_points, voltages, multipliers, state, is_last_resort, outages } = point;
+    let OperatingPoint { set_points, voltages, multipliers, state, is_last_resort, outages, rounding_loss } = point;
     let mut state: State =
         state.iter().map(|&(name, Entry { value, lower, upper })| (key_of(name), [value, lower, upper])).collect();
     if is_last_resort {
         state.insert(LAST_RESORT, [0.0; 3]);
     }
     pack_outages(outages, &mut state);
+    let caps = set_points.caps.iter().enumerate().map(|(at, cap)| (key(Kind::Shift, CAPS, at), cap.most));
+    let positions = set_points.positions().iter().enumerate().map(|(at, &own)| (key(Kind::Shift, POSITIONS, at), own));
+    let loss = (rounding_loss > 0.0).then_some((ROUNDING_LOSS, rounding_loss));
+    state.extend(caps.chain(positions).chain(loss).map(|(key, value)| (key, [value, 0.0, 0.0])));
     Point { dispatch: set_points.into_dispatch(), voltages, multipliers, state }
 }
 
@@ -225,7 +256,7 @@ mod tests {
 
     #[test]
     fn stored_keys_keep_their_meaning() {
-        let OperatingPoint { state, outages, is_last_resort, .. } = unpack(&stored());
+        let OperatingPoint { state, outages, is_last_resort, .. } = unpack(&stored(), &Controls::default());
         assert!(is_last_resort);
         assert_eq!(state.get(Role::Shift.at(0, 8)).unwrap().value, 0.2);
         assert_eq!(state.get(Role::Response.at(1, 8)).unwrap().value, 0.3);
@@ -245,7 +276,7 @@ mod tests {
 
     #[test]
     fn packing_loses_nothing() {
-        assert_eq!(pack(unpack(&stored())).state, stored().state);
+        assert_eq!(pack(unpack(&stored(), &Controls::default())).state, stored().state);
         for (role, ..) in ROLES {
             assert_eq!(name_of(key_of(role.at(0, 3))), Some(role.at(0, 3)));
         }

@@ -1,6 +1,7 @@
 //! A series' history: read once, and kept as errors that each period turns into its own deviations.
 
-use super::headers;
+use super::headers::{self, Naming};
+use super::whole_files;
 use crate::stored::{Plan, Target};
 use ddsopf_equipment::Equipment;
 use ddsopf_history::WallClock;
@@ -33,7 +34,15 @@ pub(super) fn read(
 ) -> Result<Past> {
     let is_own_table = study.history.files.is_some() && study.history.files == study.periods.forecast;
     let mut study = study.clone();
-    if study.history.series.is_empty() {
+    let (whole, named): (Vec<_>, Vec<_>) = study.history.series.iter().cloned().partition(Series::is_whole_file);
+    if !whole.is_empty() {
+        let mut with_columns = study.clone();
+        with_columns.periods.column = whole_files::expand(&whole, equipment, &study, notes)?;
+        study.history.series = [named, as_errors(with_columns, equipment)?].concat();
+        if study.history.series.is_empty() {
+            return Err(Error::input("series: its files have no column of a load or a plant"));
+        }
+    } else if named.is_empty() {
         let files = study.history.files.as_ref().map_or(&[][..], OneOrMore::as_slice);
         let mapped: Vec<_> =
             study.periods.column.iter().flat_map(|column| &column.actual).map(|name| header_key(name)).collect();
@@ -42,7 +51,7 @@ pub(super) fn read(
         let columns = if is_own_table {
             study.periods.column.clone()
         } else if headers::has_any(files, &study, &|key| known.is_outcome(key)) {
-            let by_headers = headers::columns(files, equipment, &study, notes)?;
+            let by_headers = headers::columns(files, &Naming::default(), equipment, &study, notes)?;
             by_headers.into_iter().map(|column| as_mapped(column, &study.periods.column)).collect()
         } else if headers::has_any(files, &study, &is_mapped) {
             study

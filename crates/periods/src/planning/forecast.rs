@@ -29,6 +29,9 @@ pub(super) fn columns(study: &Study, equipment: &Equipment, source: &str) -> Res
         let place = format!("column `{}`", column.forecast.as_deref().unwrap_or(""));
         let found = if let Some(name) = &column.generator {
             switched_unit(name, equipment, &loads.directory).map(|row| (format!("on_{row}"), Target::On(row)))
+        } else if let Some(name) = &column.available {
+            let row = switched_unit(name, equipment, &loads.directory);
+            row.map(|row| (format!("available_{row}"), Target::Available(row)))
         } else if let Some(name) = &column.plant {
             let plant = plants::named(name, equipment, &loads.directory);
             plant.map(|at| (equipment.plants[at].name.clone(), Target::Plant(at)))
@@ -47,11 +50,11 @@ pub(super) fn columns(study: &Study, equipment: &Equipment, source: &str) -> Res
     problems.check(source).map(|()| columns)
 }
 
-/// The row of a generator that a column turns on and off.
+/// The row of a generator that a column turns on and off, or gives the available power of.
 fn switched_unit(name: &Name, equipment: &Equipment, directory: &Directory<'_>) -> Result<usize, String> {
     let unit = names::unit(directory, name)?;
     match equipment.plants.iter().any(|plant| plant.unit == unit) {
-        true => Err(format!("generator {name} is a plant. Give it a forecast of 0 to turn it off")),
+        true => Err(format!("generator {name} is a plant. Its column is its forecast, and 0 turns it off")),
         false => Ok(unit + 1),
     }
 }
@@ -123,6 +126,7 @@ pub(super) fn check(plan: &Plan, forecast: &Forecast, plants: &[Plant], source: 
                         fault(format!("from 0 to its capacity, {capacity} MW"))
                     })
                 }
+                Target::Available(_) => problems.require((0.0..1e9).contains(&value), || fault("from 0 to 1e9".into())),
                 Target::P(_) | Target::Q(_) => problems.require(value.abs() < 1e9, || fault("below 1e9".into())),
             }
         }
@@ -167,7 +171,7 @@ pub(super) fn describe(plan: &Plan, forecast: &Forecast, notes: &mut Vec<String>
             "the forecast's load is far from the case's own. Is it in MW? A column's `scale` multiplies it".into(),
         );
     }
-    let is_uncertain = |column: &&Column| !matches!(column.target, Target::On(_));
+    let is_uncertain = |column: &&Column| !matches!(column.target, Target::On(_) | Target::Available(_));
     let lacking: Vec<_> = plan.columns.iter().filter(is_uncertain).filter(|column| !column.has_outcomes).collect();
     if plan.is_replay() && !lacking.is_empty() {
         let names = listed(lacking.iter().map(|column| format!("`{}`", column.name)));
@@ -179,5 +183,8 @@ pub(super) fn describe(plan: &Plan, forecast: &Forecast, notes: &mut Vec<String>
         [lowest, highest] if lowest != highest => format!("from {lowest} to {highest}"),
         [only, _] => only,
     };
+    if plan.columns.is_empty() {
+        return format!("They are the case's own. The load is from {least} to {most} MW.");
+    }
     format!("It sets {names}. The load is from {least} to {most} MW, and the case's own is {own} MW.")
 }

@@ -4,13 +4,40 @@ use ddsopf_equipment::Equipment;
 use ddsopf_history::{Export, Reading};
 use ddsopf_inputs::exports::usual_selection;
 use ddsopf_inputs::loads::Loads;
-use ddsopf_inputs::plants;
+use ddsopf_inputs::{names, plants};
 use ddsopf_study::{Name, OneOrMore, Series, Study};
 use ddsopf_textio::text::listed;
-use ddsopf_textio::{Problems, Result, nearest};
+use ddsopf_textio::{Problems, Result, header_key, nearest};
 use std::path::PathBuf;
 
-const EXPECTED: &str = "load_mw, area_<n>, zone_<n>, p_<bus>, q_<bus>, on_<generator> or a plant's name";
+const EXPECTED: &str =
+    "load_mw, area_<n>, zone_<n>, p_<bus>, q_<bus>, on_<generator>, or the name of a plant or a generator";
+
+/// How to read a file's headers.
+#[derive(Default)]
+pub(super) struct Naming {
+    /// What each lacks at its start.
+    prefix: String,
+    /// The keys of those that play no part.
+    except: Vec<String>,
+    sheet: Option<String>,
+    time: Option<Vec<String>>,
+}
+
+impl Naming {
+    pub fn of(table: &Series) -> Self {
+        Self {
+            prefix: table.prefix.clone().unwrap_or_default(),
+            except: table.except.iter().flatten().map(|name| header_key(name)).collect(),
+            sheet: table.sheet.as_ref().map(ToString::to_string),
+            time: table.time.as_ref().map(|names| names.as_slice().to_vec()),
+        }
+    }
+
+    fn in_full(&self, key: &str) -> String {
+        if self.prefix.is_empty() { key.into() } else { header_key(&format!("{} {key}", self.prefix)) }
+    }
+}
 
 /// The names that a table's columns may have.
 pub(super) struct Headers<'a> {
@@ -38,13 +65,29 @@ impl<'a> Headers<'a> {
         let series = (self.plant(&bare).or_else(|| self.plant(short)))
             .or_else(|| self.switch(short).filter(|_| !is_outcome))
             .or_else(|| of_region(short))
-            .or_else(|| self.loads.of_column(&bare))?;
+            .or_else(|| self.loads.of_column(&bare))
+            .or_else(|| self.availability(short).filter(|_| !is_outcome))?;
         Some((series, is_outcome))
     }
 
     fn plant(&self, key: &str) -> Option<Series> {
         let plant = plants::of_key(key, self.equipment, &self.loads.directory)?;
         Some(Series { plant: Some(self.equipment.plants[plant].name.clone()), ..Series::default() })
+    }
+
+    /// A unit's own name, or `available_3`.
+    fn availability(&self, key: &str) -> Option<Series> {
+        let name = key.strip_prefix("available_").unwrap_or(key);
+        let by_name =
+            (name.parse::<f64>().is_err() && self.loads.directory.units().has(name)).then(|| Name::Text(name.into()));
+        let available = number_after("available", key).map(Name::Number).or(by_name)?;
+        Some(Series { available: Some(available), ..Series::default() })
+    }
+
+    /// A published commitment lists the plants too, whose forecasts say all.
+    fn is_switch_of_plant(&self, column: &Series) -> bool {
+        let unit = column.generator.as_ref().and_then(|name| names::unit(&self.loads.directory, name).ok());
+        self.equipment.plants.iter().any(|plant| Some(plant.unit) == unit)
     }
 
     /// `on_3`, or a unit's name in place of its row.
@@ -68,24 +111,35 @@ fn of_region(key: &str) -> Option<Series> {
 /// The table's columns, as a study file would map them.
 pub(super) fn columns(
     files: &[PathBuf],
+    naming: &Naming,
     equipment: &Equipment,
     study: &Study,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Series>> {
     let headers = Headers::new(equipment);
-    let is_wanted = |key: &str| headers.meaning(key).is_some();
+    let is_wanted = |key: &str| headers.meaning(&naming.in_full(key)).is_some();
     let expected = format!("a column {EXPECTED}");
-    let reading = Reading { is_wanted: &is_wanted, expected: &expected, sheet: None, decimal: study.history.decimal };
+    let reading = Reading {
+        is_wanted: &is_wanted,
+        expected: &expected,
+        sheet: naming.sheet.as_deref(),
+        decimal: study.history.decimal,
+    };
     // Its notes come when its numbers are read.
     let export = Export::open(files, &reading, &mut Vec::new())?;
-    let labels = export.labels(&usual_selection(study))?;
-    let remarks = export.remarks(&usual_selection(study))?;
+    let mut selection = usual_selection(study);
+    selection.time = naming.time.clone().unwrap_or(selection.time);
+    let labels = export.labels(&selection)?;
+    let remarks = export.remarks(&selection)?;
     let mut unread = Vec::new();
     let mut columns = Vec::<Series>::new();
     let mut problems = Problems::default();
     let mut empty = Vec::new();
-    for (name, key) in export.columns() {
-        let Some((of, is_outcome)) = headers.meaning(key) else {
+    for key in naming.except.iter().filter(|key| export.columns().iter().all(|(_, own)| own != key)) {
+        problems.add(format!("except names `{key}`, which is none of its columns"));
+    }
+    for (name, key) in export.columns().into_iter().filter(|(_, key)| !naming.except.iter().any(|other| other == key)) {
+        let Some((of, is_outcome)) = headers.meaning(&naming.in_full(key)) else {
             let looks_meant = ["on_", "p_", "q_", "area_", "load"].iter().any(|start| key.starts_with(start));
             // Exports mark the hour that the clocks repeat by such words.
             let is_switch = remarks.contains(key) && !key.contains("dst") && export.holds_truths(name);
@@ -93,6 +147,9 @@ pub(super) fn columns(
             unread.extend(remarks.contains(key).then(|| format!("`{name}`")));
             continue;
         };
+        if !naming.prefix.is_empty() && headers.is_switch_of_plant(&of) {
+            continue;
+        }
         if is_outcome && export.is_blank(name) {
             empty.push(format!("`{name}`"));
             continue;

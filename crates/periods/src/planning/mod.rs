@@ -6,6 +6,7 @@ mod forecast;
 mod headers;
 mod ramps;
 mod snapshots;
+mod whole_files;
 
 use crate::settings;
 use crate::stored::{Forecast, Plan, Plant, Target};
@@ -96,8 +97,9 @@ fn hashes(study: &Study, case_file: &Path) -> Result<BTreeMap<String, String>> {
 
 fn read(request: &Request<'_>) -> Result<Planned> {
     let mut study = request.study.clone();
-    let snapshots = case::differing_snapshots(request.case_file)?;
-    if !snapshots.is_empty() {
+    let own_periods = snapshots::as_forecast(&study, request.case_file)?;
+    let snapshots = if own_periods.is_some() { Vec::new() } else { case::differing_snapshots(request.case_file)? };
+    if own_periods.is_some() || !snapshots.is_empty() {
         // Any one has the names that the table's columns go by.
         study.grid.snapshot.get_or_insert(Label::Whole(0));
     }
@@ -109,11 +111,16 @@ fn read(request: &Request<'_>) -> Result<Planned> {
 
     let files = study.periods.forecast.as_ref().map_or(&[][..], OneOrMore::as_slice);
     let source = files.first().map_or("settings".into(), |file| file.display().to_string());
-    if study.periods.column.is_empty() {
-        study.periods.column = headers::columns(files, equipment, &study, &mut notes)?;
+    if study.periods.column.is_empty() && own_periods.is_none() {
+        study.periods.column.push(ddsopf_study::Series::default());
     }
+    study.periods.column = whole_files::expand(&study.periods.column, equipment, &study, &mut notes)?;
     let columns = forecast::columns(&study, equipment, &source)?;
-    let (periods, forecast) = forecast::read(&study, &mut notes)?;
+    let (periods, forecast, own_snapshots) = match own_periods {
+        Some((periods, snapshots)) => (periods, Forecast::default(), snapshots),
+        None => forecast::read(&study, &mut notes).map(|(periods, forecast)| (periods, forecast, Vec::new()))?,
+    };
+    let count = forecast.values.first().map_or(own_snapshots.len(), Vec::len);
     let past =
         study.has_history().then(|| errors::read(&study, equipment, periods.wall_clock, &mut notes)).transpose()?;
 
@@ -121,9 +128,9 @@ fn read(request: &Request<'_>) -> Result<Planned> {
     let mut plan = Plan {
         first: periods.first,
         step: periods.step,
-        periods: forecast.values[0].len(),
+        periods: count,
         is_utc: periods.wall_clock.is_none(),
-        clock_changes: clock_changes(&periods, forecast.values[0].len()),
+        clock_changes: clock_changes(&periods, count),
         columns,
         loads: forecast::loads(equipment),
         plants: plants.iter().map(|plant| Plant { generator: plant.unit + 1, bus: plant.bus.0 }).collect(),
@@ -134,12 +141,15 @@ fn read(request: &Request<'_>) -> Result<Planned> {
         shares_clock: past.as_ref().is_some_and(|past| past.is_utc == periods.wall_clock.is_none()),
         moves_q: past.as_ref().map_or(study.uncertainty.q != Some(Reactive::None), |past| past.moves_q),
         is_thinned: !request.keeps_runs,
+        has_controls: !equipment.controls.is_empty() || plants.iter().any(|plant| plant.is_curtailable),
         study: of_period,
         inputs,
     };
     plan.ramps = ramps::of_units(&study, equipment, plan.step_hours())?;
-    if !snapshots.is_empty() {
-        plan.snapshots = snapshots::of_periods(&plan, &snapshots, request.case_file, &request.study)?;
+    let chosen =
+        if snapshots.is_empty() { own_snapshots } else { snapshots::choose(&plan, &snapshots, request.case_file)? };
+    if !chosen.is_empty() {
+        plan.snapshots = snapshots::read_all(&plan, &chosen, request.case_file, &request.study)?;
         if request.study.grid.snapshot.is_some() {
             notes.push("snapshot plays no part, since each period has the snapshot of its own time".into());
         }

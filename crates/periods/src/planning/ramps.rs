@@ -1,6 +1,6 @@
 //! How fast each generator's set point may move.
 
-use crate::stored::{Plan, Unit};
+use crate::stored::{Plan, Target, Unit};
 use ddsopf_equipment::{Equipment, Ramp as UnitRamp};
 use ddsopf_grid::GeneratorRow;
 use ddsopf_inputs::unit_sheet::UnitSheet;
@@ -45,6 +45,11 @@ pub(super) fn of_units(study: &Study, equipment: &Equipment, step_hours: f64) ->
 
 /// Drops the ramp of a unit that can cross, in one period, all the range that it has in any.
 pub(super) fn keep_those_that_can_bind(plan: &mut Plan) {
+    // A unit whose power is given for each period follows that, as a plant does.
+    let is_given = |unit: &Unit| plan.columns.iter().any(|column| column.target == Target::Available(unit.generator));
+    for units in plan.snapshots.iter_mut().map(|snapshot| &mut snapshot.ramps).chain([&mut plan.ramps]) {
+        units.retain(|unit| !is_given(unit));
+    }
     let step_hours = plan.step_hours();
     let mut widest = BTreeMap::<usize, Unit>::new();
     for unit in (0..plan.snapshots.len().max(1)).flat_map(|period| plan.ramps_in(period)) {

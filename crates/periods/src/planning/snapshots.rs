@@ -3,6 +3,7 @@
 use super::forecast;
 use super::ramps;
 use crate::stored::{OwnSnapshot, Plan};
+use ddsopf_history::Periods;
 use ddsopf_inputs::case::{self, Snapshot};
 use ddsopf_study::{Label, Study};
 use ddsopf_tables::conditions::{Conditions, Load};
@@ -11,10 +12,27 @@ use rayon::prelude::*;
 use std::path::Path;
 
 const WAY_OUT: &str = "To hold the network as it is at one snapshot, export that one alone";
+const SECONDS_PER_HOUR: i64 = 3600;
 
-pub(super) fn of_periods(plan: &Plan, all: &[Snapshot], case_file: &Path, study: &Study) -> Result<Vec<OwnSnapshot>> {
-    let chosen = choose(plan, all).map_err(|cause| Error::in_file(case_file, cause))?;
-    let read = |(period, snapshot): (usize, &&Snapshot)| {
+/// The periods of a series whose forecast is the case itself. Snapshots that are no times count as hours.
+pub(super) fn as_forecast(study: &Study, case_file: &Path) -> Result<Option<(Periods, Vec<Snapshot>)>> {
+    if study.periods.forecast.as_ref().is_none_or(|files| files.as_slice() != [case_file]) {
+        return Ok(None);
+    }
+    let all = case::own_periods(case_file)?;
+    if all.is_empty() {
+        return Err(Error::input("`series` needs forecast=FILE: a table with a row for each period"));
+    }
+    let times: Option<Vec<_>> = all.iter().map(|snapshot| snapshot.time).collect();
+    let times = times.unwrap_or_else(|| (0..all.len() as i64).map(|place| place * SECONDS_PER_HOUR).collect());
+    let range = [study.periods.from.as_deref(), study.periods.to.as_deref()];
+    let (periods, places) = ddsopf_history::periods_at(&times, range, case_file)?;
+    Ok(Some((periods, places.into_iter().map(|place| all[place].clone()).collect())))
+}
+
+/// `chosen` has one for each period.
+pub(super) fn read_all(plan: &Plan, chosen: &[Snapshot], case_file: &Path, study: &Study) -> Result<Vec<OwnSnapshot>> {
+    let read = |(period, snapshot): (usize, &Snapshot)| {
         read(plan, snapshot, case_file, study).map_err(|mut error| {
             error.message = format!("the period {}{}: {}", plan.time_in_words(period), plan.zone(), error.message);
             error
@@ -25,7 +43,11 @@ pub(super) fn of_periods(plan: &Plan, all: &[Snapshot], case_file: &Path, study:
 }
 
 /// The snapshot in which each period starts. One lasts as long as the shortest step between any two.
-fn choose<'a>(plan: &Plan, all: &'a [Snapshot]) -> Result<Vec<&'a Snapshot>, String> {
+pub(super) fn choose(plan: &Plan, all: &[Snapshot], case_file: &Path) -> Result<Vec<Snapshot>> {
+    of_times(plan, all).map_err(|cause| Error::in_file(case_file, cause))
+}
+
+fn of_times(plan: &Plan, all: &[Snapshot]) -> Result<Vec<Snapshot>, String> {
     let mut timed = Vec::new();
     for snapshot in all {
         let no_time = || {
@@ -42,7 +64,7 @@ fn choose<'a>(plan: &Plan, all: &'a [Snapshot]) -> Result<Vec<&'a Snapshot>, Str
     let of_period = |period: usize| {
         let start = plan.time(period);
         let begun = &timed[..timed.partition_point(|(time, _)| *time <= start)];
-        begun.last().filter(|(time, _)| start - time < length).map(|(_, snapshot)| *snapshot).ok_or_else(|| {
+        begun.last().filter(|(time, _)| start - time < length).map(|&(_, snapshot)| snapshot.clone()).ok_or_else(|| {
             format!(
                 "its snapshots, from `{}` to `{}`, have none for the period {}{}. from= and to= choose a part of the \
                  forecast. {WAY_OUT}",

@@ -3,7 +3,7 @@
 use super::begin::Inputs;
 use super::progress;
 use super::task::{self, LOG, RUN, Task, UNRAMPED, read_text};
-use crate::stored::{Period, Rule, is_kept_when_thinned};
+use crate::stored::{Period, Rule, is_kept_when_thinned, is_set_points};
 use ddsopf_runtime::journal::Journal;
 use ddsopf_runtime::stage::say;
 use ddsopf_tables::conditions::Conditions;
@@ -206,7 +206,7 @@ fn prune(task: &Task<'_>, run: &Path, record: &Period, summary: Option<&Summary>
         Rule::Certified if !record.is_thinned => true,
         Rule::Certified => is_kept_when_thinned(name, summary.map_or(0, |it| it.dispatch_iteration)),
         Rule::Plain | Rule::Margins => {
-            name == Run::DISPATCH || Path::new(name) == companion(Path::new(Run::DISPATCH), dispatch::BUSES)
+            is_set_points(name) || Path::new(name) == companion(Path::new(Run::DISPATCH), dispatch::BUSES)
         }
     };
     for name in files_below(run)?.iter().filter(|name| !is_kept(&name.to_string_lossy())) {

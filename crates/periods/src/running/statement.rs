@@ -13,6 +13,7 @@ pub(crate) fn of(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figure
     let mut lines = verdict(series, summary, figures);
     lines.extend(reading.beside_verdict());
     lines.extend(cost(summary, figures));
+    lines.extend(curtailment(summary, figures));
     lines.extend(bounds(series, summary, figures));
     if !series.plan.ramps.is_empty() {
         lines.push(
@@ -80,6 +81,13 @@ fn cost(summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Option<String> {
         line += &format!(". That includes the least-violating dispatch of {}", counted(insecure, "infeasible period"));
     }
     (count > 0).then_some(line + ".")
+}
+
+fn curtailment(summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Option<String> {
+    let curtailed = || figures.iter().filter_map(|rules| rules[0].curtailed_mw).filter(|&mw| mw > 0.0);
+    let energy_mwh = significant(curtailed().sum::<f64>() * summary.period_hours);
+    let count = curtailed().count();
+    (count > 0).then(|| format!("The caps are expected to curtail {energy_mwh} MWh, in {}.", counted(count, "period")))
 }
 
 fn bounds(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Vec<String> {

@@ -25,7 +25,7 @@ impl Series {
     /// The runs that are under way, with their caches.
     pub const WORK: &str = ".work";
     /// The stems of the tables that have rows for all periods.
-    pub const TABLES: [&str; 6] = ["periods", "schedule", "prices", "broken", "replay", "breaches"];
+    pub const TABLES: [&str; 7] = ["periods", "schedule", "prices", "broken", "controls", "replay", "breaches"];
 
     /// False if its settings cannot be read. Opening it as a run then gives the cause.
     pub fn is_in(folder: &Path) -> bool {
@@ -58,10 +58,17 @@ impl Series {
         if self.plan.is_replay() { &Rule::ALL } else { &[Rule::Certified] }
     }
 
-    /// The files of those [`TABLES`](Self::TABLES) that it has. The last two are a replay's.
+    /// The files of those [`TABLES`](Self::TABLES) that it has.
     pub fn tables(&self) -> Vec<String> {
-        let count = Self::TABLES.len() - if self.plan.is_replay() { 0 } else { 2 };
-        Self::TABLES[..count].iter().map(|stem| format!("{stem}.parquet")).collect()
+        Self::TABLES.iter().filter(|stem| self.has_table(stem)).map(|stem| format!("{stem}.parquet")).collect()
+    }
+
+    pub(super) fn has_table(&self, stem: &str) -> bool {
+        match stem {
+            "controls" => self.plan.has_controls,
+            "replay" | "breaches" => self.plan.is_replay(),
+            _ => true,
+        }
     }
 
     /// A period's folder inside the series'. It goes by its time, so that it stays when the table gains or loses rows.
@@ -86,8 +93,10 @@ impl Series {
         for &rule in self.rules() {
             for folder in (0..self.plan.periods).map(|period| self.period_name(rule, period)) {
                 let verdicts = format!("{}/{}", Run::VALIDATION, Run::VERDICTS);
+                let positions = format!("dispatch.{}", dispatch::CONTROLS);
                 names.extend(
-                    [Period::FILE, Run::MANIFEST, Run::DISPATCH, &verdicts].map(|name| format!("{folder}/{name}")),
+                    [Period::FILE, Run::MANIFEST, Run::DISPATCH, &positions, &verdicts]
+                        .map(|name| format!("{folder}/{name}")),
                 );
             }
         }
@@ -108,9 +117,12 @@ impl Series {
     /// The other rules need the loop's run of this period to be done. With ramps, the periods before it must be too.
     pub fn conditions(&self, rule: Rule, period: usize) -> Result<Conditions> {
         let mut is_on = BTreeMap::new();
+        let mut available_mw = BTreeMap::new();
         for (column, values) in self.plan.columns.iter().zip(&self.forecast.values) {
-            if let Target::On(generator) = column.target {
-                is_on.insert(generator, values[period] == 1.0);
+            match column.target {
+                Target::On(generator) => drop(is_on.insert(generator, values[period] == 1.0)),
+                Target::Available(generator) => drop(available_mw.insert(generator, values[period])),
+                _ => {}
             }
         }
         let ours = if rule == Rule::Certified { None } else { self.set_points(Rule::Certified, period)? };
@@ -118,6 +130,7 @@ impl Series {
             recourse: ours.as_deref().map(Recourse::of),
             loads: self.forecast.loads(&self.plan, period).map_err(|cause| Error::in_file(&self.folder, cause))?,
             is_on,
+            available_mw,
             ramp_windows: self.ramp_windows(rule, period)?,
             hour: self.plan.shares_clock.then(|| hour_of_day(self.plan.moment(period))),
             margin: self.margin(rule),

@@ -11,7 +11,7 @@ mod slices;
 mod summary;
 
 pub use folder::Series;
-pub use period::{Period, Rule, is_kept_when_thinned};
+pub use period::{Period, Rule, is_kept_when_thinned, is_set_points};
 pub use plan::{Column, Forecast, OwnSnapshot, Plan, Plant, Target, Unit};
 pub use results::{Figures, Results};
 pub use slices::{Basis, Slice, Slicing};

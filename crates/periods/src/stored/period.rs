@@ -76,17 +76,22 @@ impl Period {
     }
 }
 
+/// Whether a file of this name is a dispatch, or has its positions.
+pub fn is_set_points(name: &str) -> bool {
+    name == Run::DISPATCH || Path::new(name) == companion(Path::new(Run::DISPATCH), dispatch::CONTROLS)
+}
+
 /// Whether a thinned period keeps the file of its run that has this path. `iteration` is that of its result.
 pub fn is_kept_when_thinned(name: &str, iteration: usize) -> bool {
     let Some((folder, file)) = name.split_once('/') else { return !name.starts_with('.') };
     match folder {
         Run::GRID => file != History::FILE,
         Run::VALIDATION => ![Run::VIOLATED, Run::OUTCOMES, ddsopf_tables::nearness::FILE].contains(&file),
-        Run::PLAIN => file == Run::DISPATCH || Path::new(file) == companion(Path::new(Run::DISPATCH), dispatch::SOLVE),
+        Run::PLAIN => is_set_points(file) || Path::new(file) == companion(Path::new(Run::DISPATCH), dispatch::SOLVE),
         _ => {
             file == Test::FILE
                 || file.starts_with("trial-")
-                || (file == Run::DISPATCH && Run::iteration_in(folder) == Some(iteration))
+                || (is_set_points(file) && Run::iteration_in(folder) == Some(iteration))
         }
     }
 }

@@ -45,6 +45,9 @@ pub struct Plan {
     pub moves_q: bool,
     /// Whether each period's run is cut down to its result, and what `verify` needs.
     pub is_thinned: bool,
+    /// Whether any plant may be capped, or any position may move.
+    #[serde(default)]
+    pub has_controls: bool,
     /// Of each period's run, less its own conditions and its file of errors.
     pub study: Study,
     /// The hash of each file that those settings name, by its role.
@@ -69,6 +72,8 @@ pub enum Target {
     Plant(usize),
     /// Whether the generator of this row is on.
     On(usize),
+    /// The power that the generator of this row has available.
+    Available(usize),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -200,7 +205,7 @@ impl Plan {
         let is_inside = |column: &Column| match &column.target {
             Target::P(loads) | Target::Q(loads) => loads.iter().all(|&load| load < self.loads.len()),
             Target::Plant(plant) => *plant < self.plants.len().min(self.study.uncertainty.plant.len()),
-            Target::On(_) => true,
+            Target::On(_) | Target::Available(_) => true,
         };
         let has_whole_snapshots = [0, self.periods].contains(&self.snapshots.len())
             && self.snapshots.iter().all(|snapshot| snapshot.draws.len() == self.loads.len());
@@ -209,6 +214,7 @@ impl Plan {
 }
 
 /// `SERIES/forecast.parquet`: for each of the plan's columns, a value in each period.
+#[derive(Default)]
 pub struct Forecast {
     pub values: Vec<Vec<f64>>,
     /// With NaN where one is not known, and empty for a column that has none.

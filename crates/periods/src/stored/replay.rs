@@ -5,12 +5,13 @@ use super::period::Rule;
 use super::plan::Target;
 use ddsopf_acflow::After;
 use ddsopf_equipment::{Device, Directory, Equipment};
-use ddsopf_evaluation::operating::Operating;
-use ddsopf_grid::{BusNumber, Deviation, Deviations, Dispatch, Label, Limit, Network, Quantity};
+use ddsopf_evaluation::operating::{Dispatched, Operating};
+use ddsopf_grid::{BusNumber, Deviation, Deviations, Label, Limit, Network, Quantity, SetPoints};
 use ddsopf_tables::Run;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::outages::OutageList;
 use ddsopf_textio::{Error, Result};
+use ddsopf_uncertainty::{Distribution, Source};
 use std::path::Path;
 
 /// A limit that an outcome broke.
@@ -84,10 +85,10 @@ impl Series {
         for (&rule, found) in self.rules().iter().zip(&mut found) {
             if self.period(rule, period)?.has_dispatch {
                 let path = self.period_folder(rule, period).join(Run::DISPATCH);
-                let flow = grid.power_flow();
-                let operating = Operating::read(&path, &grid, &flow)?;
+                let dispatched = Dispatched::read(&path, &grid)?;
+                let operating = dispatched.operating();
                 if rule == Rule::Certified {
-                    covered.clone_from(&operating.covered);
+                    covered = operating.covered.to_vec();
                 }
                 let deviation = outcome.iter().next().unwrap_or(Deviation::NOMINAL);
                 *found = self.test(&grid, &operating, &covered, deviation);
@@ -138,7 +139,16 @@ impl Series {
         let outages = OutageList::new(&grid.equipment, &network, rows, grid.outages.emergency);
         let dp_mw = misses.iter().map(|miss| miss.dp_mw).collect();
         let dq_mvar = misses.iter().map(|miss| miss.dq_mvar).collect();
-        Ok((Grid { network, uncertain, outages, ..grid }, Deviations::from_rows(misses.len(), dp_mw, dq_mvar)))
+        // A cap finds its plant's error by the plant's name.
+        let source = |miss: &Miss| {
+            let plant = grid.equipment.plants.iter().find(|plant| miss.generator == Some(plant.unit + 1));
+            Source { name: plant.map_or(String::new(), |plant| plant.name.clone()), ..Source::default() }
+        };
+        let distribution = Distribution::new(misses.iter().map(source).collect(), Vec::new());
+        Ok((
+            Grid { network, distribution, uncertain, outages, ..grid },
+            Deviations::from_rows(misses.len(), dp_mw, dq_mvar),
+        ))
     }
 
     /// By plain Newton, intact and after each of these outages.
@@ -156,7 +166,8 @@ impl Series {
                     }
                 }
                 if outage.is_none() {
-                    found.cost = Some(cost(grid, dispatch, outcome, solution.value(Quantity::Slack)));
+                    found.cost =
+                        Some(cost(grid, operating.set_points, flow.total_mw(outcome), solution.value(Quantity::Slack)));
                 }
                 Some(())
             };
@@ -168,14 +179,14 @@ impl Series {
     }
 }
 
-/// Once the generators have followed the outcome, and the slack unit makes `slack`.
-fn cost(grid: &Grid, dispatch: &Dispatch, outcome: Deviation<'_>, slack: f64) -> f64 {
+/// Once the generators have followed the outcome's total error, and the slack unit makes `slack`.
+fn cost(grid: &Grid, dispatch: &SetPoints, total_mw: f64, slack: f64) -> f64 {
     let network = &grid.network;
-    let total = outcome.total_mw() / network.base_mva;
+    let total = total_mw / network.base_mva;
     let mut outputs: Vec<_> =
         dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect();
     let shares = grid.balancing().shares(network, &dispatch.participation);
     let change = slack - shares.iter().map(|&(unit, _)| dispatch.p[unit]).sum::<f64>();
     shares.into_iter().for_each(|(unit, share)| outputs[unit] = dispatch.p[unit] + share * change);
-    network.cost(&outputs)
+    network.cost(&outputs) + grid.cost_of_positions(dispatch)
 }

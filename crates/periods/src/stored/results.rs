@@ -4,9 +4,10 @@ use super::folder::Series;
 use super::period::{Period, Rule};
 use super::replay::{Breach, Replayed};
 use ddsopf_tables::conditions::Conditions;
-use ddsopf_tables::dispatch::SetPoint;
+use ddsopf_tables::dispatch::{CAP, SetPoint};
+use ddsopf_tables::files::Presence;
 use ddsopf_tables::records::{self, Counts, OutageCounts, Summary};
-use ddsopf_tables::{Frame, Run, Table, TableFile};
+use ddsopf_tables::{Frame, Run, Table, TableFile, controls};
 use ddsopf_textio::Result;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,6 +26,7 @@ pub struct Figures {
     pub cost: Option<f64>,
     pub deterministic_cost: Option<f64>,
     pub risk_bound: Option<f64>,
+    pub curtailed_mw: Option<f64>,
     /// The rows of history that the bound rests on.
     pub history: Option<Counts>,
     pub outages: Option<OutageCounts>,
@@ -49,6 +51,7 @@ pub struct Results {
     summary: Option<Summary>,
     dispatch: Option<Table>,
     prices: Option<Table>,
+    controls: Option<Table>,
     broken: Vec<Broken>,
     replayed: Vec<Replayed>,
     /// As forecast, and as it came.
@@ -79,6 +82,7 @@ impl Figures {
             cost,
             deterministic_cost: summary.and_then(|summary| summary.deterministic_cost),
             risk_bound: summary.and_then(|summary| summary.risk_bound),
+            curtailed_mw: summary.and_then(|summary| summary.curtailed_mw),
             history: summary.and_then(|summary| summary.history.clone()),
             outages: summary.and_then(|summary| summary.outages),
             violated: outcome.map(Replayed::is_violated),
@@ -117,6 +121,7 @@ impl Results {
             figures,
             dispatch: load(Run::DISPATCH)?,
             prices: load(Run::PRICES)?,
+            controls: if folder.join(controls::FILE).is_there() { load(controls::FILE)? } else { None },
             broken: if is_validated { broken(&folder)? } else { Vec::new() },
             summary,
             replayed,
@@ -126,7 +131,7 @@ impl Results {
     }
 
     /// Hands on the periods' results a few at a time, in order, and returns their figures.
-    pub fn for_each(series: &Series, mut visit: impl FnMut([Frame; 6]) -> Result<()>) -> Result<Vec<Vec<Figures>>> {
+    pub fn for_each(series: &Series, mut visit: impl FnMut(Vec<Frame>) -> Result<()>) -> Result<Vec<Vec<Figures>>> {
         let mut figures = Vec::new();
         for first in (0..series.plan.periods).step_by(PERIODS_AT_ONCE) {
             let periods = (first..series.plan.periods.min(first + PERIODS_AT_ONCE)).into_par_iter();
@@ -137,18 +142,26 @@ impl Results {
         Ok(figures)
     }
 
-    /// The rows of some periods in each of the [`Series::TABLES`].
-    fn frames(series: &Series, all: &[Self]) -> Result<[Frame; 6]> {
+    /// The rows of some periods in each of the [`Series::tables`].
+    fn frames(series: &Series, all: &[Self]) -> Result<Vec<Frame>> {
         let dispatches: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.dispatch.as_ref()?))).collect();
         let prices: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.prices.as_ref()?))).collect();
-        Ok([
+        let positions: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.controls.as_ref()?))).collect();
+        let frames = [
             periods(series, all),
             schedule(series, &dispatches)?,
             priced(&prices)?,
             broken_frame(all),
+            controlled(series, &positions)?,
             replay(series, all),
             breaches(series, all),
-        ])
+        ];
+        Ok(Series::TABLES
+            .iter()
+            .zip(frames)
+            .filter(|(stem, _)| series.has_table(stem))
+            .map(|(_, frame)| frame)
+            .collect())
     }
 }
 
@@ -179,7 +192,7 @@ fn periods(series: &Series, all: &[Results]) -> Frame {
     let reserve = |size: fn(&records::UnitReserve) -> f64| {
         summaries().map(move |summary| Some(summary?.reserves.iter().map(size).sum()))
     };
-    let frame = Frame::new()
+    let mut frame = Frame::new()
         .indices("period", all.iter().map(|results| results.period))
         .times("time", series.plan.is_utc, all.iter().map(|results| series.plan.time(results.period)))
         .texts("status", own().map(|own| own.record.status_name()))
@@ -201,6 +214,9 @@ fn periods(series: &Series, all: &[Results]) -> Frame {
             own().map(|own| (!own.record.diagnosis.is_empty()).then(|| own.record.diagnosis.join("\n"))),
         )
         .texts("run", all.iter().map(|results| series.period_name(Rule::Certified, results.period)));
+    if series.plan.has_controls {
+        frame = frame.optional_floats("curtailed_mw", own().map(|own| own.curtailed_mw));
+    }
     if !series.plan.is_replay() {
         return frame;
     }
@@ -218,17 +234,29 @@ fn period_of_each_row<'a>(tables: &'a [(usize, &Table)]) -> impl Iterator<Item =
     tables.iter().flat_map(|(period, table)| std::iter::repeat_n(*period, table.rows()))
 }
 
+fn timed(series: &Series, tables: &[(usize, &Table)]) -> Frame {
+    let times = period_of_each_row(tables).map(|period| series.plan.time(period));
+    Frame::new().indices("period", period_of_each_row(tables)).times("time", series.plan.is_utc, times)
+}
+
+fn controlled(series: &Series, tables: &[(usize, &Table)]) -> Result<Frame> {
+    let mut frame = timed(series, tables).ints("element", stacked(tables, |table| table.ints("element"))?);
+    for name in ["kind", "name", "unit", "table", "table_id"] {
+        frame = frame.texts(name, stacked(tables, |table| table.texts(name))?);
+    }
+    Ok(frame.floats("value", stacked(tables, |table| table.floats("value"))?))
+}
+
 fn schedule(series: &Series, tables: &[(usize, &Table)]) -> Result<Frame> {
-    let mut frame = Frame::new().indices("period", period_of_each_row(tables)).times(
-        "time",
-        series.plan.is_utc,
-        period_of_each_row(tables).map(|period| series.plan.time(period)),
-    );
+    let mut frame = timed(series, tables);
     for name in ["generator", "bus"] {
         frame = frame.ints(name, stacked(tables, |table| table.ints(name))?);
     }
     for name in DISPATCH_FLOATS {
         frame = frame.floats(name, stacked(tables, |table| table.floats(name))?);
+    }
+    if series.plan.has_controls {
+        frame = frame.optional_floats(CAP, stacked(tables, |table| table.optional_floats(CAP))?);
     }
     for name in ["element", "element_id", "name"].into_iter().filter(|_| series.plan.has_labels) {
         frame = frame.texts(name, stacked(tables, |table| table.texts(name))?);

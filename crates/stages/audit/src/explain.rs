@@ -4,7 +4,7 @@ use crate::catalog::{Catalog, collect, join, scan};
 use crate::output::Section;
 use crate::queried::Queried;
 use ddsopf_acflow::{Adjoint, After};
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::Dispatched;
 use ddsopf_tables::Run;
 use ddsopf_tables::files::Presence;
 use ddsopf_tables::scenarios::Scenarios;
@@ -156,13 +156,14 @@ pub(crate) fn outage(catalog: &Catalog, asked: &str, iteration: usize) -> Result
 
 /// The exact gradient at an iteration's nominal point.
 fn drivers(catalog: &Catalog, index: usize, outage: Option<usize>, iteration: usize) -> Result<DataFrame> {
-    let (network, path, flow) = (&catalog.grid.network, catalog.dispatch_path(iteration), catalog.grid.power_flow());
+    let network = &catalog.grid.network;
+    let path = catalog.dispatch_path(iteration);
     let gradient = |state: After<'_>| {
         let limit = state.flow.limits()[index];
         let weight = limit.side.sign() * network.unit(limit.quantity).1 / network.base_mva;
         Adjoint::new(state.flow, state.dispatch, state.nominal).gradient(&[(limit.quantity, weight)])
     };
-    let gradient = Operating::read_solvable(&path, &catalog.grid, &flow)?.after(outage, gradient);
+    let gradient = Dispatched::read(&path, &catalog.grid)?.solvable()?.after(outage, gradient);
     let gradient = gradient.ok_or_else(|| Error::in_file(&path, "it has no power flow after that outage"))?;
     let slopes = [gradient.dp, gradient.dq].concat();
     let effects = catalog.grid.distribution.effects(&slopes).into_iter().map(f64::abs).collect();

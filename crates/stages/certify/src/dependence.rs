@@ -2,7 +2,7 @@
 
 use ddsopf_acflow::{After, Room};
 use ddsopf_evaluation::evidence::Measuring;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::Dispatched;
 use ddsopf_grid::{Deviations, Tolerance};
 use ddsopf_runtime::job::Work;
 use ddsopf_runtime::stage;
@@ -114,9 +114,9 @@ impl<'a> Span<'a> {
 
     /// Over the intact grid and the tightest outages. A row moves a limit about alike after the others.
     fn nearness(&self, rows: &[usize]) -> Result<Nearness> {
-        let (flow, mut all) =
-            (self.grid.power_flow(), Nearness { of_rows: vec![0.0; rows.len()], past_half: Vec::new() });
-        let operating = Operating::read(self.dispatch, self.grid, &flow)?;
+        let mut all = Nearness { of_rows: vec![0.0; rows.len()], past_half: Vec::new() };
+        let dispatched = Dispatched::read(self.dispatch, self.grid)?;
+        let operating = dispatched.operating();
         let probed = if operating.covered.is_empty() { &[] } else { rows };
         for outage in operating.tightest_states(&self.rows(probed)) {
             let Some(found) = operating.after(outage, |state| self.nearness_in(state, rows)).transpose()? else {

@@ -5,7 +5,7 @@ mod lasso;
 mod push;
 
 use ddsopf_cache::Report;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::Dispatched;
 use ddsopf_grid::Deviation;
 use ddsopf_runtime::job::{Job, Work};
 use ddsopf_runtime::progress::{self, Status};
@@ -196,8 +196,8 @@ fn pushed(
         }
     }
 
-    let flow = grid.power_flow();
-    let operating = Operating::read_solvable(work.input(Run::DISPATCH)?, grid, &flow)?;
+    let dispatched = Dispatched::read(work.input(Run::DISPATCH)?, grid)?;
+    let operating = dispatched.solvable()?;
     let exact = directions::by_sensitivity(&operating, &selected.deviations, broken);
     if distribution.is_box() && !settings.is_wide {
         let candidates = to_corners(distribution, settings.threshold, selected, broken, &exact);

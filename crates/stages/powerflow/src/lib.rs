@@ -4,7 +4,7 @@ mod output;
 mod pairs;
 
 use ddsopf_cache::Report;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::Dispatched;
 use ddsopf_runtime::job::{Job, Work};
 use ddsopf_runtime::progress::{self, Status};
 use ddsopf_runtime::stage::{self, Flags};
@@ -79,14 +79,15 @@ pub fn main() -> std::process::ExitCode {
 
 fn test(work: &Work<'_, Settings>) -> Result<Report> {
     let grid = work.grid()?;
-    let (flow, network) = (grid.power_flow(), &grid.network);
-    let operating = Operating::read(work.input(Run::DISPATCH)?, &grid, &flow)?;
+    let network = &grid.network;
+    let dispatched = Dispatched::read(work.input(Run::DISPATCH)?, &grid)?;
+    let operating = dispatched.operating();
     let tester = Tester::new(&operating, grid.tolerance(work.settings.tolerance));
 
     let file = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?;
     let create = || SampleWriter::create(&work.out.join(Run::VIOLATED), work.provenance, network.sources.len());
     let mut output = Output {
-        outcomes: OutcomeWriter::create(work.out, work.provenance, network, flow.limits())?,
+        outcomes: OutcomeWriter::create(work.out, work.provenance, network, operating.flow.limits())?,
         kept: (!file.is_stored()).then(create).transpose()?,
         violated: 0,
     };
@@ -98,8 +99,8 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
         progress::show("powerflow", &status, || {
             // With nothing uncertain no validation follows, so the test has the last word.
             let outages = match operating.intact().filter(|_| work.settings.is_screened && !grid.is_plain()) {
-                Some(intact) => operating.outages.screen(&operating.covered, intact, &file.read(0)?.deviations),
-                None => operating.covered.clone(),
+                Some(intact) => operating.outages.screen(operating.covered, intact, &file.read(0)?.deviations),
+                None => operating.covered.to_vec(),
             };
             let most = (MOST_VOLTAGES / network.buses.len()).max(FIRST_GROUP);
             in_groups(&file, most, &status, &mut output, |group| {

@@ -17,9 +17,8 @@ pub(crate) struct Solved {
 impl Solved {
     pub fn new(tester: &Tester<'_>, samples: &Samples, outages: &[usize], keeps_violated: bool) -> Self {
         let each = samples.ids.iter().zip(tester.test(samples, outages)).enumerate();
-        let rows: Vec<_> = each
-            .map(|(at, (&id, fate))| (tester.row(id, samples.deviations.get(at).total_mw(), &fate), fate))
-            .collect();
+        let rows: Vec<_> =
+            each.map(|(at, (&id, fate))| (tester.row(id, samples.deviations.get(at), &fate), fate)).collect();
         let to_keep = samples.deviations.pick((0..rows.len()).filter(|&at| keeps_violated && rows[at].0.violated));
         Self { rows, to_keep }
     }

@@ -2,7 +2,7 @@
 
 use ddsopf_acflow::{After, Batch, Outcome};
 use ddsopf_evaluation::operating::Operating;
-use ddsopf_grid::{Deviations, Tolerance};
+use ddsopf_grid::{Deviation, Deviations, Tolerance};
 use ddsopf_tables::outages::Pair;
 use ddsopf_tables::outcomes::{Breach, OutcomeRow};
 use ddsopf_tables::scenarios::Samples;
@@ -74,8 +74,8 @@ impl<'a> Tester<'a> {
         }
     }
 
-    pub fn row(&self, scenario: i64, total_mw: f64, fate: &Fate) -> OutcomeRow {
-        let flow = self.operating.flow;
+    pub fn row(&self, scenario: i64, sample: Deviation<'_>, fate: &Fate) -> OutcomeRow {
+        let flow = &self.operating.flow;
         let relative = fate.broken.iter().map(|breach| breach.limit(flow.limits()).relative(breach.value));
         let converged = fate.slack_p.is_some() && fate.diverged_outages.is_empty();
         OutcomeRow {
@@ -84,7 +84,8 @@ impl<'a> Tester<'a> {
             violated: !converged || !fate.broken.is_empty(),
             max_relative: if converged { relative.fold(0.0, f64::max) } else { f64::INFINITY },
             count: fate.broken.len(),
-            total_mw,
+            total_mw: flow.total_mw(sample),
+            curtailed_mw: flow.curtailed_mw(sample),
             slack_mw: fate.slack_p.map(|slack_p| slack_p * flow.network().base_mva),
         }
     }

@@ -91,11 +91,11 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     let mut grid = Grid { equipment, network, distribution, uncertain, outages: Default::default(), switching };
     let given =
         study.operation.dispatch.as_ref().map(|path| set_points::read(path, study, &grid, &mut notes)).transpose()?;
-    slack::share_among_like_units(&mut grid, given.as_ref());
+    slack::share_among_like_units(&mut grid, given.as_deref());
     grid.outages = outages::list(&grid, study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(given) = given {
-        set_points::write(given, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
+        set_points::write(&given, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
     }
 
     let balanced = checked.stored_state.filter(|state| state.unbalanced.is_empty()).map(|state| state.description);

@@ -68,7 +68,10 @@ pub fn main() -> std::process::ExitCode {
                 .map(stage::say)
                 .ok_or_else(|| Error::input(format!("{recipe} is no recipe")));
         }
-        let layers = Layers::from_arguments(&arguments.settings)?;
+        let mut layers = Layers::from_arguments(&arguments.settings)?;
+        if arguments.periods {
+            layers.forecast_from_case()?;
+        }
         let (study, case_file) = resolve(&layers)?;
         check_recipe(&arguments, &study)?;
         arguments.flags.start_threads(study.execution.threads);

@@ -107,6 +107,7 @@ mod tests {
             max_relative: sample.map_or(f64::INFINITY, |broken| broken.iter().map(|entry| entry.1).fold(0.0, f64::max)),
             count: sample.map_or(0, <[_]>::len),
             total_mw: 0.0,
+            curtailed_mw: 0.0,
             slack_mw: None,
         };
         let outcomes: Vec<_> = samples.iter().zip(0..).map(outcome).collect();

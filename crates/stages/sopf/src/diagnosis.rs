@@ -1,8 +1,8 @@
 //! Why no dispatch secures the scenarios, and an estimate of how much uncertainty could be secured.
 
 use ddsopf_acflow::{Adjoint, PowerFlow};
-use ddsopf_grid::{Deviation, Deviations, Network, Tolerance};
-use ddsopf_opf::{Point, Solution, Solver};
+use ddsopf_grid::{Deviation, Deviations, Interval, Network, Tolerance};
+use ddsopf_opf::{Margin, Point, Solution, Solver};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{Diagnosis, Driver, Shortfall};
 use ddsopf_textio::text::{listed, significant};
@@ -17,6 +17,19 @@ const MOST_ROUNDS: usize = 6;
 /// The loop would meet a sample that breaks any limit within this many standard deviations, and push it.
 const REACH: f64 = 4.0;
 
+/// The dispatch that is kept has this share of the margins of the largest secure scale, which leaves it room to move.
+const KEPT_SHARE: f64 = 0.9;
+/// As a share of the demand. Less is a solver's rounding.
+const LEAST_SHORTAGE: f64 = 1e-6;
+
+/// The largest scale that was secured.
+struct Secured {
+    scale: f64,
+    point: Point,
+    /// At full size, with the worst cases that were found on the way.
+    scenarios: Deviations,
+}
+
 pub(crate) struct Diagnostics<'a> {
     pub grid: &'a Grid,
     pub flow: &'a PowerFlow<'a>,
@@ -27,20 +40,72 @@ pub(crate) struct Diagnostics<'a> {
 }
 
 impl Diagnostics<'_> {
-    /// `start` is a point to try smaller scales from.
-    pub fn diagnose(&self, solution: &Solution, scenarios: &Deviations, start: &Point) -> Diagnosis {
-        let (network, limits) = (self.flow.network(), self.flow.limits());
-        let mut broken: Vec<_> = solution
-            .margins
-            .iter()
-            .enumerate()
-            .filter(|(at, margin)| margin.excess() > self.tolerance.of(&limits[*at]))
-            .collect();
-        broken.sort_by(|a, b| (b.1.excess() / limits[b.0].scale).total_cmp(&(a.1.excess() / limits[a.0].scale)));
+    /// Smaller scales are tried from `warm`. Where one is secure, `solution` becomes a dispatch that keeps most of that.
+    pub fn diagnose(&self, solution: &mut Solution, scenarios: &Deviations, warm: Option<&Point>) -> Diagnosis {
         let is_nominal = solution.point.is_last_resort();
+        // With all margins smaller by the worst one's shortfall, the point in hand would do.
+        let shares = self.broken(solution).into_iter().map(|(_, margin)| 1.0 - margin.excess() / margin.size);
+        let guess = shares.fold(0.9, f64::min).max(0.3);
+        let start = warm.unwrap_or(&solution.point);
+        let secured = if is_nominal { None } else { self.largest_scale(scenarios, start, guess) };
+        if let Some(useful) = secured.as_ref().and_then(|secured| self.useful_dispatch(secured, scenarios)) {
+            *solution = useful;
+        }
+        let [room_short_mw, capacity_short_mw] = self.shortages_mw(solution, scenarios);
+        Diagnosis {
+            limits: self.shortfalls(solution, scenarios),
+            broken_limits: self.broken(solution).len(),
+            diverged_scenarios: solution.diverged.len(),
+            nominal_is_infeasible: is_nominal,
+            secure_scale: secured.map_or(0.0, |secured| secured.scale),
+            capacity_short_mw,
+            room_short_mw,
+        }
+    }
 
-        let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
-        let shortfall = |&(index, margin): &(usize, &ddsopf_opf::Margin)| {
+    /// The worst first.
+    fn broken<'s>(&self, solution: &'s Solution) -> Vec<(usize, &'s Margin)> {
+        let limits = self.flow.limits();
+        let is_broken = |(at, margin): &(usize, &Margin)| margin.excess() > self.tolerance.of(&limits[*at]);
+        let mut broken: Vec<_> = solution.margins.iter().enumerate().filter(is_broken).collect();
+        broken.sort_by(|a, b| (b.1.excess() / limits[b.0].scale).total_cmp(&(a.1.excess() / limits[a.0].scale)));
+        broken
+    }
+
+    /// The least violation in sum may give up some margins whole, and so break a limit in half of all samples.
+    fn useful_dispatch(&self, secured: &Secured, scenarios: &Deviations) -> Option<Solution> {
+        let solver = self.solver.clone().with_least_margin_share(KEPT_SHARE * secured.scale);
+        let found = solver.solve(&secured.scenarios, Some(&secured.point)).ok();
+        let point = found.map(|found| found.point).filter(|point| !point.is_last_resort());
+        let assessed = self.solver.assess(scenarios, point.as_ref().unwrap_or(&secured.point)).ok()?;
+        // Its outages were not studied, so it cannot stand for a secure solve.
+        (!assessed.secure).then_some(assessed)
+    }
+
+    /// By how much the units' least output is above the lowest demand, and their capacity below the highest.
+    fn shortages_mw(&self, solution: &Solution, scenarios: &Deviations) -> [Option<f64>; 2] {
+        let network = self.flow.network();
+        let capped: Vec<_> = self.grid.curtailable().filter_map(|(_, cap)| cap.source).collect();
+        let mut errors_mw = Interval::default();
+        for Deviation { dp_mw, .. } in scenarios.iter().filter(|_| !solution.point.is_last_resort()) {
+            let total: f64 = dp_mw.iter().sum();
+            errors_mw.lower = errors_mw.lower.min(total - capped.iter().map(|&source| dp_mw[source]).sum::<f64>());
+            errors_mw.upper = errors_mw.upper.max(total);
+        }
+        let in_mw = |each: &mut dyn Iterator<Item = f64>| each.sum::<f64>() * network.base_mva;
+        let demand = in_mw(&mut solution.point.dispatch.p.iter().copied());
+        let least = in_mw(&mut network.generators.iter().map(|unit| unit.p_range.lower));
+        let most = in_mw(&mut network.generators.iter().map(|unit| unit.p_range.upper));
+        let shortages = [least - (demand + errors_mw.lower), demand + errors_mw.upper - most];
+        shortages.map(|mw| (mw > LEAST_SHORTAGE * demand.abs()).then_some(mw))
+    }
+
+    fn shortfalls(&self, solution: &Solution, scenarios: &Deviations) -> Vec<Shortfall> {
+        let (network, limits) = (self.flow.network(), self.flow.limits());
+        let set_points = self.solver.set_points(&solution.point);
+        let flow = self.flow.view().at(&set_points);
+        let adjoint = Adjoint::new(&flow, &set_points, &solution.point.voltages);
+        let shortfall = |(index, margin): (usize, &Margin)| {
             let (limit, per_pu) = (&limits[index], network.unit(limits[index].quantity).1);
             let mut drivers = Vec::new();
             if let Some(scenario) = margin.scenario.map(|scenario| scenarios.get(scenario)) {
@@ -57,15 +122,7 @@ impl Diagnostics<'_> {
             }
             Shortfall { drivers, ..Shortfall::new(network, index, limit, self.grid.limit_name(limit), margin.excess()) }
         };
-        // With all margins smaller by the worst one's shortfall, the point in hand would do.
-        let guess = broken.iter().map(|(_, margin)| 1.0 - margin.excess() / margin.size).fold(0.9, f64::min).max(0.3);
-        Diagnosis {
-            limits: broken.iter().take(MOST_LIMITS).map(shortfall).collect(),
-            broken_limits: broken.len(),
-            diverged_scenarios: solution.diverged.len(),
-            nominal_is_infeasible: is_nominal,
-            secure_scale: if is_nominal { 0.0 } else { self.largest_scale(scenarios, start, guess) },
-        }
+        self.broken(solution).into_iter().take(MOST_LIMITS).map(shortfall).collect()
     }
 
     /// A limit's excess by each source's P, then by each one's Q, for each MW or MVAr.
@@ -75,7 +132,7 @@ impl Diagnostics<'_> {
         [gradient.dp, gradient.dq].concat()
     }
 
-    fn largest_scale(&self, scenarios: &Deviations, start: &Point, guess: f64) -> f64 {
+    fn largest_scale(&self, scenarios: &Deviations, start: &Point, guess: f64) -> Option<Secured> {
         let (mut scenarios, mut start) = (scenarios.clone(), start.clone());
         let (mut secure, mut insecure, mut trial) = (0.0, 1.0, guess);
         for _ in 0..MOST_TRIALS {
@@ -88,7 +145,7 @@ impl Diagnostics<'_> {
             }
             trial = if secure > 0.0 { (secure * insecure).sqrt() } else { 0.4 * insecure };
         }
-        secure
+        (secure > 0.0).then_some(Secured { scale: secure, point: start, scenarios })
     }
 
     /// Stands in for the loop at a smaller scale. The worst cases that it finds are added to `scenarios`, at full size.
@@ -117,7 +174,9 @@ impl Diagnostics<'_> {
     /// The worst case of each limit that samples would still break.
     fn worst_cases(&self, solution: &Solution, scale: f64, radius: f64) -> Vec<Vec<f64>> {
         let (limits, distribution) = (self.flow.limits(), &self.grid.distribution);
-        let adjoint = Adjoint::new(self.flow, &solution.point.dispatch, &solution.point.voltages);
+        let set_points = self.solver.set_points(&solution.point);
+        let flow = self.flow.view().at(&set_points);
+        let adjoint = Adjoint::new(&flow, &set_points, &solution.point.voltages);
         let each = solution.margins.par_iter().enumerate();
         each.filter(|(limit, margin)| margin.nominal_excess + 5.0 * margin.size > -0.02 * limits[*limit].scale)
             .filter_map(|(limit, margin)| {

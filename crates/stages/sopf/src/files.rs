@@ -1,6 +1,7 @@
 //! Solutions to files, and back for a warm start.
 
 use ddsopf_acflow::PowerFlow;
+use ddsopf_grid::SetPoints;
 use ddsopf_opf::{Key, Kind, OutageMargin, Point, SetAside, Solution};
 use ddsopf_tables::dispatch::{self, MarginRow, companion};
 use ddsopf_tables::grid::Grid;
@@ -19,11 +20,12 @@ pub(crate) fn write_solution(
     provenance: &Provenance,
     grid: &Grid,
     solution: &Solution,
+    set_points: &SetPoints,
     margins: &[MarginRow],
 ) -> Result<()> {
     let (network, point) = (&grid.network, &solution.point);
     let write_others = || {
-        write_table(path, provenance, dispatch::frame(network, &point.dispatch, &solution.reserves))?;
+        dispatch::write(path, provenance, grid, set_points, &solution.reserves)?;
         dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
         write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(grid, margins))
     };
@@ -87,7 +89,7 @@ pub(crate) fn read_point(path: &Path, grid: &Grid, provenance: &Provenance) -> R
     let state = rows.filter_map(|(kind, [copy, index], numbers)| {
         Some((Key { kind: Kind::from_name(kind)?, copy, index }, numbers))
     });
-    Ok(Point { dispatch: dispatch::read(path, network)?, voltages, multipliers, state: state.collect() })
+    Ok(Point { dispatch: dispatch::read(path, grid)?.into_dispatch(), voltages, multipliers, state: state.collect() })
 }
 
 /// A folder for the solvers' logs, one for each program.

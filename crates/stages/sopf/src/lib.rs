@@ -1,5 +1,6 @@
 //! The `sopf` stage: the cheapest set points that secure a set of scenarios.
 
+mod controls;
 mod diagnosis;
 mod engine;
 mod files;
@@ -22,7 +23,8 @@ use std::path::{Path, PathBuf};
 /// Solves the scenario AC optimal power flow. The nominal scenario is always included, once.
 ///
 /// Beside FILE.parquet it writes FILE.buses.parquet, FILE.margins.parquet, FILE.state.parquet, FILE.json and
-/// the solver's log, FILE.log. With outages, FILE.unsecured.parquet lists those that it set aside.
+/// the solver's log, FILE.log. With outages, FILE.unsecured.parquet lists those that it set aside. With taps, shunts
+/// or DC lines that may move, FILE.controls.parquet has their positions.
 /// If no dispatch secures the scenarios, it writes the least-violating one and exits with 3.
 #[derive(clap::Parser)]
 #[command(
@@ -117,7 +119,8 @@ fn sopf(arguments: Arguments) -> Result<()> {
     }
     if let Some(warm) = &arguments.warm {
         job = job.input("warm", warm)?;
-        for ending in files::WARM_COMPANIONS {
+        let positions = Some(dispatch::CONTROLS).filter(|ending| companion(warm, ending).exists());
+        for ending in files::WARM_COMPANIONS.into_iter().chain(positions) {
             job = job.input(&format!("warm.{ending}"), &companion(warm, ending))?;
         }
     }

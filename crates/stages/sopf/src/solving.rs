@@ -1,13 +1,13 @@
 //! The stage's work: reads the inputs, solves, and writes what was found.
 
 use crate::diagnosis::{self, Diagnostics};
-use crate::engine;
 use crate::files::{self, SolverLogs};
 use crate::settings::{Settings, options};
 use crate::training::TrainingFiles;
+use crate::{controls, engine};
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cache::Report;
-use ddsopf_opf::{Budget, Failure, Options, Point, Solution, Solver, Trained};
+use ddsopf_opf::{Budget, Controls, Failure, Options, Point, Solution, Solver, Trained};
 use ddsopf_runtime::job::Work;
 use ddsopf_runtime::progress::Status;
 use ddsopf_study::Method;
@@ -49,7 +49,9 @@ pub(crate) fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report>
         None => Scenarios::nominal(sources),
     };
     let flow = grid.power_flow().with_switching(grid.switching.intact && !work.settings.is_plain);
-    let solving = Solving::new(work, &grid, &flow, status)?;
+    let positioner = |positions: &[f64]| grid.positioned(positions);
+    let controls = controls::of_grid(&grid, work.settings.is_plain, &positioner);
+    let solving = Solving::new(work, &grid, &flow, controls, status)?;
     let found = match work.settings.budget {
         None => solving.secure(scenarios)?,
         Some(budget) => solving.train(scenarios, budget)?,
@@ -58,7 +60,13 @@ pub(crate) fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report>
 }
 
 impl<'a> Solving<'a> {
-    fn new(work: &'a Work<'a, Settings>, grid: &'a Grid, flow: &'a PowerFlow<'a>, status: Status) -> Result<Self> {
+    fn new(
+        work: &'a Work<'a, Settings>,
+        grid: &'a Grid,
+        flow: &'a PowerFlow<'a>,
+        controls: Controls<'a>,
+        status: Status,
+    ) -> Result<Self> {
         let settings = work.settings;
         let sets: Vec<_> = (0..).map_while(|set| work.optional_input(&format!("train.{set}"))).collect();
         let samples = TrainingFiles::open(&sets, work.run_folder, grid, settings.samples_history)?;
@@ -70,6 +78,7 @@ impl<'a> Solving<'a> {
             .with_tolerance(grid.tolerance(settings.tolerance))
             .with_voltage_control(grid.holds_voltage())
             .with_reach(grid.ramp_windows())
+            .with_controls(controls)
             .with_engine(engine::choose(settings.solver, settings.method)?)
             .with_progress(move |progress| status.set(engine::in_words(progress)));
         let outages = if settings.is_plain { Vec::new() } else { grid.outages.studied() };
@@ -113,7 +122,8 @@ impl<'a> Solving<'a> {
         fault.or_else(|| self.logs.write(&kept).err()).unwrap_or(Error::not_secured(message))
     }
 
-    fn diagnose(&self, Found { solution, scenarios, .. }: &Found) -> Result<Diagnosis> {
+    /// It may put a more useful dispatch in place of the one that was found.
+    fn diagnose(&self, Found { solution, scenarios, .. }: &mut Found) -> Result<Diagnosis> {
         engine::require_fallback(&self.solver)?;
         let diagnostics = Diagnostics {
             grid: self.grid,
@@ -122,11 +132,11 @@ impl<'a> Solving<'a> {
             tolerance: self.grid.tolerance(self.work.settings.tolerance),
             radius: self.work.settings.radius,
         };
-        Ok(diagnostics.diagnose(solution, &scenarios.deviations, self.warm.as_ref().unwrap_or(&solution.point)))
+        Ok(diagnostics.diagnose(solution, &scenarios.deviations, self.warm.as_ref()))
     }
 
-    fn write(&self, found: Found) -> Result<Report> {
-        let diagnosis = (!found.solution.secure).then(|| self.diagnose(&found)).transpose()?;
+    fn write(&self, mut found: Found) -> Result<Report> {
+        let diagnosis = (!found.solution.secure).then(|| self.diagnose(&mut found)).transpose()?;
         let Found { solution, scenarios, training } = found;
         let provenance = self.work.provenance;
         let target = self.work.out.join(Run::DISPATCH);
@@ -138,7 +148,8 @@ impl<'a> Solving<'a> {
         let margin_cost = intact.map(|(margin, price)| margin.size * price).sum::<f64>()
             + after_outages.iter().map(|row| row.margin * row.multiplier).sum::<f64>();
         margins.extend(after_outages);
-        files::write_solution(&target, provenance, self.grid, &solution, &margins)?;
+        let set_points = controls::set_points(self.grid, &self.solver, &solution.point, self.work.settings.is_plain);
+        files::write_solution(&target, provenance, self.grid, &solution, &set_points, &margins)?;
         if self.has_outages {
             files::write_unsecured(&target, provenance, self.grid, &solution.point)?;
         }
@@ -182,6 +193,8 @@ impl<'a> Solving<'a> {
         }
         let cause = if self.has_outages {
             "has no copies for outages"
+        } else if self.grid.has_controls() {
+            "moves no controls"
         } else if self.flow.is_switching() {
             "cannot switch buses"
         } else if self.work.settings.is_for_each {

@@ -1,5 +1,6 @@
 //! The tables of the elements that are no row of the case. A table that would say nothing is not written.
 
+use super::controls;
 use super::labels::{read_labels, with_labels};
 use crate::{Frame, Table};
 use ddsopf_equipment::{Device, Equipment, JoinedBus, Link, Plant, Terminal};
@@ -14,14 +15,16 @@ pub(crate) struct Layout {
     pub read: fn(&Table, &mut Equipment) -> Result<()>,
 }
 
-pub(crate) const LAYOUTS: [Layout; 5] = [
+pub(crate) const LAYOUTS: [Layout; 6] = [
     Layout { name: "devices", frame: devices, read: read_devices },
     Layout { name: "links", frame: links, read: read_links },
     Layout { name: "joined_buses", frame: joined_buses, read: read_joined_buses },
     Layout { name: "plants", frame: plants, read: read_plants },
     Layout { name: "reach", frame: ramp_windows, read: read_ramp_windows },
+    Layout { name: "controls", frame: controls::frame, read: controls::read },
 ];
 
+const CURTAILABLE: &str = "curtailable";
 const DEVICE_KINDS: [&str; 4] = ["load", "shunt", "store", "equivalent"];
 
 fn bus_numbers(table: &Table, column: &str) -> Result<Vec<BusNumber>> {
@@ -155,7 +158,10 @@ fn plants(equipment: &Equipment) -> Option<Frame> {
         .texts("plant", plants.iter().map(|plant| &plant.name))
         .indices("generator", plants.iter().map(|plant| plant.unit + 1))
         .floats("capacity_mw", plants.iter().map(|plant| plant.capacity_mw))
-        .floats("forecast_mw", plants.iter().map(|plant| plant.forecast_mw));
+        .floats("forecast_mw", plants.iter().map(|plant| plant.forecast_mw))
+        .bools(CURTAILABLE, plants.iter().map(|plant| plant.is_curtailable))
+        .floats("curtailment_price", plants.iter().map(|plant| plant.curtailment_price))
+        .optional_floats("inverter_mva", plants.iter().map(|plant| plant.inverter_mva));
     (!plants.is_empty()).then_some(frame)
 }
 
@@ -171,7 +177,19 @@ fn read_plants(table: &Table, equipment: &mut Equipment) -> Result<()> {
             bus: equipment.units[unit].row.bus,
             capacity_mw: capacities[at],
             forecast_mw: forecasts[at],
+            least_mw: equipment.units[unit].row.p_min_mw,
+            ..Plant::default()
         });
+    }
+    if table.has(CURTAILABLE) {
+        let terms = table.floats("curtailment_price")?.into_iter().zip(table.optional_floats("inverter_mva")?);
+        for ((plant, is_curtailable), (price, mva)) in
+            equipment.plants.iter_mut().zip(table.bools(CURTAILABLE)?).zip(terms)
+        {
+            plant.is_curtailable = is_curtailable;
+            plant.curtailment_price = price;
+            plant.inverter_mva = mva;
+        }
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use num_complex::Complex64;
 const LOAD_CHANGES: [&str; 3] = ["load_change_buses", "load_change_mw", "load_change_mvar"];
 const LOST_LOADS: [&str; 3] = ["load_buses", "load_mw", "load_mvar"];
 const LOST_SHUNTS: [&str; 3] = ["shunt_buses", "shunt_mw", "shunt_mvar"];
+const SHUNTS: &str = "shunts";
 const OUTPUT_CHANGES: [&str; 3] = ["output_generators", "output_factors", "output_offsets_mw"];
 /// Format 2 has neither this column nor any other of an event, but for `branches` and `generators`.
 const SOURCE_SHARES: &str = "source_shares";
@@ -31,6 +32,7 @@ pub(super) fn frame(rows: &[OutageRow]) -> Frame {
         .optional_ints("kept_bus", rows.iter().map(|row| Some(row.kept_bus?.0)));
     frame = with_rows(frame, "links", rows, |event| &event.links);
     frame = with_rows(frame, "loads", rows, |event| &event.loads);
+    frame = with_rows(frame, SHUNTS, rows, |event| &event.shunts);
     frame = with_numbers(frame, ["parallel"], rows, |row| &row.parallel, |&circuits| [circuits]);
     frame = with_numbers(frame, [SOURCE_SHARES], rows, |row| &row.sources, |&(_, share)| [share]);
     let of_load = |change: &Terminal| [change.bus.0 as f64, change.draw_mva.re, change.draw_mva.im];
@@ -85,8 +87,10 @@ pub(super) fn read(table: &Table, equipment: &Equipment, sources: usize) -> Resu
 fn complete(rows: &mut [OutageRow], table: &Table, equipment: &Equipment) -> Result<()> {
     let circuits = read_indices(table, "circuits", equipment.branches.len())?;
     let links = read_indices(table, "links", equipment.links.len())?;
-    // These count the loads of the file, which may be more than those that are stored.
+    // These count the loads and shunts of the file, which may be more than those that are stored.
     let loads = read_indices(table, "loads", u32::MAX as usize)?;
+    let shunts =
+        if table.has(SHUNTS) { read_indices(table, SHUNTS, u32::MAX as usize)? } else { vec![Vec::new(); rows.len()] };
     let lost_loads = read_triples(table, LOST_LOADS)?;
     let lost_shunts = read_triples(table, LOST_SHUNTS)?;
     let parallel = table.rows_of("parallel")?;
@@ -110,6 +114,7 @@ fn complete(rows: &mut [OutageRow], table: &Table, equipment: &Equipment) -> Res
             circuits: circuits[at].clone(),
             links: links[at].clone(),
             loads: loads[at].clone(),
+            shunts: shunts[at].clone(),
             load_changes: load_changes[at].iter().map(of_load).collect(),
             output_changes: changed_units[at].iter().zip(&output_changes[at]).map(of_output).collect(),
             unmodelled: unmodelled[at].map(String::from).into_iter().collect(),

@@ -1,7 +1,7 @@
 //! What an outage of the user's elements does to the network, which has only their totals at each bus.
 
 use super::row::OutageRow;
-use ddsopf_equipment::{Device, Equipment, Event, OutputChange, Terminal};
+use ddsopf_equipment::{ControlKind, Device, Equipment, Event, OutputChange, Target, Terminal};
 use ddsopf_grid::{BusNumber, Changes, Network, NewOutput, Outage};
 use std::collections::{BTreeMap, HashMap};
 
@@ -12,6 +12,8 @@ pub struct Places<'a> {
     buses: HashMap<BusNumber, usize>,
     /// At each bus, without what links and stores draw.
     load_mw: Vec<f64>,
+    /// The index of each control.
+    controls: HashMap<Target, usize>,
 }
 
 /// What an outage takes away at the nominal point.
@@ -43,7 +45,8 @@ impl<'a> Places<'a> {
                 load_mw[bus] += load.draw_mva.re.max(0.0);
             }
         }
-        Self { equipment, network, buses, load_mw }
+        let controls = equipment.controls.iter().map(|control| control.target).zip(0..).collect();
+        Self { equipment, network, buses, load_mw, controls }
     }
 
     fn branch(&self, branch: usize) -> Option<usize> {
@@ -87,7 +90,7 @@ impl<'a> Places<'a> {
             list.dedup();
         }
         if kept.is_some() || self.moves_power(&row) {
-            row.event.output_changes.extend(self.without_shedding());
+            row.event.output_changes.extend(self.still_units());
         }
         row
     }
@@ -97,14 +100,18 @@ impl<'a> Places<'a> {
         let outage = self.outage(row);
         let Changes { demand, shunts, outputs, .. } = outage.changes();
         let mut draws = demand.iter().chain(shunts);
-        !outage.generators.is_empty() || !outputs.is_empty() || draws.any(|(_, [p, _])| *p != 0.0)
+        let may_move = outage.changes().lost_controls.iter().any(|&at| {
+            let control = &self.equipment.controls[at];
+            control.target.kind == ControlKind::DcLine || control.marks.iter().any(|mark| mark.numbers[0] != 0.0)
+        });
+        may_move || !outage.generators.is_empty() || !outputs.is_empty() || draws.any(|(_, [p, _])| *p != 0.0)
     }
 
-    /// An outage that is met by shedding load is not secured.
-    fn without_shedding(&self) -> impl Iterator<Item = OutputChange> {
-        let shedding =
-            self.equipment.units.iter().enumerate().filter(|(_, unit)| unit.sheds_load && unit.row.in_service);
-        shedding.map(|(unit, _)| OutputChange { unit, factor: 1.0, offset_mw: 0.0 })
+    /// An outage that is met by shedding load is not secured, and a plant keeps to its cap.
+    fn still_units(&self) -> impl Iterator<Item = OutputChange> {
+        let keeps_still = self.equipment.keeps_still();
+        let units = (0..keeps_still.len()).filter(move |&unit| keeps_still[unit] && self.unit(unit).is_some());
+        units.map(|unit| OutputChange { unit, factor: 1.0, offset_mw: 0.0 })
     }
 
     pub fn outage(&self, row: &OutageRow) -> Outage {
@@ -117,14 +124,30 @@ impl<'a> Places<'a> {
         let links = event.links.iter().map(|&link| &self.equipment.links[link]).filter(|link| link.in_service);
         let without = |lost: &Terminal| Terminal { draw_mva: -lost.draw_mva, ..*lost };
         let ended = links.flat_map(|link| &link.terminals).chain(&row.lost_loads).map(without);
+        let lost_links = event.links.iter().map(|&index| Target { kind: ControlKind::DcLine, index });
+        let lost_shunts = event.shunts.iter().map(|&index| Target { kind: ControlKind::Shunt, index });
         Outage::new(branches, generators).with_changes(Changes {
             weakened,
             demand: self.at_buses(ended.chain(event.load_changes.iter().copied())),
-            shunts: self.at_buses(row.lost_shunts.iter().map(without)),
+            shunts: self.at_buses(self.lost_shunts(row).map(|lost| without(&lost))),
+            lost_controls: lost_links
+                .chain(lost_shunts)
+                .filter_map(|target| self.controls.get(&target).copied())
+                .collect(),
             outputs: self.new_outputs(event),
             errors: row.sources.clone(),
             kept_bus: row.kept_bus.and_then(|number| self.buses.get(&number).copied()),
             rules: row.rules,
+        })
+    }
+
+    /// What each drew. One that may move drew what it does in this equipment.
+    fn lost_shunts<'r>(&'r self, row: &'r OutageRow) -> impl Iterator<Item = Terminal> + 'r {
+        row.lost_shunts.iter().enumerate().map(|(at, &stored)| match row.event.shunts.get(at) {
+            Some(&index) if self.controls.contains_key(&Target { kind: ControlKind::Shunt, index }) => {
+                Terminal { draw_mva: self.equipment.shunts[index].draw_mva, ..stored }
+            }
+            _ => stored,
         })
     }
 

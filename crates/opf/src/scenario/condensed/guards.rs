@@ -1,6 +1,5 @@
 //! What surrounds the passes: their start, when there need be none, and what is kept if they do not settle.
 
-use super::shares;
 use super::slopes::SETTLED;
 use super::tightened::NEAR;
 use crate::program::failure::Failure;
@@ -16,9 +15,21 @@ const LAST_RESORT_BUSES: usize = 20_000;
 pub(crate) fn starting_point(problem: Problem<'_>, warm: Option<&OperatingPoint>) -> Result<Candidate, Failure> {
     let mut point = warm.map_or_else(|| plain::solve(problem.opf), |point| Ok(point.clone()))?;
     if problem.free_shares && (warm.is_none() || problem.scenarios.iter().all(|scenario| scenario.is_nominal())) {
-        point.set_points.participation = shares::by_room(problem.opf.network(), &point);
+        point.set_points.participation = shares_by_room(problem.opf, &point);
     }
     Candidate::new(problem, point)
+}
+
+/// Factors in proportion to each unit's room on its tighter side, which cost next to nothing in reserve.
+fn shares_by_room(opf: &Opf<'_>, point: &OperatingPoint) -> Vec<f64> {
+    let network = opf.network();
+    let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.abs()).sum();
+    let units = network.generators.iter().zip(&point.set_points.p);
+    let room = units.map(|(unit, p)| (p - unit.p_range.lower).min(unit.p_range.upper - p).min(whole_load));
+    let usable = |(room, may_follow): (f64, bool)| if may_follow && room > 100.0 * SECURE { room } else { 0.0 };
+    let room: Vec<_> = room.zip(opf.controls.may_follow(network)).map(usable).collect();
+    let total: f64 = room.iter().sum();
+    if total > 0.0 { room.iter().map(|room| room / total).collect() } else { point.set_points.participation.clone() }
 }
 
 /// Whether the start is the answer: not even the nominal scenario can be secured, or there is no margin to keep and
@@ -30,10 +41,11 @@ pub(super) fn needs_no_pass(opf: &Opf<'_>, start: &Candidate, warm: Option<&Oper
     is_hopeless || (has_no_margins && (warm.is_none() || is_plain_optimum(opf, start)))
 }
 
-/// Whether every limit that has a price is reached, which no point with margins satisfies.
+/// Whether every limit that has a price is reached, which no point with margins satisfies. With controls, margins can
+/// vanish under caps, and the point may be the optimum for other ranges of the levers.
 fn is_plain_optimum(opf: &Opf<'_>, Candidate { point, margins }: &Candidate) -> bool {
     let unused = point.multipliers.iter().zip(&margins.limits).map(|(price, margin)| price * margin.excess().abs());
-    !point.state.is_empty() && unused.sum::<f64>() <= SETTLED * opf.cost(point).abs()
+    opf.controls.is_empty() && !point.state.is_empty() && unused.sum::<f64>() <= SETTLED * opf.cost(point).abs()
 }
 
 /// The best of the points that the passes have left behind.

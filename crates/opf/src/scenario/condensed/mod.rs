@@ -1,9 +1,10 @@
 //! The scenario OPF as a few programs the size of one network (C1 to C3).
 
+mod capping;
+mod couplings;
 pub(crate) mod damping;
 pub(crate) mod guards;
 pub(crate) mod passes;
-mod shares;
 mod slopes;
 pub(crate) mod source;
 mod tightened;

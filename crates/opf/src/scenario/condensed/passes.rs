@@ -1,21 +1,21 @@
 //! The loop of passes, for the intact grid and for outages alike.
 
+use super::capping::Capping;
+use super::couplings::{Couplings, Following};
 use super::damping::Damping;
 use super::guards::BestSoFar;
-use super::shares;
 use super::slopes::{self, SETTLED};
 use super::source::{CutSource, Status};
 use super::tightened::Tightened;
 use crate::program::cuts::Cut;
 use crate::program::model::Model;
 use crate::program::names::Role;
-use crate::program::shares::Coupling;
 use crate::program::start::Start;
 use crate::scenario::answer::Candidate;
+use crate::scenario::caps::USUAL_REACH;
 use crate::scenario::margins::Margin;
 use crate::scenario::opf::Problem;
 use ddsopf_grid::Slopes;
-use std::collections::BTreeMap;
 
 /// The most passes in which the participation factors move. The rest keep them, and so settle sooner.
 pub(crate) const SHARE_PASSES: usize = 6;
@@ -23,6 +23,8 @@ pub(crate) const SHARE_PASSES: usize = 6;
 pub(crate) const ROUGH_SHARE_PASSES: usize = 2;
 /// The most passes that a rough solve spends on lines that it overloaded.
 const REPAIR_PASSES: usize = 6;
+/// An error that calls for another pass.
+const UNSETTLED: f64 = 2.0;
 
 /// The most passes that move the participation factors, and the most after those.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,13 +43,6 @@ pub(crate) struct End {
     pub proximal_weight: f64,
 }
 
-/// What a program needs while the participation factors are decisions.
-#[derive(Default)]
-struct FreeShares {
-    proximal_weight: f64,
-    couplings: BTreeMap<usize, Coupling>,
-}
-
 pub(crate) struct Passes<'a> {
     problem: Problem<'a>,
     /// The latest point.
@@ -56,13 +51,21 @@ pub(crate) struct Passes<'a> {
     /// Those in the next program.
     slopes: Slopes,
     damping: Damping<'a>,
-    free_shares: Option<FreeShares>,
+    /// The proximal weight of the participation factors, while they are decisions.
+    free_shares: Option<f64>,
+    capping: Capping,
+    couplings: Couplings,
+    /// Whether the last program knew that margins are being given up, and so counted on every cap.
+    has_tried_all_caps: bool,
 }
 
 impl<'a> Passes<'a> {
     pub fn new(problem: Problem<'a>, start: Candidate) -> Self {
         Self {
             problem,
+            capping: Capping::new(problem, &start.point.set_points),
+            couplings: Couplings::default(),
+            has_tried_all_caps: false,
             now: start,
             limits: Tightened::new(problem.opf),
             slopes: Slopes::zero(&problem.opf.decisions),
@@ -95,6 +98,7 @@ impl<'a> Passes<'a> {
         for pass in 0..schedule.passes {
             let cost_scale = self.cost_scale();
             let error = self.limits.error(&self.now, SETTLED * cost_scale);
+            let error = if self.are_caps_settled() { error } else { error.max(UNSETTLED) };
             let status = Status { pass, error, last_error, cost_change, cost_scale };
             is_done = source.is_done(&self.now, &status);
             if is_done {
@@ -124,9 +128,7 @@ impl<'a> Passes<'a> {
         for _ in 0..most_passes {
             let at_stake = self.worth(|margin| margin.size).max(1e-6 * self.cost_scale());
             self.slopes = self.slopes_now();
-            let earlier = self.free_shares.take().unwrap_or_default();
-            let couplings = shares::couplings(self.problem, &earlier.couplings, &self.now);
-            self.free_shares = Some(FreeShares { proximal_weight: relative_weight * at_stake, couplings });
+            self.free_shares = Some(relative_weight * at_stake);
             relative_weight *= 3.0;
             let Some(before) = self.advance(&cuts) else { break };
             source.observe(&self.now, cuts);
@@ -136,6 +138,23 @@ impl<'a> Passes<'a> {
             }
         }
         self.free_shares = None;
+        // What a p.u. of a plant is worth has changed with the factors.
+        self.capping = Capping::new(self.problem, &self.now.point.set_points);
+    }
+
+    fn are_caps_settled(&self) -> bool {
+        let is_giving_up = self.limits.is_soft && self.now.point.state.gives_up_a_margin();
+        !self.capping.is_active() || (self.capping.is_settled() && (self.has_tried_all_caps || !is_giving_up))
+    }
+
+    fn renew_couplings(&mut self) {
+        self.has_tried_all_caps = self.limits.is_soft && self.now.point.state.gives_up_a_margin();
+        let following = Following {
+            shares: self.free_shares.is_some(),
+            caps: &Vec::from_iter(self.capping.free.iter().map(Option::is_some)),
+            reach: if self.has_tried_all_caps { f64::INFINITY } else { USUAL_REACH },
+        };
+        self.couplings = self.couplings.renewed(self.problem, &self.now, following);
     }
 
     /// One pass, with no cuts and no damping.
@@ -171,6 +190,7 @@ impl<'a> Passes<'a> {
     /// Returns the point that it leaves, or `None` if it stays there.
     fn advance(&mut self, cuts: &[Cut]) -> Option<Candidate> {
         self.limits.update(&self.now.margins);
+        self.renew_couplings();
         let warm = |barrier| Start::Warm { state: &self.now.point.state, barrier };
         let mut next = if self.limits.is_soft { None } else { self.solve(cuts, warm(self.first_barrier(cuts))) };
         if next.is_none() {
@@ -178,6 +198,10 @@ impl<'a> Passes<'a> {
             next = self.solve(cuts, warm(1e-2)).or_else(|| self.solve(cuts, Start::Cold));
         }
         let next = next?;
+        if self.capping.is_active() {
+            self.capping.observe(self.problem, &next.point.set_points);
+            self.limits.take_growth(&next);
+        }
         let opf = self.problem.opf;
         opf.backend.reporter.pass(opf.cost(&next.point), next.margins.worst());
         Some(std::mem::replace(&mut self.now, next))
@@ -204,14 +228,11 @@ impl<'a> Passes<'a> {
     fn program(&self, cuts: &[Cut]) -> Model<'_> {
         let opf = self.problem.opf;
         let Candidate { point, margins } = &self.now;
-        let mut model = opf.model(&point.set_points, &point.voltages);
-        match &self.free_shares {
-            Some(free) => {
-                model.free_shares(margins.totals);
-                self.limits.add_to(&mut model, margins, &free.couplings);
-            }
-            None => self.limits.add_to(&mut model, margins, &BTreeMap::new()),
+        let mut model = opf.model_with_caps(&point.set_points, &point.voltages, &self.capping.free);
+        if self.free_shares.is_some() {
+            model.free_shares(margins.totals);
         }
+        self.limits.add_to(&mut model, margins, &self.couplings);
         for cut in cuts {
             model.cut(cut, &opf.decisions);
         }
@@ -219,10 +240,10 @@ impl<'a> Passes<'a> {
             let Some(variable) = model.variable_for(decision) else { continue };
             let weight = point.set_points.weight(decision);
             model.variables[variable].price += slope;
-            model.variables[variable].proximal_weight = self.damping.proximal_weight * weight * weight;
+            model.variables[variable].proximal_weight += self.damping.proximal_weight * weight * weight;
         }
-        if let Some(free) = &self.free_shares {
-            model.damp_shares(free.proximal_weight);
+        if let Some(proximal_weight) = self.free_shares {
+            model.damp_shares(proximal_weight);
         }
         model
     }
@@ -239,12 +260,10 @@ impl<'a> Passes<'a> {
     }
 
     fn cost_change_since(&self, before: &Candidate) -> f64 {
-        let opf = self.problem.opf;
-        (opf.cost(&self.now.point) - opf.cost(&before.point)).abs()
+        self.problem.opf.saving(&before.point, &self.now.point).abs()
     }
 
     fn cost_scale(&self) -> f64 {
-        let opf = self.problem.opf;
-        opf.cost(&self.now.point).abs().max(opf.marginal_cost)
+        self.problem.opf.cost_scale(&self.now.point)
     }
 }

@@ -1,7 +1,7 @@
 //! How the margins' worth changes with the set points (C2).
 
 use crate::scenario::answer::Candidate;
-use crate::scenario::opf::{Opf, Problem, is_set_point};
+use crate::scenario::opf::{Problem, is_set_point};
 use ddsopf_acflow::{Adjoint, Batch};
 use ddsopf_grid::{Quantity, Slopes, Voltages};
 use rayon::prelude::*;
@@ -20,10 +20,11 @@ type Terms = Vec<(Quantity, f64)>;
 /// The gradient by the set points of the margins weighted by `multipliers`: one adjoint solve for each scenario that
 /// sets a margin of some worth beside `cost`, and one for the nominal scenario.
 ///
-/// Each adjoint is told of no deviation, so the participation factors get no slope. Couplings state their part (P2).
+/// Each adjoint is told of no deviation, so the factors and the caps get no slope. Couplings state their part.
 pub(super) fn of_margins(problem: Problem<'_>, now: &Candidate, multipliers: &[f64], cost: f64) -> Slopes {
-    let Opf { flow, decisions, .. } = problem.opf;
+    let decisions = &problem.opf.decisions;
     let set_points = &now.point.set_points;
+    let flow = &problem.opf.flow_at(set_points);
     let nominal = &now.margins.nominal;
     let mut slopes = Slopes::zero(decisions);
     let by_scenario = terms_by_scenario(problem, now, multipliers, cost);

@@ -1,14 +1,14 @@
 //! The limits of the intact grid, each tightened by its margin (C3).
 
+use super::couplings::Couplings;
 use crate::program::model::Model;
+use crate::program::names::Role;
 use crate::program::response::Response;
-use crate::program::shares::Coupling;
 use crate::scenario::answer::Candidate;
 use crate::scenario::margins::Margins;
 use crate::scenario::opf::{Opf, is_screened};
 use crate::scenario::options::SECURE;
-use ddsopf_grid::Quantity;
-use std::collections::BTreeMap;
+use ddsopf_grid::{Limit, Quantity};
 
 /// A limit is watched once a scenario comes within this share of its scale. Flows and angles enter the
 /// program only then; every pass checks all of them, so the end is an optimum with all of them.
@@ -45,17 +45,25 @@ impl<'a> Tightened<'a> {
         self.is_soft &= margins.worst() > SECURE;
     }
 
-    /// States the limits. The margin of one that has a coupling follows the participation factors.
-    pub fn add_to(&self, model: &mut Model<'_>, margins: &Margins, couplings: &BTreeMap<usize, Coupling>) {
-        let response = (!couplings.is_empty()).then(|| Response::add_to(model, &margins.nominal));
+    /// States the limits. The margin of one that has a coupling follows the caps, and the factors if those are free.
+    pub fn add_to(&self, model: &mut Model<'_>, margins: &Margins, couplings: &Couplings) {
+        let has_free_shares = model.shares.iter().any(Option::is_some);
+        let is_response_needed = has_free_shares && !couplings.of_limits.is_empty();
+        let response = is_response_needed.then(|| Response::add_to(model, &margins.nominal));
+        if let Some(of_totals) = &couplings.of_totals {
+            model.couple_totals(margins.totals, of_totals);
+        }
         for (index, (limit, &margin)) in self.opf.flow.limits().iter().zip(&self.used).enumerate() {
             if model.reserve_for_share(index, margins.totals) {
                 continue;
             }
-            let coupling = couplings.get(&index);
+            let coupling = couplings.of_limits.get(&index);
+            let share = share_of_total(limit, &model.start.participation);
+            let total_growth = model.total_growth.filter(|_| share > 0.0).map(|growth| growth[limit.side as usize]);
             let row = if self.is_soft && self.watched[index] && margin > SECURE {
-                model.enforce_softly(index, margin, margin, self.opf.penalty(limit))
-            } else if coupling.is_some() {
+                let allowance = (1.0 - self.opf.least_margin_share) * margin;
+                model.enforce_softly(index, margin, allowance, self.opf.penalty(limit))
+            } else if coupling.is_some() || total_growth.is_some() {
                 model.limit_row(0, index, margin)
             } else {
                 if self.watched[index] || !is_screened(limit) {
@@ -63,9 +71,21 @@ impl<'a> Tightened<'a> {
                 }
                 continue;
             };
-            if let Some((coupling, response)) = coupling.zip(response.as_ref()) {
-                model.couple(index, row, margin, coupling, response);
+            if let Some(coupling) = coupling {
+                model.couple(index, row, margin, coupling, response.as_ref());
             }
+            model.linear.extend(total_growth.map(|growth| (row.0, growth, share)));
+        }
+    }
+
+    /// Takes the margins as the program that gave `now` foresaw them under its caps.
+    pub fn take_growth(&mut self, now: &Candidate) {
+        let limits = self.opf.flow.limits();
+        let growth = |index: usize| now.point.state.get(Role::Growth.at(0, index)).map_or(0.0, |entry| entry.value);
+        let of_totals = [0, 1].map(|side| growth(limits.len() + side));
+        for (index, (limit, used)) in limits.iter().zip(&mut self.used).enumerate() {
+            let share = share_of_total(limit, &now.point.set_points.participation);
+            *used += growth(index) + share * of_totals[limit.side as usize];
         }
     }
 
@@ -88,4 +108,9 @@ impl<'a> Tightened<'a> {
         }
         ((unforeseen + given_up) / SECURE).max(worth / negligible)
     }
+}
+
+/// The share of the total deviation that a limit must leave room for, if it is a generator's.
+fn share_of_total(limit: &Limit, participation: &[f64]) -> f64 {
+    if let Quantity::Active(unit) = limit.quantity { participation[unit] } else { 0.0 }
 }

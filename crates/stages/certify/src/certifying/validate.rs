@@ -5,7 +5,7 @@ use crate::dependence::{Rows, Span};
 use ddsopf_cache::Report;
 use ddsopf_evaluation::evidence;
 use ddsopf_evaluation::evidence::Measuring;
-use ddsopf_grid::Dispatch;
+use ddsopf_grid::SetPoints;
 use ddsopf_runtime::job::Work;
 use ddsopf_runtime::stage::Flags;
 use ddsopf_study::Study;
@@ -79,10 +79,11 @@ pub(super) fn issue<S>(work: &Work<'_, S>, terms: &Terms, folder: &Path) -> Resu
     let (&Terms { measuring, delta, allowed_risk, samples: count, history }, out, provenance) =
         (terms, work.out, work.provenance);
     let (grid, test) = (work.grid()?, records::read::<Test>(work.input(Test::FILE)?)?);
-    let network = &grid.network;
-    let set_points = dispatch::read(work.input(Run::DISPATCH)?, network)?;
+    let set_points = dispatch::read(work.input(Run::DISPATCH)?, &grid)?;
+    let mut curtailed_mw = 0.0;
     let (mut total_cost, mut solved, cost_of) = (0.0, 0_u64, sample_cost(&grid, &set_points));
     let evidence = measuring.gather(&grid, folder, |outcome| {
+        curtailed_mw += outcome.curtailed_mw;
         if let Some(cost) = cost_of(outcome) {
             (total_cost, solved) = (total_cost + cost, solved + 1);
         }
@@ -109,20 +110,21 @@ pub(super) fn issue<S>(work: &Work<'_, S>, terms: &Terms, folder: &Path) -> Resu
         expected_cost: (solved > 0).then(|| total_cost / solved as f64),
         clustering: dependence.map(|dependence| dependence.of_violations),
         dependence,
+        curtailed_mw: curtailed_mw / count as f64,
     };
     records::write(&out.join(Certificate::FILE), provenance, &certificate)?;
     Ok(certificate)
 }
 
 /// The cost of generation in a sample that has a power flow.
-fn sample_cost<'a>(grid: &'a Grid, dispatch: &'a Dispatch) -> impl Fn(&OutcomeRow) -> Option<f64> + 'a {
+fn sample_cost<'a>(grid: &'a Grid, dispatch: &'a SetPoints) -> impl Fn(&OutcomeRow) -> Option<f64> + 'a {
     let network = &grid.network;
     let balancing = grid.balancing();
     let at_slack = balancing.shares(network, &dispatch.participation);
     let slack_p: f64 = at_slack.iter().map(|&(unit, _)| dispatch.p[unit]).sum();
     let moves = |unit: &usize| dispatch.participation[*unit] > 0.0 && !balancing.includes(network, *unit);
     let others: Vec<_> = (0..dispatch.p.len()).filter(moves).map(|unit| (unit, dispatch.participation[unit])).collect();
-    let nominal = network.cost(&dispatch.p);
+    let nominal = grid.cost(dispatch);
     move |outcome| {
         let extra = |units: &[(usize, f64)], change: f64| -> f64 {
             let of_unit = |&(unit, share): &(usize, f64)| {
@@ -164,7 +166,7 @@ pub(super) fn check_evidence(
     let (first, count) = first.zip(count).filter(|_| is_ours).ok_or_else(|| refuse(Run::SAMPLES))?;
     for name in [Run::OUTCOMES, Run::VIOLATIONS] {
         let made = TableFile::open(&folder.join(name))?.provenance().unwrap_or_default();
-        if !shares(&made, &[Run::DISPATCH, Run::SAMPLES])
+        if !shares(&made, &[Run::DISPATCH, dispatch::CONTROLS, Run::SAMPLES])
             || made.settings.get("tolerance").is_none_or(|found| found.as_f64() != run.study.certificate.tolerance)
         {
             return Err(refuse(name));

@@ -4,67 +4,106 @@ use super::ladder::{Ladder, headroom};
 use crate::common;
 use ddsopf_cache::Report;
 use ddsopf_runtime::stage::{Flags, say};
-use ddsopf_study::{Participation, Study};
+use ddsopf_study::{ControlName, Participation, Study};
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::Presence;
 use ddsopf_tables::records::{self, Diagnosis, Solve, Status, Summary, Trial};
 use ddsopf_tables::trials::largest_certified;
 use ddsopf_tables::{Run, TableFile, files};
-use ddsopf_textio::text::{grouped, percent_at_most};
+use ddsopf_textio::text::{grouped, listed, percent_at_most};
 use ddsopf_textio::{Error, Exit, Result};
 use std::path::Path;
 
+const CONTROLS: &str = "controls=";
+
 pub(crate) struct Search<'a> {
     study: &'a Study,
+    /// Each value of `controls` to try: one more kind at a time, then all that the grid has.
+    controls: Vec<String>,
     /// The setting that sizes the uncertainty.
     key: &'static str,
-    ladder: Ladder,
+    /// `None` where uncertainty is not why the solve failed.
+    ladder: Option<Ladder>,
     pub trials: Vec<Trial>,
 }
 
 impl<'a> Search<'a> {
-    /// `None` where there is nothing to look for: the solve was secure, or uncertainty is not why it failed.
+    /// `None` if the solve was secure.
     pub fn open(run: &'a Run, iteration: usize) -> Result<Option<Self>> {
         let solve: Solve = records::read(&companion(&run.iteration(iteration).join(Run::DISPATCH), dispatch::SOLVE))?;
-        let Some(Diagnosis { nominal_is_infeasible: false, secure_scale, .. }) = solve.diagnosis else {
-            return Ok(None);
-        };
-        if run.grid()?.is_plain() {
-            return Ok(None);
-        }
+        let Some(Diagnosis { nominal_is_infeasible, secure_scale, .. }) = solve.diagnosis else { return Ok(None) };
         let study = &run.study;
         let (key, asked, range) = match study.is_sized_by_level() {
             true => ("level", study.uncertainty.level, 1e-9..=1.0),
             false => ("scale", study.scale(), Study::SCALES),
         };
-        let ladder = Ladder { asked, estimate: secure_scale * asked, range };
-        Ok(Some(Self { study, key, ladder, trials: Trial::read_all(run, iteration)? }))
+        let is_uncertainty = !nominal_is_infeasible && !run.grid()?.is_plain();
+        let ladder = is_uncertainty.then_some(Ladder { asked, estimate: secure_scale * asked, range });
+        let unused = run.reading()?.unused_controls;
+        let together = Some(&unused[..]).filter(|all| all.len() > 1);
+        let setting = |more: &[ControlName]| format!("{CONTROLS}{}", study.moving.controls.with(more.iter().copied()));
+        let controls = unused.chunks(1).chain(together).map(setting).collect();
+        Ok(Some(Self { study, controls, key, ladder, trials: Trial::read_all(run, iteration)? }))
     }
 
     /// The next trial, with no outcome yet. `None` once the search is over.
     fn next(&self) -> Option<Trial> {
-        let trial = |settings, level| Trial { settings, level, status: None, cost: None, risk_bound: None };
-        if let Some(settings) = remedy(self.study).filter(|_| self.trials.is_empty()) {
+        let trial =
+            |settings, level| Trial { settings, level, status: None, cost: None, risk_bound: None, moves: Vec::new() };
+        let is_new = |settings: &String| self.trials.iter().all(|trial| trial.settings != *settings);
+        let controls = self.controls.iter().filter(|_| self.mending().is_none()).cloned();
+        let remedy = self.ladder.as_ref().and_then(|_| remedy(self.study));
+        if let Some(settings) = controls.chain(remedy).find(is_new) {
             return Some(trial(settings, None));
         }
         let tried: Vec<_> = self.trials.iter().filter_map(|trial| Some((trial.level?, trial.is_certified()))).collect();
-        self.ladder.next(&tried).map(|level| trial(format!("{}={level}", self.key), Some(level)))
+        self.ladder.as_ref()?.next(&tried).map(|level| trial(format!("{}={level}", self.key), Some(level)))
+    }
+
+    /// The trial of further controls that succeeded.
+    fn mending(&self) -> Option<&Trial> {
+        let has_succeeded = |trial: &Trial| trial.is_certified() || trial.status == Some(Status::Plain);
+        self.trials.iter().find(|trial| trial.settings.starts_with(CONTROLS) && has_succeeded(trial))
     }
 
     /// The largest level that was certified, or 0 if none was. `None` unless the search ran to its end.
     pub fn secure_level(&self) -> Option<f64> {
-        self.next().is_none().then(|| largest_certified(&self.trials).map_or(0.0, |(level, _)| level))
+        (self.ladder.is_none() || self.next().is_none())
+            .then(|| largest_certified(&self.trials).map_or(0.0, |(level, _)| level))
     }
 
     /// The secure level as a share of the one that was asked for.
     pub fn secure_scale(&self) -> f64 {
-        self.secure_level().map_or(0.0, |level| level / self.ladder.asked)
+        self.secure_level().zip(self.ladder.as_ref()).map_or(0.0, |(level, ladder)| level / ladder.asked)
     }
 
     /// What the trials found, in plain words.
     pub fn describe(&self, plain_cost: Option<f64>) -> Vec<String> {
+        let of_levels = self.ladder.iter().flat_map(|ladder| self.describe_levels(ladder, plain_cost));
+        self.describe_controls().into_iter().chain(of_levels).collect()
+    }
+
+    fn describe_controls(&self) -> Option<String> {
+        let all = self.controls.last()?;
+        let Some(trial) = self.mending() else {
+            return Some(match self.trials.iter().any(|trial| trial.settings == *all) {
+                true => format!("The grid's other controls do not mend it: it fails with {all} too."),
+                false => format!("The grid has controls that were not tried: {all} would move them."),
+            });
+        };
+        let outcome = match trial.status {
+            Some(Status::Plain) => "keeps every limit",
+            Some(Status::PartlyCertified) => "is certified, but for some outages",
+            _ => "is certified",
+        };
+        let moves = if trial.moves.is_empty() { String::new() } else { format!(": {}", listed(&trial.moves)) };
+        let cost = grouped(trial.cost.unwrap_or(f64::NAN), 2);
+        Some(format!("With {}, the study {outcome}, at {cost} $/h{moves}.", trial.settings))
+    }
+
+    fn describe_levels(&self, ladder: &Ladder, plain_cost: Option<f64>) -> Vec<String> {
         let key = self.key;
-        let asked = self.ladder.asked;
+        let asked = ladder.asked;
         if self.secure_level().is_none() {
             return vec![format!("No smaller {key} was tried. `iterate` with search=true finds one that certifies.")];
         }
@@ -79,7 +118,7 @@ impl<'a> Search<'a> {
                 let meaning = if key == "scale" { ", which multiplies every deviation" } else { "" };
                 let mut line = format!("The largest {key} that was certified is {key}={level}{meaning}.");
                 line += &format!(" That dispatch {}.", costs(trial));
-                if self.ladder.range.contains(&headroom(level)) {
+                if ladder.range.contains(&headroom(level)) {
                     line += &format!(" With {key}={} the loop does not certify.", headroom(level));
                 }
                 lines.push(line);
@@ -92,7 +131,7 @@ impl<'a> Search<'a> {
                 lines.push(format!("No {key} that was tried was certified, down to {key}={least}."));
             }
         }
-        for trial in self.trials.iter().filter(|trial| trial.level.is_none()) {
+        for trial in self.trials.iter().filter(|trial| trial.level.is_none() && !trial.settings.starts_with(CONTROLS)) {
             let with = format!("With {}, {key}={asked} is", trial.settings);
             match trial.risk_bound.filter(|_| trial.is_certified()).map(percent_at_most) {
                 Some(bound) => lines.push(format!(
@@ -142,6 +181,7 @@ pub(crate) fn record(run: &Run, flags: &Flags, iteration: usize, exit: u8) -> Re
             return Err(Error::input("an input file changed while the run was going. Repeat the command"));
         }
         (trial.status, trial.cost, trial.risk_bound) = (Some(summary.status), Some(summary.cost), summary.risk_bound);
+        trial.moves = summary.moves;
     } else if exit == Exit::NotSecured as u8 {
         trial.status = Some(Status::Infeasible);
     } else if trial.level.is_some() {

@@ -1,19 +1,18 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
 use super::outages::{Proof, Verdicts};
-use super::{highlights, own_flow, plain, statement};
+use super::{controls, highlights, own_flow, plain, statement};
 use crate::common::{self, read_certificate, read_test};
 use crate::deciding::search::Search;
 use ddsopf_cache::Report;
+use ddsopf_grid::Deviation;
 use ddsopf_runtime::job::{Hashed, Work};
 use ddsopf_runtime::stage::{Flags, say};
 use ddsopf_study::{MeasureName, Solver, Study};
 use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::{Presence, hash_file};
 use ddsopf_tables::grid::Grid;
-use ddsopf_tables::records::{
-    self, Certificate, Diagnosis, Manifest, Programs, Reading, Solve, Status, Summary, UnitReserve,
-};
+use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Programs, Solve, Status, Summary, UnitReserve};
 use ddsopf_tables::{Provenance, Run, TableFile, write_table};
 use ddsopf_textio::{Context, Error, Result};
 use ddsopf_uncertainty::bounds;
@@ -98,9 +97,11 @@ fn summarise<'a>(
         let path = run.folder.join(Run::VALIDATION).join(Certificate::FILE);
         let (dispatch, inputs) =
             (format!("{}/{}", Run::iteration_name(last), Run::DISPATCH), records::provenance(&path)?.inputs);
-        let unsecured = companion(Path::new(&dispatch), dispatch::UNSECURED);
+        let differs =
+            |ending: &str| inputs.get(ending) != files.get(&*companion(Path::new(&dispatch), ending).to_string_lossy());
         if inputs.get(Run::DISPATCH) != files.get(&dispatch)
-            || inputs.get(dispatch::UNSECURED) != files.get(&*unsecured.to_string_lossy())
+            || differs(dispatch::UNSECURED)
+            || differs(dispatch::CONTROLS)
         {
             return Err(Error::in_file(&path, format!("it was not issued for {dispatch}")));
         }
@@ -110,7 +111,7 @@ fn summarise<'a>(
     let plain: Option<Solve> = plain.is_there().then(|| records::read(&plain)).transpose()?;
     let path = run.iteration(chosen.iteration).join(Run::DISPATCH);
     let (solve, set_points) =
-        (records::read::<Solve>(&companion(&path, dispatch::SOLVE))?, dispatch::read(&path, network)?);
+        (records::read::<Solve>(&companion(&path, dispatch::SOLVE))?, dispatch::read(&path, grid)?);
     let margins = dispatch::read_margins(&companion(&path, dispatch::MARGINS), grid)?;
     let has_passed = status.is_success();
     let evidence = match grid.is_plain() {
@@ -141,10 +142,11 @@ fn summarise<'a>(
         && study.certificate.measure == MeasureName::Joint;
     let theorem_1 =
         bounds::theorem_1(study.iteration.tau, chosen.tally.samples, 1.0, 1.0 - study.certificate.confidence).min(1.0);
-    let (found, reading) = (certificate.as_ref(), run.folder.join(Run::GRID).join(Reading::FILE));
+    let found = certificate.as_ref();
     let search = Search::open(run, last)?;
     let is_pushed = study.certificate.risk.is_none() && study.operation.dispatch.is_none() && !grid.is_plain();
     let has_radius = !study.is_box() || study.is_too_wide_for_lasso(network.sources.len());
+    let at_nominal = || grid.is_plain().then(|| grid.power_flow().at(&set_points).curtailed_mw(Deviation::NOMINAL));
     let mut summary = Summary {
         status,
         iterations: last,
@@ -183,7 +185,9 @@ fn summarise<'a>(
             .map(|found| Diagnosis { secure_scale: search.as_ref().map_or(0.0, Search::secure_scale), ..found }),
         radius: (is_pushed && has_radius).then(|| study.radius()),
         history: run.history_counts()?,
-        reading: if reading.is_there() { records::read(&reading)? } else { Reading::default() },
+        reading: run.reading()?,
+        curtailed_mw: found.map(|found| found.curtailed_mw).or_else(at_nominal),
+        moves: controls::moves(grid, &set_points),
         own_flow: Vec::new(),
         statement: Vec::new(),
     };
@@ -195,7 +199,7 @@ fn summarise<'a>(
     let remedies = search.map_or(Vec::new(), |search| search.describe(summary.deterministic_cost));
     verdict.extend(summary.diagnosis.as_ref().map_or(Vec::new(), |diagnosis| diagnosis.describe(remedies)));
     verdict.extend(verdicts.iter().flat_map(Verdicts::describe));
-    summary.own_flow = own_flow::needs(grid, &summary);
+    summary.own_flow = own_flow::needs(grid, &summary, &set_points);
     summary.statement = [verdict, statement::particulars(study, grid, &summary, found)].concat();
     summary.statement.extend(statement::cheaper_factors(study, grid, &summary, &margins));
     Ok((summary, verdicts))
@@ -229,22 +233,38 @@ fn write_dispatch(
     let table = TableFile::load(&source)?;
     let certified = std::iter::repeat_n(summary.status == Status::Certified, table.rows());
     write_table(&target, &provenance, grid.with_generator_names(table.into_frame().bools("certified", certified)))?;
-    let unsecured = Some(dispatch::UNSECURED).filter(|ending| companion(&source, ending).is_there());
-    for ending in [dispatch::BUSES, dispatch::MARGINS].into_iter().chain(unsecured) {
+    let optional =
+        [dispatch::UNSECURED, dispatch::CONTROLS].into_iter().filter(|ending| companion(&source, ending).is_there());
+    for ending in [dispatch::BUSES, dispatch::MARGINS].into_iter().chain(optional) {
         std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
     }
 
     let prices = dispatch::dearest(dispatch::read_margins(&companion(&source, dispatch::MARGINS), grid)?, summary.cost);
     write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(grid, &prices))?;
 
-    let set_points = dispatch::read(&source, &grid.network)?;
+    let set_points = dispatch::read(&source, grid)?;
+    if grid.has_controls() {
+        let positions = ddsopf_tables::controls::frame(grid, &grid.positions(&set_points));
+        write_table(&out.join(ddsopf_tables::controls::FILE), &provenance, positions)?;
+    }
     let voltages = dispatch::read_voltages(&source, &grid.network)?
         .ok_or_else(|| Error::in_file(&source, "its bus voltages are missing"))?;
-    let remarks = summary.statement.iter().cloned().chain([format!("ddsopf provenance: {}", provenance.to_json())]);
+    let remarks = summary
+        .statement
+        .iter()
+        .chain(&summary.moves)
+        .cloned()
+        .chain([format!("ddsopf provenance: {}", provenance.to_json())]);
     let path = out.join(Run::SOLVED);
     std::fs::write(
         &path,
-        ddsopf_cases::to_matpower(&grid.equipment.case(), &grid.network, &set_points, &voltages, remarks),
+        ddsopf_cases::to_matpower(
+            &grid.equipment_at(&set_points).case(),
+            grid.network_at(&set_points),
+            &set_points,
+            &voltages,
+            remarks,
+        ),
     )
     .writing(&path)
 }

@@ -1,7 +1,7 @@
 //! What became of each outage: `RUN/outages.parquet`, and what the statement says of them.
 
 use ddsopf_acflow::After;
-use ddsopf_evaluation::operating::Operating;
+use ddsopf_evaluation::operating::Dispatched;
 use ddsopf_study::Study;
 use ddsopf_tables::Frame;
 use ddsopf_tables::dispatch::MarginRow;
@@ -69,11 +69,12 @@ impl<'a> Verdicts<'a> {
         proof: Option<Proof<'_>>,
         margins: &[MarginRow],
     ) -> Result<Self> {
-        let flow = grid.power_flow();
-        let operating = Operating::read(dispatch, grid, &flow)?;
+        let dispatched = Dispatched::read(dispatch, grid)?;
+        let operating = dispatched.operating();
         let set_aside = unsecured::read(dispatch, grid)?;
         let tested = proof.map(|proof| count_violations(grid, proof.folder)).transpose()?;
-        let places = Places::new(&grid.equipment, &grid.network);
+        let equipment = grid.equipment_at(operating.set_points);
+        let places = Places::new(&equipment, operating.flow.network());
         let verdict = |outage: usize| {
             let row = &grid.outages.rows[outage];
             let lost = places.lost(row, &operating.set_points.p);
@@ -102,7 +103,7 @@ impl<'a> Verdicts<'a> {
                 true => (Standing::Secured, nearest),
                 false => (
                     Standing::Unsecured,
-                    tested[outage].worst.map(|(at, relative)| (at, relative * flow.limits()[at].scale)),
+                    tested[outage].worst.map(|(at, relative)| (at, relative * operating.flow.limits()[at].scale)),
                 ),
             };
             Verdict { standing, worst, violated: Some(share), ..untested }

@@ -1,6 +1,6 @@
 //! What a pandapower net or a PyPSA network would have to do, for the result to hold in its own power flow.
 
-use ddsopf_grid::{Balancing, Rated};
+use ddsopf_grid::{Balancing, Rated, SetPoints};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::outages::Places;
 use ddsopf_tables::records::{Status, Summary};
@@ -10,11 +10,18 @@ use ddsopf_textio::text::{listed, percent};
 const LEAST_FACTOR: f64 = 1e-6;
 
 /// Fixed Q is left out, since the summary has its buses.
-pub(super) fn needs(grid: &Grid, summary: &Summary) -> Vec<String> {
+pub(super) fn needs(grid: &Grid, summary: &Summary, set_points: &SetPoints) -> Vec<String> {
     if !grid.equipment.has_labels() {
         return Vec::new();
     }
-    let needs = [followers(grid, summary), pickup(grid), new_slack(grid), reactive_limits(grid), slack_bus_q(grid)];
+    let needs = [
+        caps(grid, set_points),
+        followers(grid, summary),
+        pickup(grid),
+        new_slack(grid),
+        reactive_limits(grid),
+        slack_bus_q(grid),
+    ];
     needs.into_iter().flatten().collect()
 }
 
@@ -25,6 +32,11 @@ pub(super) fn conditions(grid: &Grid, summary: &Summary) -> Vec<String> {
         return Vec::new();
     }
     [vec!["That holds in the net's own power flow only if:".into()], needs].concat()
+}
+
+fn caps(grid: &Grid, set_points: &SetPoints) -> Option<String> {
+    let is_capped = !grid.is_plain() && set_points.caps.iter().any(|cap| cap.most.is_finite());
+    is_capped.then(|| "each plant that has a cap_mw makes the lesser of that and what is available".into())
 }
 
 fn followers(grid: &Grid, summary: &Summary) -> Option<String> {
@@ -41,14 +53,16 @@ fn followers(grid: &Grid, summary: &Summary) -> Option<String> {
 
 fn pickup(grid: &Grid) -> Option<String> {
     let Grid { equipment, network, outages, .. } = grid;
-    let movers = || network.generators.iter().filter(|unit| unit.p_range.width() > 0.0);
+    let keeps_still = equipment.keeps_still();
+    let movers = || network.generators.iter().filter(|unit| unit.p_range.width() > 0.0 && !keeps_still[unit.row - 1]);
     let places = Places::new(equipment, network);
     let mut rows = outages.studied().into_iter().map(|outage| &outages.rows[outage]);
     let moves_power = rows.any(|row| places.is_split_by(row) || places.moves_power(row));
     let is_open = movers().any(|unit| unit.p_range.upper.is_infinite());
     let open = if is_open { ". One that has none counts as if it were the whole load" } else { "" };
+    let but = if grid.curtailable().next().is_some() { ", but not the plants," } else { "" };
     (movers().count() > 1 && moves_power).then(|| {
-        format!("the generators make up for the power that an outage takes, in proportion to their P max{open}")
+        format!("the generators{but} make up for the power that an outage takes, in proportion to their P max{open}")
     })
 }
 

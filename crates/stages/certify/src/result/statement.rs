@@ -1,6 +1,6 @@
 //! The result of a run in plain words.
 
-use super::{own_flow, worth};
+use super::{controls, own_flow, worth};
 use crate::common::{after_outages, costs};
 use ddsopf_grid::{Limit, Quantity, Tolerance};
 use ddsopf_study::{Enhance, MeasureName, Participation, Study};
@@ -62,6 +62,7 @@ pub(crate) fn particulars(
     if certificate.is_some() || matches!(summary.status, Status::Plain | Status::PartlyCertified) {
         lines.extend(loose_tolerance(study, grid));
     }
+    lines.extend(controls::in_words(grid, summary));
     lines.extend(own_flow::conditions(grid, summary));
     lines.extend(recourse(summary));
     lines.extend(summary.radius.filter(|_| study.iteration.enhance != Enhance::None).map(
