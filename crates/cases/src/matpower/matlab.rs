@@ -50,6 +50,7 @@ pub(super) enum Value {
     /// Its rows may differ in length. With where each begins in the file, if it was written out.
     Matrix(Vec<Vec<f64>>, Vec<usize>),
     /// A string, or a cell array's first column.
+    /// Column by column, as a MAT file has them.
     Texts(Vec<String>),
 }
 
@@ -442,10 +443,9 @@ impl<'a> Script<'a> {
         }
         // A list of names reads the same across, down or transposed.
         self.scanner.eat("'");
-        Ok(Value::Texts(match texts.as_slice() {
-            [only] => only.clone(),
-            _ => texts.into_iter().map(|row| row.into_iter().next().unwrap_or_default()).collect(),
-        }))
+        let width = texts.iter().map(Vec::len).min().unwrap_or(0).max(1);
+        let column = |at: usize| texts.iter().map(move |row| row.get(at).cloned().unwrap_or_default());
+        Ok(Value::Texts((0..width).flat_map(column).collect()))
     }
 }
 

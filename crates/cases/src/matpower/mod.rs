@@ -165,7 +165,7 @@ impl<'a> Tables<'a> {
     fn buses(&mut self) -> Parsed<()> {
         let rows = self.required("bus", 13)?;
         let mut names = match self.take("bus_name") {
-            Some(Value::Texts(names)) if names.len() == rows.len() => names.into_iter(),
+            Some(Value::Texts(names)) if names.len().is_multiple_of(rows.len()) => names.into_iter(),
             _ => Vec::new().into_iter(),
         };
         for (row, at) in rows.iter().zip(1..) {
@@ -238,13 +238,13 @@ impl<'a> Tables<'a> {
             if texts.is_empty() || !texts.len().is_multiple_of(units.len()) {
                 continue;
             }
-            let width = texts.len() / units.len();
-            for (unit, cells) in units.iter_mut().zip(texts.chunks(width)) {
-                let mut cells = cells.iter().map(|cell| cell.trim().to_owned());
-                if field == "gen_name" {
-                    unit.label.name = cells.next().unwrap_or_default();
+            for (column, cells) in texts.chunks(units.len()).enumerate() {
+                for (unit, cell) in units.iter_mut().zip(cells) {
+                    match (field, column) {
+                        ("gen_name", 0) => unit.label.name = cell.trim().into(),
+                        _ => unit.kinds.push(cell.trim().into()),
+                    }
                 }
-                unit.kinds.extend(cells);
             }
         }
         Ok(())
@@ -281,7 +281,7 @@ impl<'a> Tables<'a> {
 
     fn branch_names(&mut self) -> Parsed<()> {
         if let Some(Value::Texts(names)) = self.take("branch_name")
-            && names.len() == self.draft.equipment.branches.len()
+            && names.len().is_multiple_of(self.draft.equipment.branches.len())
         {
             let branches = self.draft.equipment.branches.iter_mut();
             branches.zip(names).for_each(|(branch, name)| branch.label.name = name.trim().into());

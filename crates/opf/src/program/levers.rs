@@ -6,9 +6,15 @@ use ddsopf_grid::{Decision, Effect, End, Interval};
 
 const ZERO: Interval = Interval::new(0.0, 0.0);
 
+/// Where a lever stays, unless each p.u. of power that it moves gains more than the price.
+pub(crate) struct Rest {
+    pub position: f64,
+    pub price: f64,
+}
+
 impl Model<'_> {
-    /// Lets each lever move within its range. Each p.u. of power that it lies from home costs `price_of_moving`.
-    pub fn free_levers(&mut self, ranges: &[Interval], price_of_moving: f64) {
+    /// Lets each lever move within its range.
+    pub fn free_levers(&mut self, ranges: &[Interval], rest_of: impl Fn(usize) -> Rest) {
         let (start, controls) = (self.start, self.controls);
         for (at, (range, lever)) in ranges.iter().zip(&controls.levers).enumerate() {
             let now = start.positions()[at];
@@ -22,12 +28,8 @@ impl Model<'_> {
             self.variables[moved].price = price;
             self.variables[moved].proximal_weight = curvature;
             if range.width() > 0.0 {
-                self.price_distance(
-                    at,
-                    moved,
-                    now - lever.home,
-                    price_of_moving * start.weight(Decision::Position(at)),
-                );
+                let Rest { position, price } = rest_of(at);
+                self.price_distance(at, moved, now - position, price * start.weight(Decision::Position(at)));
             }
             match start.effects()[at] {
                 Effect::Winding { line, end, ratio, shift } => {
@@ -43,11 +45,11 @@ impl Model<'_> {
         }
     }
 
-    fn price_distance(&mut self, at: usize, moved: usize, from_home: f64, price: f64) {
-        let distance = self.variable(Role::Distance.at(0, at), Interval::FREE, from_home.abs());
+    fn price_distance(&mut self, at: usize, moved: usize, from_rest: f64, price: f64) {
+        let distance = self.variable(Role::Distance.at(0, at), Interval::FREE, from_rest.abs());
         self.variables[distance].price = price;
         for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
-            let range = Interval::new(sign * from_home, f64::INFINITY);
+            let range = Interval::new(sign * from_rest, f64::INFINITY);
             self.row(Role::DistanceBound.at(side, at), range, [(distance, 1.0), (moved, -sign)]);
         }
     }

@@ -9,7 +9,7 @@ pub(crate) mod failure;
 mod groups;
 pub(crate) mod growth;
 pub(crate) mod ipopt;
-mod levers;
+pub(crate) mod levers;
 pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod outage_record;

@@ -5,6 +5,7 @@ use crate::program::backend::Backend;
 use crate::program::caps::FreeCap;
 use crate::program::controls::Controls;
 use crate::program::failure::Failure;
+use crate::program::levers::Rest;
 use crate::program::model::Model;
 use crate::program::point::OperatingPoint;
 use ddsopf_acflow::PowerFlow;
@@ -19,6 +20,8 @@ const PENALTY: f64 = 1e3;
 /// As shares of it: what curtailing costs at least, and what moving a lever costs. They only settle ties.
 const LEAST_PRICE_OF_CURTAILING: f64 = 3e-4;
 const PRICE_OF_MOVING: f64 = 1e-5;
+/// The same for leaving a step that a lever is pulled to.
+const PRICE_OF_STRAYING: f64 = 1.0;
 
 /// What stays the same from one solve to the next.
 #[derive(Clone)]
@@ -38,6 +41,8 @@ pub(crate) struct Opf<'a> {
     pub controls: Arc<Controls<'a>>,
     /// Where each lever may be, whatever its steps.
     pub lever_ranges: Vec<Interval>,
+    /// Empty, or for each lever the step that it is pulled to, if any.
+    pub lever_pulls: Vec<Option<f64>>,
     /// The share of each margin that is kept even where not all can be.
     pub least_margin_share: f64,
 }
@@ -56,6 +61,7 @@ impl<'a> Opf<'a> {
             ramp_windows: vec![Interval::FREE; flow.network().generators.len()],
             controls: Arc::default(),
             lever_ranges: Vec::new(),
+            lever_pulls: Vec::new(),
             least_margin_share: 0.0,
         }
     }
@@ -95,7 +101,10 @@ impl<'a> Opf<'a> {
         caps: &[Option<FreeCap>],
     ) -> Model<'m> {
         let mut model = Model::new(self.flow, &self.controls, set_points, voltages).within(&self.ramp_windows);
-        model.free_levers(&self.lever_ranges, PRICE_OF_MOVING * self.marginal_cost);
+        model.free_levers(&self.lever_ranges, |lever| match self.lever_pulls.get(lever) {
+            Some(&Some(step)) => Rest { position: step, price: PRICE_OF_STRAYING * self.marginal_cost },
+            _ => Rest { position: self.controls.levers[lever].home, price: PRICE_OF_MOVING * self.marginal_cost },
+        });
         model.free_caps(caps, LEAST_PRICE_OF_CURTAILING * self.marginal_cost);
         model
     }

@@ -32,7 +32,7 @@ pub(crate) fn solve(
     let sound = kept.as_ref().ok().filter(|kept| kept.secure && set_aside(&kept.point) <= warm.map_or(0, set_aside));
     let free = match (sound, warm) {
         (Some(sound), Some(warm)) => {
-            let probe = stepper.step(&opf.lever_ranges, &sound.point)?;
+            let probe = stepper.step(&opf.lever_ranges, &[], &sound.point)?;
             let least = WORTH_ROUNDING * warm.rounding_loss + LEAST_GAIN * opf.cost_scale(&sound.point);
             if opf.saving(&sound.point, &probe.point) <= least {
                 return kept.map(|kept| with_rounding_loss(kept, warm.rounding_loss));

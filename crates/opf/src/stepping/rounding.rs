@@ -10,8 +10,8 @@ use ddsopf_grid::Interval;
 const FEW: usize = 6;
 /// A position within this share of a step from one is on it.
 const ON_STEP: f64 = 1e-3;
-/// After so many rounds that failed, the rest go to their nearest steps at once.
-const MOST_FAILURES: usize = 24;
+/// After so many levers that would not stay on a step, the rest go to their nearest ones at once.
+const MOST_STRAYS: usize = 24;
 
 /// A lever that is not yet on a step.
 struct Open {
@@ -25,29 +25,45 @@ struct Open {
 pub(super) fn round(stepper: &Stepper<'_>, free: &Answer) -> Result<Answer, Failure> {
     let mut ranges = stepper.problem.opf.lever_ranges.clone();
     let mut point = free.point.clone();
-    let mut open = open_levers(stepper, &ranges, &point);
-    let mut at_once = if open.len() <= FEW { 1 } else { open.len() };
-    let is_careful = at_once == 1;
-    let mut failures = 0;
-    while !open.is_empty() && failures < MOST_FAILURES {
-        let count = at_once.min(open.len().div_ceil(2));
-        let mut trial = ranges.clone();
-        open[..count].iter().for_each(|own| trial[own.lever] = held_at(own.steps[0]));
-        if is_careful {
-            (ranges, point) = better_step(stepper, &ranges, &open[0], &point)?;
-        } else if let Some(moved) = rough_step(stepper, &trial, &point) {
-            (ranges, point) = (trial, moved);
-            at_once = 2 * count;
-        } else {
-            failures += 1;
-            at_once = count.div_ceil(4);
-            if count == 1 {
-                (ranges, point) = better_step(stepper, &ranges, &open[0], &point)?;
-            }
+    if open_levers(stepper, &ranges, &point).len() > FEW {
+        point = pull_onto_steps(stepper, point);
+    } else {
+        while let Some(next) = open_levers(stepper, &ranges, &point).first() {
+            (ranges, point) = better_step(stepper, &ranges, next, &point)?;
         }
-        open = open_levers(stepper, &ranges, &point);
     }
     stepper.solve(&stepper.nearest_steps(Some(&point)), Some(&point))
+}
+
+/// Each round pulls half of the levers that are left to their steps. A price does that, and not a bound, so that they
+/// can still give way. One that strays from its step has little choice, and is held there before the others.
+fn pull_onto_steps(stepper: &Stepper<'_>, mut point: OperatingPoint) -> OperatingPoint {
+    let mut ranges = stepper.problem.opf.lever_ranges.clone();
+    let mut pulls = vec![None; ranges.len()];
+    let mut strays = 0;
+    loop {
+        let (pulled, left): (Vec<_>, Vec<_>) =
+            open_levers(stepper, &ranges, &point).into_iter().partition(|own| pulls[own.lever].is_some());
+        pulled.iter().for_each(|own| pulls[own.lever] = Some(own.steps[0]));
+        let moved = match pulled.last().filter(|furthest| furthest.distance > ON_STEP) {
+            Some(_) if strays == MOST_STRAYS => None,
+            Some(stray) => {
+                strays += 1;
+                stray.steps.into_iter().find_map(|step| {
+                    ranges[stray.lever] = held_at(step);
+                    rough_step(stepper, &ranges, &pulls, &point)
+                })
+            }
+            None if left.is_empty() => None,
+            None => {
+                let count = left.len().div_ceil(2).max(FEW);
+                left.iter().take(count).for_each(|own| pulls[own.lever] = Some(own.steps[0]));
+                rough_step(stepper, &ranges, &pulls, &point)
+            }
+        };
+        let Some(moved) = moved else { return point };
+        point = moved;
+    }
 }
 
 /// The nearest to a step first.
@@ -65,8 +81,8 @@ fn open_levers(stepper: &Stepper<'_>, ranges: &[Interval], point: &OperatingPoin
 }
 
 /// `None` if its program has no solution, or gives up some margin.
-fn rough_step(stepper: &Stepper<'_>, ranges: &[Interval], start: &OperatingPoint) -> Option<OperatingPoint> {
-    let point = stepper.step(ranges, start).ok()?.point;
+fn rough_step(stepper: &Stepper<'_>, ranges: &[Interval], pulls: &[Option<f64>], start: &OperatingPoint) -> Option<OperatingPoint> {
+    let point = stepper.step(ranges, pulls, start).ok()?.point;
     (is_within(&point, ranges) && !point.state.gives_up_a_margin()).then_some(point)
 }
 

@@ -39,8 +39,9 @@ impl<'a> Stepper<'a> {
     }
 
     /// One rough step, with the factors as they are. It stays at `start` if its program has no solution.
-    pub fn step(&self, ranges: &[Interval], start: &OperatingPoint) -> Result<Answer, Failure> {
-        let problem = Problem { opf: &self.within(ranges), free_shares: false, ..self.problem };
+    pub fn step(&self, ranges: &[Interval], pulls: &[Option<f64>], start: &OperatingPoint) -> Result<Answer, Failure> {
+        let opf = Opf { lever_pulls: pulls.to_vec(), ..self.within(ranges) };
+        let problem = Problem { opf: &opf, free_shares: false, ..self.problem };
         solving::solve_roughly(problem, self.security, start)
     }
 

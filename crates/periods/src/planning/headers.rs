@@ -3,7 +3,7 @@
 use ddsopf_equipment::Equipment;
 use ddsopf_history::{Export, Reading};
 use ddsopf_inputs::exports::usual_selection;
-use ddsopf_inputs::loads::Loads;
+use ddsopf_inputs::loads::{Choice, Loads};
 use ddsopf_inputs::{names, plants};
 use ddsopf_study::{Name, OneOrMore, Series, Study};
 use ddsopf_textio::text::listed;
@@ -84,6 +84,14 @@ impl<'a> Headers<'a> {
         Some(Series { available: Some(available), ..Series::default() })
     }
 
+    fn is_in_grid(&self, column: &Series) -> bool {
+        let mut problems = Problems::default();
+        match &column.generator {
+            Some(name) => names::unit(&self.loads.directory, name).is_ok(),
+            None => !self.loads.find(&Choice::of_series(column, &[]), "", &mut problems).is_empty(),
+        }
+    }
+
     /// A published commitment lists the plants too, whose forecasts say all.
     fn is_switch_of_plant(&self, column: &Series) -> bool {
         let unit = column.generator.as_ref().and_then(|name| names::unit(&self.loads.directory, name).ok());
@@ -117,7 +125,11 @@ pub(super) fn columns(
     notes: &mut Vec<String>,
 ) -> Result<Vec<Series>> {
     let headers = Headers::new(equipment);
-    let is_wanted = |key: &str| headers.meaning(&naming.in_full(key)).is_some();
+    // With a prefix any number could be a header, so only those of the grid count in finding that row.
+    let is_wanted = |key: &str| {
+        let meaning = headers.meaning(&naming.in_full(key));
+        meaning.is_some_and(|(column, _)| naming.prefix.is_empty() || headers.is_in_grid(&column))
+    };
     let expected = format!("a column {EXPECTED}");
     let reading = Reading {
         is_wanted: &is_wanted,
