@@ -45,7 +45,7 @@ impl Model<'_> {
     }
 
     /// Returns the term's value at the start.
-    fn add_flow_to_next_row(&mut self, line: usize, end: End, scale: f64) -> f64 {
+    pub(super) fn add_flow_to_next_row(&mut self, line: usize, end: End, scale: f64) -> f64 {
         let branch = &self.network.branches[line];
         let at_ends = |of_bus: &[usize]| [branch.from(), branch.to()].map(|bus| self.variables[of_bus[bus]].start);
         let [v_from, v_to] = at_ends(&self.copies[0].magnitude);

@@ -54,11 +54,14 @@ impl Groups<'_> {
             Role::Position | Role::Distance => self.levers + 2 * index,
             Role::SlackTotal => self.singles,
             Role::ShareTotal => self.singles + 1,
+            // Where it is an equation, it is dense, as a cut's is.
+            Role::GrowthBound => self.singles + 3,
+            Role::GrowthRoom => self.singles + 4,
             // These are no equations, unless margins leave one no room.
             Role::CostSegment
             | Role::AngleLimit
             | Role::Limit
-            | Role::GrowthBound
+            | Role::FarFlow
             | Role::Inverter
             | Role::DistanceBound => self.singles + 2,
         }

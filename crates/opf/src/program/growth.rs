@@ -15,6 +15,8 @@ pub(crate) struct Piece {
     pub size: f64,
     /// Of its size, by caps and by the outputs of capped plants.
     pub slopes: Vec<(Decision, f64)>,
+    /// Whether it has slopes by all other decisions too.
+    pub is_dense: bool,
 }
 
 /// How one margin depends on the factors and the caps: it is the largest of these.
@@ -66,7 +68,16 @@ impl Model<'_> {
                 least -= slope * self.variables[variable].start;
                 terms.push((variable, -slope));
             }
-            self.row(Role::GrowthBound.at(piece.key, index), Interval::new(least, f64::INFINITY), terms);
+            let mut range = Interval::new(least, f64::INFINITY);
+            if piece.is_dense {
+                // As for a cut, an equation with a slack of its own keeps the Hessian sparse.
+                let positive = Interval::new(0.0, f64::INFINITY);
+                let room =
+                    self.variable(Role::GrowthRoom.at(piece.key, index), positive, (margin - piece.size).max(0.0));
+                terms.push((room, -1.0));
+                range.upper = least;
+            }
+            self.row(Role::GrowthBound.at(piece.key, index), range, terms);
         }
         growth
     }

@@ -297,10 +297,23 @@ impl<'a> Model<'a> {
     pub fn enforce_softly(&mut self, index: usize, margin: f64, allowance: f64, price: f64) -> (usize, f64) {
         let (row, per_unit) = self.limit_row(0, index, margin);
         let room = self.row_bound(index, margin - allowance) - self.rows[row].range.upper;
+        self.soften(row, index, room, price);
+        (row, per_unit)
+    }
+
+    /// Lets a limit's row be passed by as much as `room`, at a price.
+    pub fn soften(&mut self, row: usize, index: usize, room: f64, price: f64) {
         let excess = self.variable(Role::Excess.at(0, index), Interval::new(0.0, room), 0.0);
         self.variables[excess].price = price;
         self.linear.push((row, excess, -1.0));
-        (row, per_unit)
+    }
+
+    /// A row for a flow whose worst scenario now has this `excess`. The nominal flow only lends it its curvature.
+    pub fn far_flow_row(&mut self, index: usize, (line, end): (usize, End), excess: f64) -> usize {
+        let now = self.add_flow_to_next_row(line, end, 1.0 / self.limits[index].bound);
+        let row = self.row(Role::FarFlow.at(0, index), Interval::new(f64::NEG_INFINITY, now - excess), []);
+        self.holders.push((index, Holder::Row(row, 1.0)));
+        row
     }
 
     /// Adds the row `excess <= -margin`. Returns it, and how many of its units make one of the margin.

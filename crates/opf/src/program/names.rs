@@ -25,6 +25,8 @@ pub(crate) enum Role {
     AngleLimit,
     /// By limit.
     Limit,
+    /// By limit: a flow in scenarios that lie far from the nominal one.
+    FarFlow,
     /// By generator: its participation factor.
     Share,
     ShareTotal,
@@ -38,6 +40,7 @@ pub(crate) enum Role {
     Growth,
     /// By limit, with a copy for each scenario that bounds the growth.
     GrowthBound,
+    GrowthRoom,
     /// By plant: its cap, while that is above its forecast; and the circle of its inverter.
     Cap,
     Inverter,

@@ -45,8 +45,8 @@ const fn key(kind: Kind, copy: usize, index: usize) -> Key {
     Key { kind, copy: copy as u32, index: index as u32 }
 }
 
-/// Each role's kind and first copy, in the order of the roles. Roles that share a kind rise in their first copies.
-const ROLES: [(Role, Kind, usize); 28] = [
+/// Each role's kind and first copy, in the order of the roles. Roles that share a kind differ in their first copies.
+const ROLES: [(Role, Kind, usize); 30] = [
     (Role::Angle, Kind::Angle, 0),
     (Role::Magnitude, Kind::Magnitude, 0),
     (Role::Active, Kind::Active, 0),
@@ -60,6 +60,7 @@ const ROLES: [(Role, Kind, usize); 28] = [
     (Role::CostSegment, Kind::CostSegment, 0),
     (Role::AngleLimit, Kind::AngleLimit, 0),
     (Role::Limit, Kind::Limit, 0),
+    (Role::FarFlow, Kind::ShareTotal, 1),
     (Role::Share, Kind::Share, 0),
     (Role::ShareTotal, Kind::ShareTotal, 0),
     (Role::Shift, Kind::Shift, 0),
@@ -68,6 +69,7 @@ const ROLES: [(Role, Kind, usize); 28] = [
     (Role::ResponseBalance, Kind::ShiftSum, 1),
     (Role::Growth, Kind::Growth, 0),
     (Role::GrowthBound, Kind::Cut, 0),
+    (Role::GrowthRoom, Kind::Growth, 1),
     (Role::Cap, Kind::Active, 1),
     (Role::Inverter, Kind::SlackTotal, 1),
     (Role::Position, Kind::Active, 2),
@@ -210,7 +212,8 @@ fn name_of(key: Key) -> Option<Name> {
     let copy = key.copy as usize;
     let index = key.index as usize;
     let Some(number) = copy.checked_sub(FIRST_CUT) else {
-        let (role, _, first_copy) = ROLES.iter().rfind(|&&(_, kind, first)| kind == key.kind && first <= copy)?;
+        let possible = ROLES.iter().filter(|&&(_, kind, first)| kind == key.kind && first <= copy);
+        let (role, _, first_copy) = possible.max_by_key(|(.., first)| first)?;
         return Some(role.at(copy - first_copy, index));
     };
     let part = match key.kind {

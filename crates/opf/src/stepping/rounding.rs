@@ -81,7 +81,12 @@ fn open_levers(stepper: &Stepper<'_>, ranges: &[Interval], point: &OperatingPoin
 }
 
 /// `None` if its program has no solution, or gives up some margin.
-fn rough_step(stepper: &Stepper<'_>, ranges: &[Interval], pulls: &[Option<f64>], start: &OperatingPoint) -> Option<OperatingPoint> {
+fn rough_step(
+    stepper: &Stepper<'_>,
+    ranges: &[Interval],
+    pulls: &[Option<f64>],
+    start: &OperatingPoint,
+) -> Option<OperatingPoint> {
     let point = stepper.step(ranges, pulls, start).ok()?.point;
     (is_within(&point, ranges) && !point.state.gives_up_a_margin()).then_some(point)
 }

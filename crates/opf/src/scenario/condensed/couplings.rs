@@ -4,6 +4,7 @@
 //! margin is convex and piecewise linear in that number, so a few scenarios state it. For the caps, the worst
 //! scenarios of each pass join those of the passes before.
 
+use super::far;
 use crate::program::growth::{Coupling, Piece};
 use crate::scenario::answer::Candidate;
 use crate::scenario::caps::{self, CapTerms};
@@ -12,14 +13,16 @@ use crate::scenario::opf::{Problem, is_set_point};
 use crate::scenario::options::SECURE;
 use ddsopf_acflow::{Adjoint, Batch, PowerFlow, Ranked};
 use ddsopf_grid::{Deviations, Quantity, Side, lower_hull};
+use rayon::iter::Either;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Each pass adds so many scenarios to a margin that follows the caps, out of so many of its worst.
 const NEW_PIECES: usize = 4;
 const WORST: usize = 32;
 /// Beyond so many, the mildest are dropped.
 const MOST_PIECES: usize = 40;
+const MOST_FAR_PIECES: usize = 10;
 /// A plant whose errors make less than this share of a margin is left out of it.
 const NEGLIGIBLE: f64 = 1e-3;
 /// The key of the nominal scenario's piece. A scenario's is its index plus one.
@@ -38,6 +41,8 @@ pub(super) struct Following<'a> {
 #[derive(Default)]
 pub(super) struct Couplings {
     pub of_limits: BTreeMap<usize, Coupling>,
+    /// Those of them that are [`far`].
+    pub far: BTreeSet<usize>,
     /// Of the lowest and the highest total deviation, if they follow caps.
     pub of_totals: Option<[Coupling; 2]>,
 }
@@ -65,15 +70,12 @@ impl Couplings {
         let builder = Builder { problem, now, flow, scenarios, following, totals };
         let of_total =
             |side: Side| builder.of_total(side, self.of_totals.as_ref().map_or(&[], |earlier| &earlier[side as usize]));
-        Self {
-            of_limits: builder.of_limits(&self.of_limits),
-            of_totals: has_caps.then(|| [Side::Lower, Side::Upper].map(of_total)),
-        }
+        Self { of_totals: has_caps.then(|| [Side::Lower, Side::Upper].map(of_total)), ..builder.of_limits(self) }
     }
 }
 
 impl Builder<'_> {
-    fn of_limits(&self, earlier: &BTreeMap<usize, Coupling>) -> BTreeMap<usize, Coupling> {
+    fn of_limits(&self, Couplings { of_limits: earlier, far: were_far, .. }: &Couplings) -> Couplings {
         let Candidate { point, margins } = self.now;
         let limits = self.flow.limits();
         let is_kept = |limit: usize| earlier.contains_key(&limit) || limits[limit].quantity == Quantity::Slack;
@@ -89,20 +91,57 @@ impl Builder<'_> {
         let coupling = |limit: usize| {
             let margin = margins.limits[limit];
             let ranked = &worst[limit][self.problem.breaks_allowed.min(worst[limit].len())..];
-            let by_output = adjoint.as_ref().map_or(Vec::new(), |adjoint| {
-                let by_error = adjoint.gradient(&[(limits[limit].quantity, limits[limit].side.sign())]).dp;
-                self.that_matter(caps::by_output(&point.set_points, &by_error), margin.size)
-            });
+            let mut by_output = Vec::new();
+            if let Some(adjoint) = &adjoint {
+                let gradient = adjoint.gradient(&[(limits[limit].quantity, limits[limit].side.sign())]);
+                if were_far.contains(&limit) || far::is_far(self.flow, self.now, self.scenarios, limit, &gradient) {
+                    return Some(Either::Right(self.far_scenarios(limit, ranked, known(limit))));
+                }
+                by_output = self.that_matter(caps::by_output(&point.set_points, &gradient.dp), margin.size);
+            }
             let hull = if self.following.shares { self.hull(ranked, margin.nominal_excess) } else { Vec::new() };
             if by_output.is_empty() {
-                let plain = |(key, (total, size))| Piece { key, total, size, slopes: Vec::new() };
-                return self.following.shares.then(|| (limit, hull.into_iter().enumerate().map(plain).collect()));
+                let plain = |(key, (total, size))| Piece { key, total, size, ..Piece::default() };
+                return self
+                    .following
+                    .shares
+                    .then(|| Either::Left((limit, hull.into_iter().enumerate().map(plain).collect())));
             }
             let is_on_hull = |entry: &Ranked| hull.contains(&self.place(entry, margin.nominal_excess));
             let is_wanted = |entry: &Ranked| is_on_hull(entry) || is_among(known(limit), entry);
-            Some((limit, self.pieces(ranked, is_wanted, &by_output, margin.nominal_excess)))
+            Some(Either::Left((limit, self.pieces(ranked, is_wanted, &by_output, margin.nominal_excess))))
         };
-        candidates.into_par_iter().filter_map(coupling).collect()
+        let (mut of_limits, wanted): (BTreeMap<_, Coupling>, Vec<Vec<_>>) =
+            candidates.into_par_iter().filter_map(coupling).partition_map(|either| either);
+        let wanted: Vec<_> = wanted.into_iter().flatten().collect();
+        if !wanted.is_empty() {
+            for (limit, piece) in far::pieces(self.problem.opf, self.now, self.scenarios, &wanted) {
+                // A far flow has a row of its own for the nominal scenario.
+                let is_flow = matches!(limits[limit].quantity, Quantity::Flow(..));
+                let nominal = || Vec::from_iter((!is_flow).then(|| Piece { key: NOMINAL, ..Piece::default() }));
+                of_limits.entry(limit).or_insert_with(nominal).push(piece);
+            }
+        }
+        Couplings { of_limits, far: wanted.iter().map(|own| own.limit).collect(), of_totals: None }
+    }
+
+    /// Those that were pieces before, and the worst few others. Of scenarios that the caps make alike, one does.
+    fn far_scenarios(&self, limit: usize, ranked: &[Ranked], known: &[Piece]) -> Vec<far::Wanted> {
+        let mut wanted = Vec::<far::Wanted>::new();
+        let mut new = 0;
+        for &entry in ranked.iter().filter(|entry| !self.scenarios.get(entry.sample).is_nominal()) {
+            let is_known = is_among(known, &entry);
+            let is_alike = wanted.last().is_some_and(|last| last.entry.excess == entry.excess);
+            if wanted.len() < MOST_FAR_PIECES && !is_alike && (is_known || new < NEW_PIECES) {
+                new += usize::from(!is_known);
+                wanted.push(far::Wanted { limit, entry, reach: self.reach(&entry) });
+            }
+        }
+        wanted
+    }
+
+    fn reach(&self, entry: &Ranked) -> f64 {
+        if entry.excess > SECURE { self.following.reach * entry.excess } else { 0.0 }
     }
 
     /// For each of these limits, the scenarios that may become its pieces, worst first.
@@ -175,11 +214,10 @@ impl Builder<'_> {
             {
                 continue;
             }
-            let reach = if entry.excess > SECURE { self.following.reach * entry.excess } else { 0.0 };
             let CapTerms { offset, slopes } =
-                CapTerms::new(self.problem.opf, &self.now.point.set_points, scenario, by_output, reach);
+                CapTerms::new(self.problem.opf, &self.now.point.set_points, scenario, by_output, self.reach(entry));
             let (total, size) = self.place(entry, at_nominal);
-            let piece = Piece { key: entry.sample + 1, total, size: size + offset, slopes };
+            let piece = Piece { key: entry.sample + 1, total, size: size + offset, slopes, is_dense: false };
             let covers = |other: &Piece| {
                 other.slopes == piece.slopes && other.size >= piece.size && !(self.following.shares && is_wanted)
             };

@@ -3,6 +3,7 @@
 mod capping;
 mod couplings;
 pub(crate) mod damping;
+mod far;
 pub(crate) mod guards;
 pub(crate) mod passes;
 mod slopes;

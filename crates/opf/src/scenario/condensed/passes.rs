@@ -154,7 +154,10 @@ impl<'a> Passes<'a> {
             caps: &Vec::from_iter(self.capping.free.iter().map(Option::is_some)),
             reach: if self.has_tried_all_caps { f64::INFINITY } else { USUAL_REACH },
         };
-        self.couplings = self.couplings.renewed(self.problem, &self.now, following);
+        let renewed = self.couplings.renewed(self.problem, &self.now, following);
+        if std::mem::replace(&mut self.couplings, renewed).far != self.couplings.far {
+            self.slopes = self.slopes_now();
+        }
     }
 
     /// One pass, with no cuts and no damping.
@@ -175,7 +178,9 @@ impl<'a> Passes<'a> {
 
     /// The slopes at the latest point (C2).
     fn slopes_now(&self) -> Slopes {
-        slopes::of_margins(self.problem, &self.now, &self.prices(), self.cost_scale())
+        let mut prices = self.prices();
+        self.couplings.far.iter().for_each(|&limit| prices[limit] = 0.0);
+        slopes::of_margins(self.problem, &self.now, &prices, self.cost_scale())
     }
 
     /// Sets the slopes and the proximal weight of the next program.
@@ -200,7 +205,7 @@ impl<'a> Passes<'a> {
         let next = next?;
         if self.capping.is_active() {
             self.capping.observe(self.problem, &next.point.set_points);
-            self.limits.take_growth(&next);
+            self.limits.take_growth(&next, &self.couplings);
         }
         let opf = self.problem.opf;
         opf.backend.reporter.pass(opf.cost(&next.point), next.margins.worst());
