@@ -113,6 +113,7 @@ impl Draft {
 
     pub fn set_cost(&mut self, unit: usize, cost: Cost) {
         self.equipment.units[unit].row.cost = cost;
+        self.equipment.units[unit].has_stand_in_cost = false;
         self.costless.remove(&unit);
     }
 

@@ -50,6 +50,8 @@ pub struct Unit {
     pub sheds_load: bool,
     /// Whether the file says in so many words that it may be dispatched.
     pub is_controllable: bool,
+    /// Whether its cost of 1 $/MWh only serves to minimise the losses, in a net that has no costs.
+    pub has_stand_in_cost: bool,
     /// The most apparent power, where the file gives that for an inverter.
     pub inverter_mva: Option<f64>,
     pub ramp: Option<Ramp>,

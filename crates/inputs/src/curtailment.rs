@@ -11,7 +11,9 @@ use std::collections::HashSet;
 pub(crate) fn describe(asked: &Asked, study: &Study, unit: &mut Unit, plant: &mut Plant) {
     let is_asked = study.moves(ControlName::Curtailment) || unit.is_controllable;
     plant.is_curtailable = asked.curtail.unwrap_or(is_asked);
-    plant.curtailment_price = asked.curtailment_price.or(study.moving.curtailment_price).unwrap_or(0.0);
+    // Where only the losses count, what is curtailed is one of them. Or else all would be, to spare the lines.
+    let as_loss = f64::from(unit.has_stand_in_cost);
+    plant.curtailment_price = as_loss + asked.curtailment_price.or(study.moving.curtailment_price).unwrap_or(0.0);
     let row = &mut unit.row;
     if unit.is_controllable && row.p_min_mw < row.p_max_mw {
         plant.least_mw = row.p_min_mw.clamp(0.0, plant.forecast_mw);

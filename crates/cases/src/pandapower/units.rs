@@ -233,7 +233,10 @@ fn injection(net: &Net<'_>, unit: &Element, draft: &mut Draft) -> Parsed<()> {
 
 fn costs(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
     if net.table("poly_cost").is_empty() && net.table("pwl_cost").is_empty() {
-        draft.equipment.units.iter_mut().for_each(|unit| unit.row.cost = Cost::Polynomial(vec![0.0, 1.0]));
+        for unit in &mut draft.equipment.units {
+            unit.row.cost = Cost::Polynomial(vec![0.0, 1.0]);
+            unit.has_stand_in_cost = true;
+        }
         draft.notes.anywhere(NO_COSTS, "all generators");
         return Ok(());
     }

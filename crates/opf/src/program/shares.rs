@@ -27,16 +27,16 @@ impl Model<'_> {
         }
     }
 
-    /// States a generator's limit with room for its share of `totals` (P1), if that share is a variable.
-    pub fn reserve_for_share(&mut self, index: usize, totals: [f64; 2]) -> bool {
+    /// States a generator's limit with room for its share of `totals` (P1), if that share is a variable. Returns the row.
+    pub fn reserve_for_share(&mut self, index: usize, totals: [f64; 2]) -> Option<usize> {
         let limit = self.limits[index];
-        let Quantity::Active(unit) = limit.quantity else { return false };
-        let Some(share) = self.shares[unit] else { return false };
+        let Quantity::Active(unit) = limit.quantity else { return None };
+        let share = self.shares[unit]?;
         let (row, _) = self.limit_row(0, index, 0.0);
         self.linear.push((row, share, totals[limit.side as usize]));
         if let Some(growth) = self.total_growth {
             self.products.push(Product { row, factors: [share, growth[limit.side as usize]], coefficient: 1.0 });
         }
-        true
+        Some(row)
     }
 }

@@ -53,7 +53,7 @@ fn solve_program(
         model.free_shares(totals);
     }
     for (limit, reserve) in reserve_margins(problem, dispatch).iter().enumerate() {
-        if !model.reserve_for_share(limit, totals) {
+        if model.reserve_for_share(limit, totals).is_none() {
             model.enforce(0, limit, reserve.size);
         }
     }

@@ -17,17 +17,15 @@ const MOST_ROUNDS: usize = 6;
 /// The loop would meet a sample that breaks any limit within this many standard deviations, and push it.
 const REACH: f64 = 4.0;
 
-/// The dispatch that is kept has this share of the margins of the largest secure scale, which leaves it room to move.
-const KEPT_SHARE: f64 = 0.9;
 /// As a share of the demand. Less is a solver's rounding.
 const LEAST_SHORTAGE: f64 = 1e-6;
 
 /// The largest scale that was secured.
-struct Secured {
-    scale: f64,
-    point: Point,
+pub(crate) struct Secured {
+    pub scale: f64,
+    pub point: Point,
     /// At full size, with the worst cases that were found on the way.
-    scenarios: Deviations,
+    pub scenarios: Deviations,
 }
 
 pub(crate) struct Diagnostics<'a> {
@@ -40,24 +38,22 @@ pub(crate) struct Diagnostics<'a> {
 }
 
 impl Diagnostics<'_> {
-    /// Smaller scales are tried from `warm`. Where one is secure, `solution` becomes a dispatch that keeps most of that.
-    pub fn diagnose(&self, solution: &mut Solution, scenarios: &Deviations, warm: Option<&Point>) -> Diagnosis {
-        let is_nominal = solution.point.is_last_resort();
+    /// The largest scale of the scenarios that can be secured, if any. Each is tried from `start`.
+    pub fn secured(&self, solution: &Solution, scenarios: &Deviations, start: &Point) -> Option<Secured> {
         // With all margins smaller by the worst one's shortfall, the point in hand would do.
         let shares = self.broken(solution).into_iter().map(|(_, margin)| 1.0 - margin.excess() / margin.size);
         let guess = shares.fold(0.9, f64::min).max(0.3);
-        let start = warm.unwrap_or(&solution.point);
-        let secured = if is_nominal { None } else { self.largest_scale(scenarios, start, guess) };
-        if let Some(useful) = secured.as_ref().and_then(|secured| self.useful_dispatch(secured, scenarios)) {
-            *solution = useful;
-        }
+        if solution.point.is_last_resort() { None } else { self.largest_scale(scenarios, start, guess) }
+    }
+
+    pub fn diagnose(&self, solution: &Solution, scenarios: &Deviations, secure_scale: f64) -> Diagnosis {
         let [room_short_mw, capacity_short_mw] = self.shortages_mw(solution, scenarios);
         Diagnosis {
             limits: self.shortfalls(solution, scenarios),
             broken_limits: self.broken(solution).len(),
             diverged_scenarios: solution.diverged.len(),
-            nominal_is_infeasible: is_nominal,
-            secure_scale: secured.map_or(0.0, |secured| secured.scale),
+            nominal_is_infeasible: solution.point.is_last_resort(),
+            secure_scale,
             capacity_short_mw,
             room_short_mw,
         }
@@ -70,16 +66,6 @@ impl Diagnostics<'_> {
         let mut broken: Vec<_> = solution.margins.iter().enumerate().filter(is_broken).collect();
         broken.sort_by(|a, b| (b.1.excess() / limits[b.0].scale).total_cmp(&(a.1.excess() / limits[a.0].scale)));
         broken
-    }
-
-    /// The least violation in sum may give up some margins whole, and so break a limit in half of all samples.
-    fn useful_dispatch(&self, secured: &Secured, scenarios: &Deviations) -> Option<Solution> {
-        let solver = self.solver.clone().with_least_margin_share(KEPT_SHARE * secured.scale);
-        let found = solver.solve(&secured.scenarios, Some(&secured.point)).ok();
-        let point = found.map(|found| found.point).filter(|point| !point.is_last_resort());
-        let assessed = self.solver.assess(scenarios, point.as_ref().unwrap_or(&secured.point)).ok()?;
-        // Its outages were not studied, so it cannot stand for a secure solve.
-        (!assessed.secure).then_some(assessed)
     }
 
     /// By how much the units' least output is above the lowest demand, and their capacity below the highest.

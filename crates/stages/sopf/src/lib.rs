@@ -3,6 +3,7 @@
 mod controls;
 mod diagnosis;
 mod engine;
+mod fallback;
 mod files;
 mod settings;
 mod solving;
@@ -25,7 +26,7 @@ use std::path::{Path, PathBuf};
 /// Beside FILE.parquet it writes FILE.buses.parquet, FILE.margins.parquet, FILE.state.parquet, FILE.json and
 /// the solver's log, FILE.log. With outages, FILE.unsecured.parquet lists those that it set aside. With taps, shunts
 /// or DC lines that may move, FILE.controls.parquet has their positions.
-/// If no dispatch secures the scenarios, it writes the least-violating one and exits with 3.
+/// If no dispatch secures the scenarios, it writes the best one that it found and exits with 3.
 #[derive(clap::Parser)]
 #[command(
     name = "sopf",

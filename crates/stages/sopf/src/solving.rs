@@ -4,7 +4,7 @@ use crate::diagnosis::{self, Diagnostics};
 use crate::files::{self, SolverLogs};
 use crate::settings::{Settings, options};
 use crate::training::TrainingFiles;
-use crate::{controls, engine};
+use crate::{controls, engine, fallback};
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cache::Report;
 use ddsopf_opf::{Budget, Controls, Failure, Options, Point, Solution, Solver, Trained};
@@ -123,7 +123,7 @@ impl<'a> Solving<'a> {
     }
 
     /// It may put a more useful dispatch in place of the one that was found.
-    fn diagnose(&self, Found { solution, scenarios, .. }: &mut Found) -> Result<Diagnosis> {
+    fn diagnose(&self, Found { solution, scenarios, training }: &mut Found) -> Result<Diagnosis> {
         engine::require_fallback(&self.solver)?;
         let diagnostics = Diagnostics {
             grid: self.grid,
@@ -132,7 +132,17 @@ impl<'a> Solving<'a> {
             tolerance: self.grid.tolerance(self.work.settings.tolerance),
             radius: self.work.settings.radius,
         };
-        Ok(diagnostics.diagnose(solution, &scenarios.deviations, self.warm.as_ref()))
+        let scenarios = &scenarios.deviations;
+        let secured = diagnostics.secured(solution, scenarios, self.warm.as_ref().unwrap_or(&solution.point));
+        let samples = training.map(|_| &self.samples as &dyn ddsopf_opf::Training);
+        let useful =
+            secured.as_ref().and_then(|secured| fallback::more_useful(&diagnostics, &solution.point, secured, samples));
+        let assessed = useful.and_then(|point| self.intact_solver.assess(scenarios, &point).ok());
+        // It was not solved for these scenarios or for any outage, so it cannot pass for a secure solve.
+        if let Some(assessed) = assessed.filter(|assessed| !assessed.secure) {
+            *solution = assessed;
+        }
+        Ok(diagnostics.diagnose(solution, scenarios, secured.map_or(0.0, |secured| secured.scale)))
     }
 
     fn write(&self, mut found: Found) -> Result<Report> {

@@ -57,7 +57,11 @@ impl<'a> Tightened<'a> {
             model.couple_totals(margins.totals, of_totals);
         }
         for (index, (limit, &margin)) in self.opf.flow.limits().iter().zip(&self.used).enumerate() {
-            if model.reserve_for_share(index, margins.totals) {
+            if let Some(row) = model.reserve_for_share(index, margins.totals) {
+                if self.is_soft {
+                    model.enforce(0, index, 0.0);
+                    model.soften(row, index, margins.totals[limit.side as usize], self.opf.penalty(limit));
+                }
                 continue;
             }
             let coupling = couplings.of_limits.get(&index);
