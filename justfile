@@ -54,12 +54,12 @@ wheel: _python
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
-# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [outages] [series] [history]
+# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [controls] [outages] [series] [history]
 [positional-arguments]
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"
 
-# Count how often the certificate is wrong: honesty [SEEDS] [samples] [switching] [outages] [history] [risk] [hours]
+# Count how often the certificate is wrong: honesty [SEEDS] [samples] [switching] [outages] [caps] [history] [risk] [hours]
 [positional-arguments]
 honesty *parts: _stages _python
     @.tools/venv/bin/python scripts/honesty.py "$@"

@@ -116,6 +116,29 @@ def huge(scratch: Path) -> None:
     print_table("`level=0.01 buses=end`", ["case", "status", "iterations", "seconds", "peak MB"], rows)
 
 
+def controls(scratch: Path) -> None:
+    """Ten wind farms at the largest loads, without any control and with all that the case can have."""
+    grid = prepare(scratch / "fetched", case=1354, cache=scratch / "cache") / "grid"
+    buses = pl.read_parquet(grid / "buses.parquet").sort("load_mw", descending=True)["bus"].to_list()
+    plant = "[[plant]]\nbus = {}\ncapacity_mw = 300\nforecast_mw = 150\nshare = 0.03\n"
+    ranges = "[[tap]]\nbranch = 'all'\nmin = 0.9\nmax = 1.1\nsteps = 32\n"
+    ranges += f"[[shunt]]\nbus = {buses[10:30]}\nmin_mvar = -100\nmax_mvar = 100\nsteps = 8\n"
+    study = scratch / "study.toml"
+    study.write_text(ranges + "".join(map(plant.format, buses[:10])))
+    rows = []
+    studies: list[dict[str, object]] = [{}, {"risk": 0.01, "participation": "optimal"}]
+    for index, settings in enumerate(studies):
+        seconds, cells = [], []
+        for freed in ("none", "all"):
+            names = [f"{freed}{index}-{repeat}" for repeat in range(REPEATS)]
+            runs = [timed_loop(scratch, name, case=1354, config=study, controls=freed, **settings) for name in names]
+            _, summary, quickest = min(runs, key=lambda timed: timed[2])
+            seconds.append(quickest)
+            cells += [f"{quickest:.1f}", f"{summary['status']} at {summary['cost']:,.0f}"]
+        rows.append([spelled(settings), *cells, f"{seconds[1] / seconds[0]:.1f}"])
+    print_table("Case 1354", ["settings", "no controls, s", "$/h", "all controls, s", "$/h", "ratio"], rows)
+
+
 def flows(scratch: Path) -> None:
     python, rows = peer_python(scratch, LIGHTSIM), []
     for case, count, peer_count in [(118, 400_000, 20_000), (1354, 100_000, 2_000)]:
@@ -315,7 +338,7 @@ def series(scratch: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (solver, flows, methods, scale, large, huge, outages, series, history)
+    part.__name__: part for part in (solver, flows, methods, scale, large, huge, controls, outages, series, history)
 }
 
 if __name__ == "__main__":

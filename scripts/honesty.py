@@ -13,7 +13,7 @@ from statistics import mean
 
 import polars as pl
 
-from common import iterate, print_table, stage
+from common import ROOT, iterate, print_table, stage
 from honesty_history import check_table, is_plausible, risk_table
 from honesty_hours import hours_table
 
@@ -30,6 +30,7 @@ class Study:
 INTACT = Study({"case": 24}, 0.01, 1_000_000)
 SWITCHING = Study({"case": 118, "voltage_control": "switch"}, 0.05, 100_000)
 OUTAGES = Study({"case": 24, "outages": "all", "emergency_rating": "a"}, 0.05, 20_000)
+CAPS = Study({"config": ROOT / "scripts/windy_valley.toml"}, 0.05, 200_000)
 
 
 def trial(study: Study, seed: int) -> tuple[float, float, int] | None:
@@ -77,6 +78,7 @@ if __name__ == "__main__":
         "samples": (partial(seed_table, INTACT), 200),
         "switching": (partial(seed_table, SWITCHING), 60),
         "outages": (partial(seed_table, OUTAGES), 60),
+        "caps": (partial(seed_table, CAPS), 100),
         "history": (check_table, 100),
         "risk": (risk_table, 100),
         "hours": (hours_table, 20),

@@ -70,7 +70,7 @@ fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
 
 const READ_BY_PREPARE: &str = "case costs dc_lines island snapshot level buses except q scale participation reserve_price dispatch \
     distribution truncate dof shape correlation plant_correlation config history time timezone dates decimal wild \
-    drop_wild holdout block thin fit errors outages emergency_rating emergency_voltage skip_unmodelled";
+    drop_wild holdout block thin fit errors outages emergency_rating emergency_voltage skip_unmodelled controls curtailment_price";
 const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
     except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
     method=extensive solver=ipopt keep=violated policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
@@ -85,6 +85,7 @@ const OF_A_RISK: &str =
 const OF_WEIGHTS: &str = "weights.active=0.2 dispatch=lower.csv risk=0.01 seed=1";
 const OF_HISTORY: &str = "history=other.csv config=series.toml time=later timezone=+01:00 dates=month_first decimal=comma \
     wild=2 drop_wild=false holdout=0.5 block=100 thin=2 fit=copula errors=pooled risk=0.2 tolerance=0.01 confidence=0.5 seed=1";
+const OF_CONTROLS: &str = "controls=taps curtailment_price=50 config=tap.toml config=shifter.toml config=shunt.toml";
 const OF_A_NETWORK: &str = "snapshot=1 case=other";
 const OF_A_SERIES: &str =
     "forecast=other.csv from=2025-07-25T01:00 to=2025-07-25T00:00 ramp=0.001 lead=5 window=20 margin=0.01";
@@ -108,6 +109,15 @@ fn a_warm_cache_never_hides_a_changed_setting_of_the_loop() {
     check_changes(&sandbox, &format!("{study} level=0.01 distribution=gaussian"), OF_A_GAUSSIAN);
     check_changes(&sandbox, &format!("{study} level=0.005 distribution=student config=shapes.toml"), OF_SHAPES);
     check_changes(&sandbox, "iterate case=case.m samples=500 validation=2000 risk=0.1 measure=cvar", OF_A_RISK);
+}
+
+#[test]
+fn a_warm_cache_never_hides_a_changed_control() {
+    let sandbox = crate::controls::equipped_valley();
+    for (name, [from, to]) in [("tap", ["0.95", "0.9"]), ("shifter", ["-5", "-1"]), ("shunt", ["= 40", "= 20"])] {
+        sandbox.write(&format!("{name}.toml"), sandbox.text("study.toml").replace(from, to));
+    }
+    check_changes(&sandbox, "iterate config=study.toml samples=200 validation=500", OF_CONTROLS);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod caching;
 mod cases;
 mod code_version;
+mod controls;
 mod dependence;
 mod diagnosis;
 mod exports;

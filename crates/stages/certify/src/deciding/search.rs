@@ -18,8 +18,9 @@ const CONTROLS: &str = "controls=";
 
 pub(crate) struct Search<'a> {
     study: &'a Study,
-    /// Each value of `controls` to try: one more kind at a time, then all that the grid has.
+    /// Each value of `controls` with one more kind that the grid has, and that with all of several.
     controls: Vec<String>,
+    all_controls: Option<String>,
     /// The setting that sizes the uncertainty.
     key: &'static str,
     /// `None` where uncertainty is not why the solve failed.
@@ -40,10 +41,10 @@ impl<'a> Search<'a> {
         let is_uncertainty = !nominal_is_infeasible && !run.grid()?.is_plain();
         let ladder = is_uncertainty.then_some(Ladder { asked, estimate: secure_scale * asked, range });
         let unused = run.reading()?.unused_controls;
-        let together = Some(&unused[..]).filter(|all| all.len() > 1);
         let setting = |more: &[ControlName]| format!("{CONTROLS}{}", study.moving.controls.with(more.iter().copied()));
-        let controls = unused.chunks(1).chain(together).map(setting).collect();
-        Ok(Some(Self { study, controls, key, ladder, trials: Trial::read_all(run, iteration)? }))
+        let controls = unused.chunks(1).map(setting).collect();
+        let all_controls = (unused.len() > 1).then(|| setting(&unused));
+        Ok(Some(Self { study, controls, all_controls, key, ladder, trials: Trial::read_all(run, iteration)? }))
     }
 
     /// The next trial, with no outcome yet. `None` once the search is over.
@@ -51,7 +52,8 @@ impl<'a> Search<'a> {
         let trial =
             |settings, level| Trial { settings, level, status: None, cost: None, risk_bound: None, moves: Vec::new() };
         let is_new = |settings: &String| self.trials.iter().all(|trial| trial.settings != *settings);
-        let controls = self.controls.iter().filter(|_| self.mending().is_none()).cloned();
+        let controls =
+            self.controls.iter().chain(self.all_controls.iter().filter(|_| self.mending().next().is_none())).cloned();
         let remedy = self.ladder.as_ref().and_then(|_| remedy(self.study));
         if let Some(settings) = controls.chain(remedy).find(is_new) {
             return Some(trial(settings, None));
@@ -60,10 +62,10 @@ impl<'a> Search<'a> {
         self.ladder.as_ref()?.next(&tried).map(|level| trial(format!("{}={level}", self.key), Some(level)))
     }
 
-    /// The trial of further controls that succeeded.
-    fn mending(&self) -> Option<&Trial> {
+    /// The trials of further controls that succeeded.
+    fn mending(&self) -> impl Iterator<Item = &Trial> {
         let has_succeeded = |trial: &Trial| trial.is_certified() || trial.status == Some(Status::Plain);
-        self.trials.iter().find(|trial| trial.settings.starts_with(CONTROLS) && has_succeeded(trial))
+        self.trials.iter().filter(move |trial| trial.settings.starts_with(CONTROLS) && has_succeeded(trial))
     }
 
     /// The largest level that was certified, or 0 if none was. `None` unless the search ran to its end.
@@ -83,22 +85,25 @@ impl<'a> Search<'a> {
         self.describe_controls().into_iter().chain(of_levels).collect()
     }
 
-    fn describe_controls(&self) -> Option<String> {
-        let all = self.controls.last()?;
-        let Some(trial) = self.mending() else {
-            return Some(match self.trials.iter().any(|trial| trial.settings == *all) {
+    fn describe_controls(&self) -> Vec<String> {
+        let Some(all) = self.all_controls.as_ref().or(self.controls.first()) else { return Vec::new() };
+        if self.mending().next().is_none() {
+            return vec![match self.trials.iter().any(|trial| trial.settings == *all) {
                 true => format!("The grid's other controls do not mend it: it fails with {all} too."),
                 false => format!("The grid has controls that were not tried: {all} would move them."),
-            });
+            }];
+        }
+        let describe = |trial: &Trial| {
+            let outcome = match trial.status {
+                Some(Status::Plain) => "keeps every limit",
+                Some(Status::PartlyCertified) => "is certified, but for some outages",
+                _ => "is certified",
+            };
+            let moves = if trial.moves.is_empty() { String::new() } else { format!(": {}", listed(&trial.moves)) };
+            let cost = grouped(trial.cost.unwrap_or(f64::NAN), 2);
+            format!("With {}, the study {outcome}, at {cost} $/h{moves}.", trial.settings)
         };
-        let outcome = match trial.status {
-            Some(Status::Plain) => "keeps every limit",
-            Some(Status::PartlyCertified) => "is certified, but for some outages",
-            _ => "is certified",
-        };
-        let moves = if trial.moves.is_empty() { String::new() } else { format!(": {}", listed(&trial.moves)) };
-        let cost = grouped(trial.cost.unwrap_or(f64::NAN), 2);
-        Some(format!("With {}, the study {outcome}, at {cost} $/h{moves}.", trial.settings))
+        self.mending().map(describe).collect()
     }
 
     fn describe_levels(&self, ladder: &Ladder, plain_cost: Option<f64>) -> Vec<String> {
