@@ -211,9 +211,9 @@ fn pushed(
     let push = Plausible { operating: &operating, distribution, rows, radius, tolerance };
     // One point can be the worst case of only one limit, so each limit gets a scenario of its own.
     let worst = directions::worst_samples(broken);
-    let aim = |(at, (&pair, &(relative, _))): (usize, (&Pair, &(f64, usize)))| {
+    let aim = |(at, (&pair, &(relative, sample))): (usize, (&Pair, &(f64, usize)))| {
         let directions = fitted.get(at).into_iter().chain(exact.get(at)).map(|found| &found.coefficients[..]).collect();
-        Aim { pair, relative, directions }
+        Aim { pair, sample: selected.deviations.get(sample), relative, directions }
     };
     let scenarios = push.scenarios(&worst.iter().enumerate().map(aim).collect::<Vec<_>>());
     let mut candidates: Vec<_> =

@@ -27,7 +27,8 @@ pub(crate) fn deviation(entries: &[f64]) -> Deviation<'_> {
 /// A limit to push against.
 pub(crate) struct Aim<'a> {
     pub pair: Pair,
-    /// The violation of the sample that broke it most.
+    /// The sample that broke it most, and its violation.
+    pub sample: Deviation<'a>,
     pub relative: f64,
     pub directions: Vec<&'a [f64]>,
 }
@@ -75,10 +76,24 @@ impl Plausible<'_> {
         scenarios
     }
 
+    /// A plant that is at its cap in the sample stays as it is there, since pushing it would only spend the radius.
+    fn around_caps(&self, aim: &Aim<'_>) -> Vec<Vec<f64>> {
+        let base_mva = self.operating.flow.network().base_mva;
+        let caps = self.operating.set_points.caps.iter().filter(|cap| cap.curtailed(aim.sample.dp_mw, base_mva) > 0.0);
+        let capped: Vec<_> = caps.filter_map(|cap| cap.source).collect();
+        let Some(mut direction) = aim.directions.last().filter(|_| !capped.is_empty()).map(|last| last.to_vec()) else {
+            return Vec::new();
+        };
+        capped.iter().for_each(|&source| direction[source] = 0.0);
+        let mut pushed = self.along(&direction);
+        capped.iter().for_each(|&source| pushed[source] = aim.sample.dp_mw[source]);
+        vec![pushed, entries(aim.sample)]
+    }
+
     /// Along the first direction that gets as far as the sample did, or else along the last.
     fn breaking(&self, state: After<'_>, batch: &Batch<'_>, aim: &Aim<'_>) -> Option<Vec<f64>> {
         let (limit, mut found) = (state.flow.limits()[aim.pair.limit], None);
-        for entries in aim.directions.iter().map(|direction| self.along(direction)) {
+        for entries in aim.directions.iter().map(|direction| self.along(direction)).chain(self.around_caps(aim)) {
             let mut alone = Deviations::new(entries.len() / 2);
             alone.push(deviation(&entries));
             let voltages = batch.voltages(&alone).pop().flatten();
