@@ -208,13 +208,14 @@ fn those_changes_cover_every_setting_that_a_result_depends_on() {
         OF_WEIGHTS,
         OF_HISTORY,
         OF_OUTAGES,
+        OF_CONTROLS,
         OF_A_NETWORK,
         OF_A_SERIES,
     ]
     .join(" ");
     let changed: Vec<_> = changes.split(' ').filter_map(|change| change.split(['=', '.']).next()).collect();
     // A series gives each period its `conditions`, which follow from the forecast.
-    let by_study_file = ["group", "plant", "series", "column", "conditions"];
+    let by_study_file = ["group", "plant", "series", "column", "tap", "shifter", "shunt", "conditions"];
     let of_no_result = ["format", "out", "overwrite", "cache", "threads", "risks", "search"];
     let refusal = Sandbox::new().just("prepare no_such_key=1").exits(2).stderr;
     for key in refusal.split_once("The keys are: ").unwrap().1.split(", ").map(str::trim) {
