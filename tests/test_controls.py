@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 import pandas as pd
 import polars as pl
 import pypsa
@@ -111,6 +112,52 @@ def test_simbench_profiles_are_a_forecast_as_they_stand():
     assert made[2] < 12
     assert day.controls["period"].to_list() == [0, 0, 1, 1, 2, 2]
     day.verify()
+
+
+def test_apply_leaves_what_a_later_study_reads():
+    net = sunny_feeder()
+    net.load["profile"], net.sgen["profile"] = "H0", "PV1"
+    times = ["21.06.2016 12:00", "21.06.2016 12:15"]
+    net["profiles"] = {
+        "load": pd.DataFrame({"time": times, "H0_pload": [1.0, 0.5], "H0_qload": [1.0, 1.0]}),
+        "renewables": pd.DataFrame({"time": times, "PV1": [0.9, 1.0]}),
+    }
+    study = {"snapshot": 0, "plant": [{"kind": "PV", "share": 0.05}], "controls": "curtailment"}
+    first, rated = ddsopf.iterate(net, **study), net.sgen.p_mw.to_list()
+    with pytest.warns(UserWarning) as caught:
+        first.apply(net)
+    assert any("the profile multiplies it" in str(warning.message) for warning in caught)
+    assert net.sgen.p_mw.to_list() == rated
+    assert net.sgen.cap_mw.min() == first.dispatch["cap_mw"].min()
+    assert ddsopf.iterate(net, **study).table("grid/sources").equals(first.table("grid/sources"))
+
+
+def test_a_plant_does_not_hide_the_reactive_limits_of_the_unit_that_holds_its_bus():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110, min_vm_pu=0.95, max_vm_pu=1.05)
+    pp.create_ext_grid(net, 0, 1.0)
+    pp.create_line(net, 0, 1, 30, "149-AL1/24-ST1A 110.0")
+    pp.create_gen(net, 1, 5, min_p_mw=5, max_p_mw=5, min_q_mvar=-2, max_q_mvar=2)
+    pp.create_load(net, 1, 50, 10)
+    pp.create_sgen(net, 1, 20, sn_mva=40, type="PV")
+    plant = {"kind": "PV", "share": 0.15, "q_min_mvar": -20, "q_max_mvar": 20}
+    run = ddsopf.iterate(net, plant=[plant], buses="none", risk=0.05, voltage_control="hold", search=False)
+    assert run.status == "infeasible"
+    assert any("keep their reactive power" in note for note in run.notes)
+
+
+@pytest.mark.filterwarnings("ignore:these set points are for one period")
+def test_a_unit_that_is_out_of_service_takes_an_order_to_come_on():
+    net = pandapower.networks.case9()
+    net.gen["name"], net.gen["in_service"] = ["A", "B"], [True, False]
+    hours = pd.date_range("2025-01-01", periods=2, freq="h")
+    day = ddsopf.series(net, pd.DataFrame({"B": [200.0, 200.0], "on_B": [0, 1]}, index=hours), level=0)
+    idle = ddsopf.series(net, pd.DataFrame({"B": [200.0, 200.0]}, index=hours), level=0)
+    assert "B" not in idle.schedule["name"]
+    with pytest.warns(UserWarning, match="switches gen 1 on"):
+        day.period(1).apply(net)
+    pp.runpp(net, numba=False)
+    assert net.res_ext_grid.p_mw[0] == pytest.approx(day.period(1).dispatch["p_mw"][0], abs=1e-3)
 
 
 def windy_network():

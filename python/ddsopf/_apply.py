@@ -12,7 +12,9 @@ from ._inputs import OF_GRIDS, library_of
 Row = dict[str, Any]
 
 
-def write(net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, controls: list[Row], snapshot: Any) -> None:
+def write(
+    net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, controls: list[Row], snapshot: Any, is_period: bool
+) -> None:
     """Nothing is written unless the net has every unit and every control."""
     library = library_of(net)
     if library not in OF_GRIDS:
@@ -32,7 +34,7 @@ def write(net: Any, dispatch: pl.DataFrame, voltages: pl.DataFrame, controls: li
     if plants:
         warnings.warn(f"the study added these plants, which the net lacks: {', '.join(plants)}", stacklevel=3)
     if library == "pandapower":
-        _apply_pandapower.write(net, units, buses, controls)
+        _apply_pandapower.write(net, units, buses, controls, is_period or snapshot is not None)
     else:
         _apply_pypsa.write(net, units, buses, controls, snapshot)
 

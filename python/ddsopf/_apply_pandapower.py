@@ -40,7 +40,35 @@ def _turn(net: Any, grid: int, degrees: float) -> None:
         net.ext_grid.at[grid, "va_degree"] = degrees
 
 
-def write(net: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row]) -> None:
+def _commit(net: Any, units: list[Row], buses: dict[Any, Row]) -> None:
+    """A period of a series may have other units on than the net has."""
+    changed = []
+    for kind in ("gen", "sgen"):
+        table = net[kind]
+        is_on = table.index.isin([int(unit["element_id"]) for unit in units if unit["element"] == kind])
+        is_studied = is_on | table["bus"].isin(list(buses))
+        for index in table.index[is_studied & (table["in_service"] != is_on)]:
+            table.at[index, "in_service"] = not table.at[index, "in_service"]
+            changed.append(f"{kind} {index} {'on' if table.at[index, 'in_service'] else 'off'}")
+    if changed:
+        warnings.warn(f"as in the run, this switches {', '.join(changed)}", stacklevel=5)
+
+
+def _follows_a_profile(net: Any, unit: Row) -> bool:
+    table = net[_table(unit)]
+    profile = table.at[int(unit["element_id"]), "profile"] if "profile" in table else None
+    return bool(net.get("profiles")) and isinstance(profile, str) and profile != ""
+
+
+def write(net: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row], is_of_one_time: bool) -> None:
+    if is_of_one_time:
+        _commit(net, units, buses)
+    if is_of_one_time and any(_follows_a_profile(net, unit) for unit in units):
+        warnings.warn(
+            "the p_mw of what follows a profile stays, since the profile multiplies it. "
+            "Set the loads and plants to the run's time, and hold each plant to its cap_mw",
+            stacklevel=4,
+        )
     for control in controls:
         value = round(control["value"]) if control["unit"] == "step" else control["value"]
         net[control["table"]].at[int(control["table_id"]), POSITIONS[control["table"]]] = value
@@ -68,8 +96,11 @@ def write(net: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row]
             values = {"p_mw": per_mw * unit["p_mw"], "q_mvar": per_mw * unit["q_mvar"]}
         elif kind.startswith("dcline_"):
             values = {f"vm_{kind.removeprefix('dcline_')}_pu": unit["v_pu"]}
-        if unit.get("cap_mw") is not None:
-            table.at[index, "max_p_mw"] = unit["cap_mw"]
+        if is_of_one_time and _follows_a_profile(net, unit):
+            values.pop("p_mw", None)
+        # A later study would take a max_p_mw for the plant's capacity.
+        if unit.get("cap_mw") is not None or "cap_mw" in table:
+            table.at[index, "cap_mw"] = math.nan if unit.get("cap_mw") is None else unit["cap_mw"]
         for column, value in values.items():
             # What only rounding would change stays as the user wrote it.
             if not (math.isnan(value) or math.isclose(value, table.at[index, column], rel_tol=1e-13)):

@@ -64,8 +64,11 @@ def _move(network: Any, snapshots: Any, control: Row) -> None:
         value /= network.buses.at[static.at[name, "bus"], "v_nom"] ** 2
     if attribute in pypsa_series(network, components):
         _put(network, snapshots, (components, name, attribute), value)
-    else:
-        static.at[name, attribute] = value
+        return
+    if len(snapshots) < len(network.snapshots) and not math.isclose(static.at[name, attribute], value, abs_tol=1e-9):
+        finding = f"PyPSA has one {attribute} for all snapshots, so that of {name} changes in the others too"
+        warnings.warn(f"{finding}. Run pf() on each snapshot before you apply the next", stacklevel=5)
+    static.at[name, attribute] = value
 
 
 def _put(network: Any, snapshots: Any, cell: tuple[str, str, str], value: Any) -> None:

@@ -92,12 +92,13 @@ class Run(Result):
         if self.status not in ("certified", "plain"):
             warnings.warn(f"these set points are not certified: the run's status is {self.status}", stacklevel=2)
         made_from = json.loads((self.folder / "grid/reading.json").read_text("utf-8"))["provenance"]
-        if "conditions" in made_from["inputs"]:
+        is_period = "conditions" in made_from["inputs"]
+        if is_period:
             warnings.warn("these set points are for one period of a series, whose loads are not written", stacklevel=2)
         snapshot = made_from["settings"].get("snapshot") if snapshot is None else snapshot
         slacks = self.table("grid/generators").select("generator", pl.col("^slack$"))
         controls = self.controls.to_dicts() if (self.folder / "controls.parquet").is_file() else []
-        _apply.write(net, self.dispatch.join(slacks, on="generator"), self.voltages, controls, snapshot)
+        _apply.write(net, self.dispatch.join(slacks, on="generator"), self.voltages, controls, snapshot, is_period)
         for condition in _own_flow.conditions(self.summary):
             warnings.warn(condition, stacklevel=2)
         return net

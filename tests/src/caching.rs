@@ -70,7 +70,7 @@ fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
 
 const READ_BY_PREPARE: &str = "case costs dc_lines island snapshot level buses except q scale participation reserve_price dispatch \
     distribution truncate dof shape correlation plant_correlation config history time timezone dates decimal wild \
-    drop_wild holdout block thin fit errors outages emergency_rating emergency_voltage skip_unmodelled controls curtailment_price";
+    drop_wild holdout block thin fit errors outages emergency_rating emergency_voltage skip_unmodelled controls curtailment_price losses";
 const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
     except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
     method=extensive solver=ipopt keep=violated policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
@@ -78,7 +78,7 @@ const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=p
 const OF_A_GAUSSIAN: &str = "distribution=student truncate=2 correlation=0.5 radius=2 tolerance=0.01 policy=random \
     config=group.toml config=plants.toml";
 const OF_OUTAGES: &str = "outages=generators outages=some.csv emergency_rating=a emergency_voltage=0.01 \
-    skip_unmodelled=true voltage_control=hold voltage_control=switch";
+    skip_unmodelled=true voltage_control=hold voltage_control=switch losses=shared";
 const OF_SHAPES: &str = "dof=3 shape=3,1 plant_correlation=0.9";
 const OF_A_RISK: &str =
     "risk=0.2 confidence=0.5 validation=1500 samples=700 max_iterations=1 tail=0.5 cap=0.01 tolerance=0.01";

@@ -2,8 +2,10 @@
 
 use crate::PowerFlow;
 use crate::control_slopes::{self, ByDraw};
+use crate::schedule::Schedule;
 use crate::sparse::{Block, Factors, Pair};
 use ddsopf_grid::{Decision, Decisions, Deviation, Dispatch, Quantity, Slopes, Voltages};
+use std::sync::OnceLock;
 
 /// A unit that is beyond a limit by no more than this, in p.u., counts as at it.
 const AT_LIMIT: f64 = 1e-4;
@@ -17,12 +19,11 @@ pub struct Adjoint<'a> {
     factors: Factors<'a>,
     /// For each bus, whether it has given up its voltage here.
     is_switched: Vec<bool>,
-    /// After the loss of a generator, each other's share of any further loss.
-    pickup_shares: Vec<f64>,
-    /// Each generator's, after any pickup.
-    outputs: Vec<f64>,
+    schedule: Schedule,
     /// The total deviation that the generators make up, in p.u.
     total: f64,
+    /// Where losses are shared: how the reference bus's shortfall changes.
+    shortfall: OnceLock<Balanced>,
 }
 
 /// How a weighted sum of quantities changes, all in p.u.
@@ -36,6 +37,24 @@ pub struct Gradient {
     pub dp: Vec<f64>,
     /// By each source's reactive demand.
     pub dq: Vec<f64>,
+}
+
+/// A gradient while the reference bus takes what is left to balance.
+struct Balanced {
+    /// Of the equations, by position.
+    multipliers: Vec<Pair>,
+    /// Generation at a bus is its injection plus its demand, so some terms see a bus's demand directly.
+    by_demand: Vec<Pair>,
+    /// By each generator's output.
+    p: Vec<f64>,
+}
+
+impl Balanced {
+    fn add(&mut self, times: f64, other: &Self) {
+        let own = self.multipliers.iter_mut().chain(&mut self.by_demand).flatten().chain(&mut self.p);
+        let others = other.multipliers.iter().chain(&other.by_demand).flatten().chain(&other.p);
+        own.zip(others).for_each(|(own, other)| *own += times * other);
+    }
 }
 
 /// All that one transposed solve gives.
@@ -65,9 +84,14 @@ impl<'a> Adjoint<'a> {
         let mut pinned = jacobian.clone();
         flow.pin_set_points(&holds_voltage, &mut pinned);
         let factors = Factors::new(&flow.pattern, pinned);
-        let (outputs, pickup_shares) = flow.scheduled_with_pickup(dispatch, deviation);
-        let total = deviation.total_mw() / flow.network.base_mva;
-        Self { flow, dispatch, voltages, jacobian, factors, is_switched, pickup_shares, outputs, total }
+        let losses = if flow.shares_losses() {
+            flow.solution_of_capped(dispatch, deviation, voltages.clone()).losses
+        } else {
+            0.0
+        };
+        let schedule = flow.schedule(dispatch, deviation, losses);
+        let total = deviation.total_mw() / flow.network.base_mva + if flow.pickup.is_none() { losses } else { 0.0 };
+        Self { flow, dispatch, voltages, jacobian, factors, is_switched, schedule, total, shortfall: OnceLock::new() }
     }
 
     /// The gradient of the sum of these quantities, each times its weight.
@@ -106,7 +130,7 @@ impl<'a> Adjoint<'a> {
     ) -> Option<(f64, Slopes)> {
         /// A smaller slope is no way out.
         const LEAST_SLOPE: f64 = 0.05;
-        let pickup = self.flow.pickup?;
+        let pickup = self.flow.pickup.filter(|pickup| !pickup.takes_no_power())?;
         let hidden = self.solve(&[term]).hidden;
         let deviation = Deviation { dp_mw: &self.flow.capped(deviation), ..deviation };
         let withheld =
@@ -124,11 +148,10 @@ impl<'a> Adjoint<'a> {
         Some((slope * amount, slopes))
     }
 
-    fn solve(&self, terms: &[(Quantity, f64)]) -> Solved {
+    fn balanced(&self, terms: &[(Quantity, f64)]) -> Balanced {
         let network = self.flow.network;
         let pattern = &self.flow.pattern;
         let mut by_state = vec![Pair::default(); pattern.size()];
-        // Generation at a bus is its injection plus its demand, so some terms see demand directly.
         let mut by_demand = vec![Pair::default(); pattern.size()];
         let mut p = vec![0.0; network.generators.len()];
         let at = |bus: usize| pattern.position_of[bus];
@@ -170,14 +193,41 @@ impl<'a> Adjoint<'a> {
         let multipliers = self.factors.solve(&by_state, true);
         let by_injection = |bus: usize| if bus == network.slack { 0.0 } else { multipliers[at(bus)][0] };
         p.iter_mut().zip(&network.generators).for_each(|(p, unit)| *p += by_injection(unit.bus));
+        Balanced { multipliers, by_demand, p }
+    }
+
+    /// The shared losses move so that the reference bus lacks nothing (R3).
+    fn with_shared_losses(&self, terms: &[(Quantity, f64)]) -> Balanced {
+        let (of_losses, others): (Vec<_>, Vec<_>) =
+            terms.iter().partition(|(quantity, _)| *quantity == Quantity::Slack);
+        let shortfall = self.shortfall.get_or_init(|| self.balanced(&[(Quantity::Slack, 1.0)]));
+        let mut gradient = self.balanced(&others);
+        let by_losses = self.by_shares(&gradient.p) + of_losses.iter().map(|(_, weight)| weight).sum::<f64>();
+        let times = -by_losses / self.by_shares(&shortfall.p);
+        gradient.add(if times.is_finite() { times } else { 0.0 }, shortfall);
+        gradient
+    }
+
+    fn by_shares(&self, by_output: &[f64]) -> f64 {
+        by_output.iter().zip(&self.schedule.shares).map(|(slope, share)| slope * share).sum()
+    }
+
+    fn solve(&self, terms: &[(Quantity, f64)]) -> Solved {
+        let (network, pattern, Schedule { outputs, shares }) = (self.flow.network, &self.flow.pattern, &self.schedule);
+        let Balanced { multipliers, by_demand, mut p } =
+            if self.flow.shares_losses() { self.with_shared_losses(terms) } else { self.balanced(terms) };
+        let at = |bus: usize| pattern.position_of[bus];
+        let by_injection = |bus: usize| if bus == network.slack { 0.0 } else { multipliers[at(bus)][0] };
         // What a lost unit made, and what one at its limit cannot take, goes to those that have room.
-        let by_pickup: f64 = p.iter().zip(&self.pickup_shares).map(|(p, share)| p * share).sum();
-        let hidden = self.pickup_shares.iter().zip(&p).map(|(_, p)| p - by_pickup).collect();
-        if let Some(pickup) = self.flow.pickup {
-            for (unit, share) in self.pickup_shares.iter().enumerate() {
+        let by_pickup = self.by_shares(&p);
+        let hidden = p.iter().map(|p| p - by_pickup).collect();
+        // Losses alone are so small that the least step takes a unit off its limit.
+        if let Some(pickup) = self.flow.pickup.filter(|pickup| !(self.flow.shares_losses() && pickup.takes_no_power()))
+        {
+            for (unit, share) in shares.iter().enumerate() {
                 // One that was beyond its limit already is not brought back to it, and so follows its set point.
                 let range = network.generators[unit].p_range;
-                let is_inside = (range.clamp(self.outputs[unit]) - self.outputs[unit]).abs() <= AT_LIMIT;
+                let is_inside = (range.clamp(outputs[unit]) - outputs[unit]).abs() <= AT_LIMIT;
                 p[unit] = match pickup.new_outputs[unit] {
                     Some(new) => new.factor * p[unit] + (1.0 - new.factor) * by_pickup,
                     None if *share == 0.0 && range.upper > 0.0 && is_inside => by_pickup,

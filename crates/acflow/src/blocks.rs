@@ -3,9 +3,11 @@
 use crate::PowerFlow;
 use crate::chord::Chord;
 use crate::kernel::{Kernel, LanePair, Workspace, rectangular};
-use crate::lane_newton::{LaneNewton, Scratch, Task};
+use crate::lane_newton::{LaneNewton, Scratch};
 use crate::lanes::LANES;
+use crate::losses::Sharing;
 use crate::switched_chord::SwitchedChord;
+use crate::task::Task;
 use ddsopf_grid::{Deviation, Deviations, Dispatch, Voltages};
 use std::sync::{Mutex, OnceLock};
 
@@ -24,6 +26,7 @@ pub(crate) struct Blocks<'a> {
     dispatch: &'a Dispatch,
     nominal: &'a Voltages,
     pub kernel: Kernel,
+    sharing: Option<Sharing<'a>>,
     method: Method<'a>,
     /// Those of the very samples that will be solved.
     pub shifts: Option<&'a Shifts>,
@@ -37,8 +40,8 @@ impl<'a> Blocks<'a> {
             true => Method::Chord(Chord::new(flow, dispatch, nominal)),
             false => Method::Newton(LaneNewton::new(flow, dispatch), OnceLock::new()),
         };
-        let kernel = Kernel::new(flow, dispatch, nominal);
-        Self { flow, dispatch, nominal, kernel, method, shifts: None, spares: Mutex::default() }
+        let (kernel, sharing) = (Kernel::new(flow, dispatch, nominal), Sharing::new(flow, dispatch, nominal));
+        Self { flow, dispatch, nominal, kernel, sharing, method, shifts: None, spares: Mutex::default() }
     }
 
     /// Solves block after block, and hands on its first sample's index and which of its samples converged.
@@ -55,8 +58,7 @@ impl<'a> Blocks<'a> {
             let block =
                 std::array::from_fn(|lane| if lane < used { samples.get(first + lane) } else { Deviation::NOMINAL });
             let shifts = self.shifts.map(|shifts| &shifts.0[first / LANES][..]);
-            let task = Task { kernel: &self.kernel, samples: &block, shifts, work: &mut work, scratch: &mut scratch };
-            let converged = self.solve(task, used);
+            let converged = self.solve(&block, shifts, used, (&mut work, &mut scratch));
             visit(first, &converged[..used], &work);
         }
         spares().push((work, scratch));
@@ -65,16 +67,21 @@ impl<'a> Blocks<'a> {
     /// The nominal scenario's solution.
     pub fn solve_nominal(&self) -> Option<Voltages> {
         let (work, scratch) = (&mut self.kernel.workspace(), &mut Scratch::default());
-        let task = Task { kernel: &self.kernel, samples: &[Deviation::NOMINAL; LANES], shifts: None, work, scratch };
-        self.solve(task, 1)[0].then(|| self.polar(work, 0))
+        self.solve(&[Deviation::NOMINAL; LANES], None, 1, (work, scratch))[0].then(|| self.polar(work, 0))
     }
 
     /// Each lane ends with finite voltages: its solution, or else the nominal ones.
-    fn solve(&self, task: Task<'_>, used: usize) -> [bool; LANES] {
-        let Task { kernel, samples, shifts, work, scratch } = task;
+    fn solve(
+        &self,
+        samples: &[Deviation<'_>; LANES],
+        shifts: Option<&[LanePair]>,
+        used: usize,
+        (work, scratch): (&mut Workspace, &mut Scratch),
+    ) -> [bool; LANES] {
+        let task = Task { kernel: &self.kernel, sharing: self.sharing.as_ref(), samples, shifts };
         let mut converged = match &self.method {
-            Method::Chord(chord) => chord.solve(kernel, samples, work),
-            Method::Newton(newton, chord) => newton.solve(chord.get(), Task { kernel, samples, shifts, work, scratch }),
+            Method::Chord(chord) => chord.solve(task, work),
+            Method::Newton(newton, chord) => newton.solve(chord.get(), task, work, scratch),
         };
         for lane in 0..LANES {
             if !converged[lane] || (lane < used && self.is_unstable(work, scratch, lane)) {
@@ -83,6 +90,9 @@ impl<'a> Blocks<'a> {
                     .flatten();
                 converged[lane] = solution.is_some();
                 self.store(solution.as_ref().unwrap_or(self.nominal), lane, work);
+                if let Some(sharing) = &self.sharing {
+                    sharing.store(&self.kernel, (lane, samples[lane]), solution, work);
+                }
             }
         }
         converged
@@ -92,7 +102,7 @@ impl<'a> Blocks<'a> {
     fn is_unstable(&self, work: &Workspace, scratch: &Scratch, lane: usize) -> bool {
         let Method::Newton(newton, chord) = &self.method else { return false };
         self.flow.must_be_stable
-            && !(chord.get().is_some() && newton.is_like_nominal(scratch, lane))
+            && !newton.is_surely_stable(scratch, lane, chord.get().is_some())
             && !self.flow.is_stable(self.dispatch, &self.polar(work, lane))
     }
 

@@ -1,10 +1,11 @@
 //! The chord iteration: all samples step with the nominal Jacobian's factors.
 
-use crate::kernel::{Kernel, Rows, Step, Workspace, turn};
+use crate::kernel::{Rows, Step, Workspace, turn};
 use crate::lanes::{LANES, Lanes, Wide};
 use crate::sparse::{Block, product};
+use crate::task::Task;
 use crate::{MISMATCH_TOLERANCE, PowerFlow};
-use ddsopf_grid::{Deviation, Dispatch, Voltages};
+use ddsopf_grid::{Dispatch, Voltages};
 use pulp::{Simd, WithSimd};
 
 const MAX_SWEEPS: usize = 40;
@@ -46,30 +47,26 @@ impl Chord {
     /// Solves a block, and tells for each lane whether it converged.
     ///
     /// A lane stops moving once it has converged, so its result does not depend on its neighbours.
-    pub fn solve(&self, kernel: &Kernel, samples: &[Deviation<'_>; LANES], work: &mut Workspace) -> [bool; LANES] {
-        struct Call<'a>(&'a Chord, &'a Kernel, &'a [Deviation<'a>; LANES], &'a mut Workspace);
+    pub fn solve(&self, task: Task<'_>, work: &mut Workspace) -> [bool; LANES] {
+        struct Call<'a>(&'a Chord, Task<'a>, &'a mut Workspace);
         impl WithSimd for Call<'_> {
             type Output = [bool; LANES];
             #[inline(always)]
             fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-                self.0.iterate(simd, self.1, self.2, self.3)
+                self.0.iterate(simd, self.1, self.2)
             }
         }
-        pulp::Arch::new().dispatch(Call(self, kernel, samples, work))
+        pulp::Arch::new().dispatch(Call(self, task, work))
     }
 
     #[inline(always)]
-    fn iterate<S: Simd>(
-        &self,
-        simd: S,
-        kernel: &Kernel,
-        samples: &[Deviation<'_>; LANES],
-        work: &mut Workspace,
-    ) -> [bool; LANES] {
-        kernel.start(simd, samples, work);
+    fn iterate<S: Simd>(&self, simd: S, task: Task<'_>, work: &mut Workspace) -> [bool; LANES] {
+        let kernel = task.kernel;
+        kernel.start(simd, task.samples, work);
         let (mut moving, mut converged) = ([1.0; LANES], [false; LANES]);
         let mut previous = [f64::INFINITY; LANES];
         for _ in 0..MAX_SWEEPS {
+            task.share_losses(|lane| moving[lane] == 1.0, work);
             self.step(simd, moving, work);
             let worst = kernel.mismatch(simd, work).0;
             for lane in 0..LANES {

@@ -54,6 +54,7 @@ pub(crate) struct Kernel {
     /// Each generator's set point and participation.
     pub units: Vec<(f64, f64)>,
     slack: SlackNode,
+    pub shares_losses: bool,
     source_rows: Vec<u32>,
     demand_rows: usize,
     per_mw: f64,
@@ -86,8 +87,11 @@ impl SlackNode {
 /// The state of one block of samples.
 pub(crate) struct Workspace {
     pub voltage: Vec<LanePair>,
-    /// The total active deviation.
+    /// The total that the units follow by their factors.
     pub total: Lanes,
+    /// Where losses are shared: by how much they have risen, and the reference bus's mismatch.
+    pub losses: Lanes,
+    pub surplus: Lanes,
     demand: Vec<LanePair>,
     pub step: Vec<Step>,
 }
@@ -96,7 +100,7 @@ impl Kernel {
     pub fn new(flow: &PowerFlow<'_>, dispatch: &Dispatch, nominal: &Voltages) -> Self {
         let (network, pattern) = (flow.network, &flow.pattern);
         let size = pattern.size();
-        let targets = flow.net_injections(dispatch, Deviation::NOMINAL);
+        let targets = flow.net_injections(dispatch, Deviation::NOMINAL, &flow.scheduled(dispatch, Deviation::NOMINAL));
         let node = |&bus: &usize| Node {
             target: targets[bus],
             solved: [f64::from(bus != network.slack), f64::from(!dispatch.holds_voltage[bus])],
@@ -130,6 +134,7 @@ impl Kernel {
             nominal: pattern.bus_at.iter().map(|&bus| rectangular(nominal, bus)).collect(),
             units: dispatch.p.iter().copied().zip(dispatch.participation.iter().copied()).collect(),
             slack: SlackNode::new(flow, dispatch),
+            shares_losses: flow.shares_losses(),
             source_rows: network.sources.iter().map(|&bus| nodes[pattern.position_of[bus]].demand_row).collect(),
             nodes,
             demand_rows: demand_rows as usize,
@@ -137,11 +142,27 @@ impl Kernel {
         }
     }
 
+    /// Lets any bus [`draw`](Self::draw) more.
+    pub fn with_demand_everywhere(mut self, flow: &PowerFlow<'_>) -> Self {
+        (0..).zip(&mut self.nodes).for_each(|(row, node)| node.demand_row = row);
+        self.source_rows = flow.network.sources.iter().map(|&bus| flow.pattern.position_of[bus] as u32).collect();
+        Self { demand_rows: self.nodes.len(), ..self }
+    }
+
+    /// Adds to what a bus draws in one lane. It must have a source, or a generator that picks up.
+    #[inline(always)]
+    pub fn draw(&self, row: usize, lane: usize, more: [f64; 2], work: &mut Workspace) {
+        let [p, q] = &mut work.demand[self.nodes[row].demand_row as usize];
+        p.0[lane] += more[0];
+        q.0[lane] += more[1];
+    }
+
     pub fn workspace(&self) -> Workspace {
         let zeros = |rows| vec![LanePair::default(); rows];
         let size = self.nodes.len();
         let step = vec![Step::default(); size];
-        Workspace { voltage: zeros(size), total: Lanes::default(), demand: zeros(self.demand_rows), step }
+        let [total, losses, surplus] = [Lanes::default(); 3];
+        Workspace { voltage: zeros(size), total, losses, surplus, demand: zeros(self.demand_rows), step }
     }
 
     /// Loads the samples. At the nominal voltages the mismatch is the deviation itself.
@@ -159,7 +180,7 @@ impl Kernel {
         for [p, _] in &work.demand {
             total = total + Wide::new(simd, *p);
         }
-        work.total = total.1;
+        (work.total, work.losses) = (total.1, Lanes::default());
         for (row, node) in self.nodes.iter().enumerate() {
             let [p, q] = Wide::pair(simd, work.demand[node.demand_row as usize]);
             work.step[row] =
@@ -169,6 +190,8 @@ impl Kernel {
                 ddsopf_lanes::Lanes([self.nominal[row][1]; LANES]),
             ];
         }
+        let slack = &self.nodes[self.slack.row];
+        work.surplus = (total * slack.participation - work.demand[slack.demand_row as usize][0]).1;
     }
 
     /// After `start`: takes the errors that an outage has lost off their buses. They still count in the total.
@@ -196,7 +219,7 @@ impl Kernel {
                 let bus = network.generators[unit].bus;
                 if !flow.balancing.includes(network, unit) {
                     let more = output - nominal[unit] - dispatch.participation[unit] * work.total.0[lane];
-                    work.demand[self.nodes[flow.pattern.position_of[bus]].demand_row as usize][0].0[lane] -= more;
+                    self.draw(flow.pattern.position_of[bus], lane, [-more, 0.0], work);
                 }
             }
         }
@@ -214,12 +237,20 @@ impl Kernel {
             worst = worst.max(p.abs().max(q.abs()));
             sum = sum + (p + q);
         }
+        if self.shares_losses {
+            let (node, [p, _]) = (&self.nodes[self.slack.row], self.net_output(simd, self.slack.row, work));
+            let surplus = Wide::new(simd, work.total) * node.participation + node.target[0] - p;
+            (work.surplus, worst, sum) = (surplus.1, worst.max(surplus.abs()), sum + surplus);
+        }
         (worst + sum * 0.0).1
     }
 
-    /// What the balancing generators make.
+    /// The value of [`Quantity::Slack`](ddsopf_grid::Quantity::Slack).
     #[inline(always)]
     pub fn slack_output<S: Simd>(&self, simd: S, work: &Workspace) -> Wide<S> {
+        if self.shares_losses {
+            return Wide::new(simd, work.losses);
+        }
         let SlackNode { row, offset, participation } = self.slack;
         self.net_output(simd, row, work)[0] + offset - Wide::new(simd, work.total) * participation
     }

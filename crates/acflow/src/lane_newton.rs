@@ -3,14 +3,16 @@
 //! Samples that switch different buses can share no factor. So each step factors anew, in all lanes together. The right
 //! side is reduced along with the rows, and only the upper factor is kept.
 
-use crate::kernel::{Kernel, LanePair, Step, Workspace, turn};
+use crate::kernel::{Kernel, Step, Workspace, turn};
 use crate::lanes::{LANES, Lanes, Wide};
+use crate::openings::Openings;
 use crate::sparse::Pattern;
 use crate::stations::{self, Station, magnitudes};
 use crate::switched_chord::{SwitchedChord, Toggled};
 use crate::switching::Mode;
+use crate::task::Task;
 use crate::{MISMATCH_TOLERANCE, PowerFlow};
-use ddsopf_grid::{Deviation, Dispatch};
+use ddsopf_grid::Dispatch;
 use pulp::{Simd, WithSimd};
 
 const MOST_STEPS: usize = 16;
@@ -29,14 +31,18 @@ pub(crate) struct LaneNewton<'a> {
     pub stations: Vec<Station>,
     /// Where each row begins in `Scratch::upper`.
     upper_starts: Vec<u32>,
+    /// How many pivots are negative in a stable solution, where that is known.
+    pub stable_pivots: Option<u32>,
 }
 
 #[derive(Default)]
 pub(crate) struct Scratch {
     modes: Vec<[Mode; LANES]>,
     toggled: [Toggled; LANES],
-    /// For each lane, whether it took a step with a Jacobian of its own.
-    has_stepped: [bool; LANES],
+    /// The branches that single lanes have lost.
+    pub openings: Openings,
+    /// For each lane that took a step with a Jacobian of its own, how many pivots of the last were negative.
+    negative_pivots: [Option<u32>; LANES],
     /// For each row: 1 where its second equation is the reactive balance, and 0 where it is the held voltage.
     is_balanced: Vec<Single>,
     voltage: Vec<Step>,
@@ -46,58 +52,62 @@ pub(crate) struct Scratch {
     place_of: Vec<u32>,
 }
 
-/// One block's work.
-pub(crate) struct Task<'a> {
-    pub kernel: &'a Kernel,
-    pub samples: &'a [Deviation<'a>; LANES],
-    /// What each sample multiplies each nominal voltage by, as a first guess.
-    pub shifts: Option<&'a [LanePair]>,
-    pub work: &'a mut Workspace,
-    pub scratch: &'a mut Scratch,
-}
-
 impl<'a> LaneNewton<'a> {
     pub fn new(flow: &'a PowerFlow<'a>, dispatch: &'a Dispatch) -> Self {
         let pattern = &flow.pattern;
         let mut upper_starts = vec![0];
         (0..pattern.size()).for_each(|row| upper_starts.push(upper_starts[row] + pattern.upper(row).len() as u32));
-        Self { flow, dispatch, stations: Station::all(flow, dispatch), upper_starts }
+        let stable_pivots = (!flow.has_negative_reactance()).then_some(0);
+        Self { flow, dispatch, stations: Station::all(flow, dispatch), upper_starts, stable_pivots }
     }
 
     /// Solves a block, and tells for each lane whether it converged. A lane stops moving once it has.
     /// With a `chord`, Newton's method takes only the lanes that this leaves.
-    pub fn solve(&self, chord: Option<&SwitchedChord>, task: Task<'_>) -> [bool; LANES] {
-        struct Call<'a, 'b>(&'a LaneNewton<'a>, Task<'b>, Option<&'a SwitchedChord>);
-        impl WithSimd for Call<'_, '_> {
+    pub fn solve(
+        &self,
+        chord: Option<&SwitchedChord>,
+        task: Task<'_>,
+        work: &mut Workspace,
+        scratch: &mut Scratch,
+    ) -> [bool; LANES] {
+        struct Call<'a>(&'a LaneNewton<'a>, Option<&'a SwitchedChord>, Task<'a>, &'a mut Workspace, &'a mut Scratch);
+        impl WithSimd for Call<'_> {
             type Output = [bool; LANES];
             #[inline(always)]
-            fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
-                self.0.start(simd, &mut self.1);
-                if let Some(chord) = self.2 {
-                    let Task { kernel, work, scratch: Scratch { modes, is_balanced, toggled, .. }, .. } = &mut self.1;
-                    if chord.iterate(simd, (kernel, &self.0.stations), (modes, is_balanced), toggled, work) {
+            fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+                let Self(newton, chord, task, work, scratch) = self;
+                newton.start(simd, task, work, scratch);
+                if let Some(chord) = chord {
+                    let Scratch { modes, is_balanced, toggled, .. } = scratch;
+                    if chord.iterate(simd, (task, &newton.stations), (modes, is_balanced), toggled, work) {
                         return [true; LANES];
                     }
                 }
-                self.0.iterate(simd, self.1)
+                newton.iterate(simd, task, work, scratch)
             }
         }
-        pulp::Arch::new().dispatch(Call(self, task, chord))
+        pulp::Arch::new().dispatch(Call(self, chord, task, work, scratch))
     }
 
-    /// Whether a lane's solution is sure to be stable if the chord's nominal point is. A chord converges only to a
-    /// solution whose Jacobian's determinant has the sign of its own.
-    pub fn is_like_nominal(&self, scratch: &Scratch, lane: usize) -> bool {
-        let holds_a_voltage = self.dispatch.holds_voltage[self.flow.network.slack]
-            || self.stations.is_empty()
-            || scratch.modes.iter().any(|modes| modes[lane] == Mode::Holding);
-        holds_a_voltage && !scratch.has_stepped[lane]
+    /// Whether a lane's solution is sure to be stable. Its own last Jacobian shows that. And a chord converges only to a
+    /// solution whose Jacobian's determinant has the sign of its own, at a nominal point that is stable.
+    pub fn is_surely_stable(&self, scratch: &Scratch, lane: usize, had_chord: bool) -> bool {
+        let slack = self.flow.network.slack;
+        let holds_a_voltage = match self.stations.is_empty() {
+            true => self.dispatch.holds_voltage.contains(&true),
+            false => {
+                (self.dispatch.holds_voltage[slack] && !self.flow.switches(self.dispatch, slack))
+                    || scratch.modes.iter().any(|modes| modes[lane] == Mode::Holding)
+            }
+        };
+        holds_a_voltage && scratch.negative_pivots[lane].map_or(had_chord, |count| self.stable_pivots == Some(count))
     }
 
     #[inline(always)]
-    fn start<S: Simd>(&self, simd: S, Task { kernel, samples, shifts, work, scratch }: &mut Task<'_>) {
+    fn start<S: Simd>(&self, simd: S, task: Task<'_>, work: &mut Workspace, scratch: &mut Scratch) {
+        let Task { kernel, samples, shifts, .. } = task;
         kernel.start(simd, samples, work);
-        scratch.has_stepped = [false; LANES];
+        scratch.negative_pivots = [None; LANES];
         if let Some(pickup) = self.flow.pickup {
             kernel.remove_lost_errors(pickup, samples, work);
             kernel.add_pickup(self.flow, self.dispatch, samples, work);
@@ -124,13 +134,14 @@ impl<'a> LaneNewton<'a> {
     }
 
     #[inline(always)]
-    fn iterate<S: Simd>(&self, simd: S, Task { kernel, work, scratch, .. }: Task<'_>) -> [bool; LANES] {
-        let size = kernel.nodes.len();
+    fn iterate<S: Simd>(&self, simd: S, task: Task<'_>, work: &mut Workspace, scratch: &mut Scratch) -> [bool; LANES] {
+        let (kernel, size) = (task.kernel, task.kernel.nodes.len());
         scratch.upper.resize(self.upper_starts[size] as usize, Block::default());
         scratch.voltage.resize(size, Step::default());
         scratch.place_of.resize(size, 0);
         let (mut moving, mut converged) = ([true; LANES], [false; LANES]);
         for steps in 0..=MOST_STEPS {
+            scratch.openings.cancel_flows(kernel, work);
             let mut worst = kernel.mismatch(simd, work).0;
             stations::switch(
                 simd,
@@ -142,7 +153,6 @@ impl<'a> LaneNewton<'a> {
             for lane in 0..LANES {
                 converged[lane] |= moving[lane] && worst[lane] <= MISMATCH_TOLERANCE;
                 moving[lane] &= !converged[lane] && worst[lane] < LOST;
-                scratch.has_stepped[lane] |= moving[lane];
             }
             if moving == [false; LANES] || steps == MOST_STEPS {
                 break;
@@ -150,7 +160,11 @@ impl<'a> LaneNewton<'a> {
             for (single, &voltage) in scratch.voltage.iter_mut().zip(&work.voltage) {
                 *single = [Wide::new(simd, voltage[0]).narrow(), Wide::new(simd, voltage[1]).narrow()];
             }
-            self.eliminate(kernel, &mut work.step, scratch);
+            task.share_losses(|lane| moving[lane], work);
+            let negative_pivots = self.eliminate(kernel, &mut work.step, scratch);
+            for lane in (0..LANES).filter(|&lane| moving[lane]) {
+                scratch.negative_pivots[lane] = Some(negative_pivots[lane]);
+            }
             self.substitute(&mut work.step, &scratch.upper);
             for (voltage, &[angle, stretch]) in work.voltage.iter_mut().zip(&work.step) {
                 let (half, stretch) = (bounded(angle * Single::all(0.5), moving), bounded(stretch, moving));
@@ -160,16 +174,26 @@ impl<'a> LaneNewton<'a> {
         converged
     }
 
-    /// Reduces the Jacobian and the mismatches in `step` to an upper triangle with a unit diagonal.
+    /// Reduces the Jacobian and the mismatches in `step` to an upper triangle with a unit diagonal. Returns how many
+    /// pivots have no positive determinant.
     #[inline(always)]
-    fn eliminate(&self, kernel: &Kernel, step: &mut [Step], scratch: &mut Scratch) {
+    fn eliminate(&self, kernel: &Kernel, step: &mut [Step], scratch: &mut Scratch) -> [u32; LANES] {
         let pattern: &Pattern = &self.flow.pattern;
+        let (mut positive_pivots, mut opened) = ([0; LANES], 0);
         for row in 0..pattern.size() {
             let (columns, diagonal) = (&pattern.columns[pattern.row(row)], pattern.lower(row).len());
             scratch.row.clear();
             scratch.row.resize(columns.len(), Block::default());
             (0..).zip(columns).for_each(|(place, &column)| scratch.place_of[column as usize] = place);
             jacobian_row(kernel, row, diagonal, scratch);
+            while let Some(end) = scratch.openings.ends.get(opened).filter(|end| end.row == row) {
+                let is_solved = [kernel.nodes[row].solved[0] as f32, scratch.is_balanced[row].0[end.lane]];
+                let places = [diagonal, scratch.place_of[end.far] as usize];
+                for (place, block) in places.into_iter().zip(end.jacobian(&scratch.voltage)) {
+                    (0..4).for_each(|k| scratch.row[place][k].0[end.lane] -= is_solved[k / 2] * block[k]);
+                }
+                opened += 1;
+            }
 
             let (blocks, place_of, mut right) = (&mut scratch.row[..], &scratch.place_of[..], step[row]);
             for (at, &earlier) in columns[..diagonal].iter().enumerate() {
@@ -182,7 +206,8 @@ impl<'a> LaneNewton<'a> {
                 }
                 right = less(right, apply(multiplier, step[earlier]));
             }
-            let inverse = inverse(blocks[diagonal]);
+            let (inverse, determinant) = inverse(blocks[diagonal]);
+            (0..LANES).for_each(|lane| positive_pivots[lane] += u32::from(determinant.0[lane] > 0.0));
             for (kept, &block) in
                 scratch.upper[self.upper_starts[row] as usize..].iter_mut().zip(&blocks[diagonal + 1..])
             {
@@ -190,6 +215,7 @@ impl<'a> LaneNewton<'a> {
             }
             step[row] = apply(inverse, right);
         }
+        positive_pivots.map(|count| pattern.size() as u32 - count)
     }
 
     #[inline(always)]
@@ -265,9 +291,11 @@ fn less([a, b]: Step, [x, y]: Step) -> Step {
     [a - x, b - y]
 }
 
+/// With the determinant.
 #[inline(always)]
-fn inverse([a, b, c, d]: Block) -> Block {
-    let scale = Single::all(1.0) / (a * d - b * c);
+fn inverse([a, b, c, d]: Block) -> (Block, Single) {
+    let determinant = a * d - b * c;
+    let scale = Single::all(1.0) / determinant;
     let negated = Single::default() - scale;
-    [d * scale, b * negated, c * negated, a * scale]
+    ([d * scale, b * negated, c * negated, a * scale], determinant)
 }

@@ -28,25 +28,35 @@ mod batch;
 mod blocks;
 mod chord;
 mod control_slopes;
+mod glance;
 mod kernel;
 mod lane_newton;
 mod lanes;
+mod losses;
 mod measure;
 mod nearness;
 mod newton;
+mod openings;
 mod outages;
+mod power_flow;
+mod schedule;
+mod solution;
 mod sparse;
 mod stability;
 mod starts;
 mod stations;
 mod switched_chord;
 mod switching;
+mod task;
 
 pub use adjoint::{Adjoint, Gradient};
 pub use batch::{Batch, Outcome, Ranked, Survey};
+#[doc(hidden)]
+pub use glance::Reading;
 pub use nearness::Room;
-pub use newton::{PowerFlow, Solution};
 pub use outages::{After, Outages};
+pub use power_flow::PowerFlow;
+pub use solution::Solution;
 
 /// A power flow has converged when no bus has a larger mismatch, in p.u.
 pub const MISMATCH_TOLERANCE: f64 = 1e-8;

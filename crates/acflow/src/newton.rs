@@ -1,182 +1,30 @@
 //! The plain path: Newton's method in polar form, one sample at a time.
 
-use crate::MISMATCH_TOLERANCE;
-use crate::sparse::{Block, Factors, Pair, Pattern};
+use crate::sparse::{Block, Factors, Pair};
 use crate::switching::{self, Mode};
-use ddsopf_grid::{
-    Balancing, Cap, Contingency, Deviation, Deviations, Dispatch, Limit, Network, Pickup, Positioned, Quantity, Rated,
-    SetPoints, Voltages,
-};
-use std::borrow::Cow;
-use std::f64::consts::TAU;
-use std::sync::Arc;
+use crate::{MISMATCH_TOLERANCE, PowerFlow};
+use ddsopf_grid::{Deviation, Dispatch, Voltages};
 
 const MAX_ITERATIONS: usize = 30;
 const MAX_HALVINGS: usize = 6;
 
-/// A network made ready for power flows.
-pub struct PowerFlow<'a> {
-    pub(crate) network: &'a Network,
-    pub(crate) pattern: Arc<Pattern>,
-    limits: Cow<'a, [Limit]>,
-    /// For each branch end, the entry that couples its near bus to its far bus.
-    pub(crate) couplings: Arc<[[usize; 2]]>,
-    /// Whether a bus at a reactive limit gives up its voltage.
-    pub(crate) is_switching: bool,
-    /// `None` in the intact grid.
-    pub(crate) contingency: Option<&'a Contingency>,
-    /// Whether a solution counts only if it [is stable](Self::is_stable).
-    pub(crate) must_be_stable: bool,
-    pub(crate) pickup: Option<&'a Pickup>,
-    rated: Rated,
-    pub(crate) balancing: Balancing,
-    caps: &'a [Cap],
-    pub(crate) positioned: Option<&'a Positioned>,
+/// A point on the way to a solution.
+struct Iterate {
+    voltages: Voltages,
+    /// The rise in losses that the units share, and each one's share of more.
+    losses: f64,
+    shares: Vec<f64>,
+    /// By position, and zero for the equations that a set point replaces.
+    mismatch: Vec<Pair>,
 }
 
-/// The state of the grid in one scenario.
-pub struct Solution<'a> {
-    network: &'a Network,
-    pub voltages: Voltages,
-    /// What each bus's generators make, in P and Q.
-    generation: Vec<Pair>,
-    scheduled: Vec<f64>,
-    rated: Rated,
-    balancing: Balancing,
+impl Iterate {
+    fn norm(&self) -> f64 {
+        self.mismatch.iter().flatten().map(|value| value * value).sum()
+    }
 }
 
-impl<'a> PowerFlow<'a> {
-    pub fn new(network: &'a Network) -> Self {
-        let pattern = Pattern::new(network);
-        let couplings = network.branches.iter().map(|line| line.ends.map(|end| pattern.entry(end.near, end.far)));
-        let (couplings, limits) = (couplings.collect(), network.limits().into());
-        Self {
-            network,
-            couplings,
-            pattern: pattern.into(),
-            limits,
-            is_switching: false,
-            contingency: None,
-            must_be_stable: false,
-            pickup: None,
-            rated: Rated::Power,
-            balancing: Balancing::SlackBus,
-            caps: &[],
-            positioned: None,
-        }
-    }
-
-    /// Says what the branches' ratings bound, which is their apparent power by default.
-    pub fn with_ratings_of(self, rated: Rated) -> Self {
-        Self { rated, ..self }
-    }
-
-    pub fn rated(&self) -> Rated {
-        self.rated
-    }
-
-    /// This changes the list of limits.
-    #[doc(hidden)]
-    pub fn with_balancing(self, balancing: Balancing) -> Self {
-        Self { balancing, limits: balancing.limits(self.network).into(), ..self }
-    }
-
-    #[doc(hidden)]
-    pub fn balancing(&self) -> Balancing {
-        self.balancing
-    }
-
-    /// Lets each bus but the slack hold its voltage only until its reactive output reaches a limit (V1).
-    pub fn with_switching(self, is_switching: bool) -> Self {
-        Self { is_switching, ..self }
-    }
-
-    /// The same under the caps and at the positions of these set points. It still takes the errors of what is available.
-    #[doc(hidden)]
-    pub fn at(self, set_points: &'a SetPoints) -> Self {
-        let positioned = set_points.positioned.as_deref();
-        let network = positioned.map_or(self.network, |positioned| &positioned.network);
-        Self { network, positioned, caps: &set_points.caps, ..self }
-    }
-
-    /// A copy that costs next to nothing.
-    #[doc(hidden)]
-    pub fn view(&self) -> PowerFlow<'_> {
-        PowerFlow {
-            pattern: self.pattern.clone(),
-            limits: self.limits[..].into(),
-            couplings: self.couplings.clone(),
-            ..*self
-        }
-    }
-
-    /// The active errors that the grid sees, once the plants are capped (K1).
-    pub(crate) fn capped<'d>(&self, deviation: Deviation<'d>) -> Cow<'d, [f64]> {
-        let mut dp_mw = Cow::Borrowed(deviation.dp_mw);
-        self.caps.iter().for_each(|cap| cap.limit_error(dp_mw.to_mut(), self.network.base_mva));
-        dp_mw
-    }
-
-    pub(crate) fn all_capped<'d>(&self, samples: &'d Deviations) -> Cow<'d, Deviations> {
-        if self.caps.is_empty() {
-            return Cow::Borrowed(samples);
-        }
-        let mut capped = Deviations::new(samples.sources());
-        samples.iter().for_each(|sample| capped.push(Deviation { dp_mw: &self.capped(sample), ..sample }));
-        Cow::Owned(capped)
-    }
-
-    /// The total that the generators make up, once the plants are capped.
-    #[doc(hidden)]
-    pub fn total_mw(&self, deviation: Deviation<'_>) -> f64 {
-        self.capped(deviation).iter().sum()
-    }
-
-    /// What the caps hold back.
-    #[doc(hidden)]
-    pub fn curtailed_mw(&self, deviation: Deviation<'_>) -> f64 {
-        let base_mva = self.network.base_mva;
-        self.caps.iter().fold(0.0, |sum, cap| sum + cap.curtailed(deviation.dp_mw, base_mva) * base_mva)
-    }
-
-    /// The same on the grid after an outage, which has the same pattern.
-    pub(crate) fn on<'b>(&'b self, contingency: &'b Contingency, is_switching: bool) -> PowerFlow<'b> {
-        PowerFlow {
-            network: &contingency.network,
-            limits: contingency.limits[..].into(),
-            is_switching,
-            contingency: Some(contingency),
-            must_be_stable: contingency.must_be_stable,
-            pickup: contingency.pickup.as_ref(),
-            balancing: contingency.balancing,
-            ..self.view()
-        }
-    }
-
-    pub fn is_switching(&self) -> bool {
-        self.is_switching
-    }
-
-    /// Whether this bus gives up its voltage at a reactive limit.
-    pub fn switches(&self, dispatch: &Dispatch, bus: usize) -> bool {
-        self.is_switching && dispatch.holds_voltage[bus] && bus != self.network.slack
-    }
-
-    /// Whether a limit can be broken. A bus that switches rests on its reactive limits, and some limits do not apply
-    /// after an outage.
-    pub fn applies(&self, dispatch: &Dispatch, limit: &Limit) -> bool {
-        limit.bound.is_finite() && !matches!(limit.quantity, Quantity::Reactive(bus) if self.switches(dispatch, bus))
-    }
-
-    pub fn network(&self) -> &'a Network {
-        self.network
-    }
-
-    /// The network's [limits](Network::limits).
-    pub fn limits(&self) -> &[Limit] {
-        &self.limits
-    }
-
+impl PowerFlow<'_> {
     /// Solves one scenario from `start`, or returns `None` if Newton's method does not converge. After an outage, a
     /// solution in which no bus holds a voltage, or on the unstable branch, counts as none.
     pub fn newton(&self, dispatch: &Dispatch, deviation: Deviation<'_>, start: &Voltages) -> Option<Voltages> {
@@ -228,48 +76,75 @@ impl<'a> PowerFlow<'a> {
     }
 
     fn with_fixed_roles(&self, dispatch: &Dispatch, deviation: Deviation<'_>, start: &Voltages) -> Option<Voltages> {
-        let (targets, mut voltages) =
-            (self.net_injections(dispatch, deviation), at_set_points(dispatch, start.clone()));
-        let norm = |mismatch: &[Pair]| mismatch.iter().flatten().map(|value| value * value).sum::<f64>();
-        let mut mismatch = self.mismatch(dispatch, &targets, &voltages);
+        let mut now = self.iterate(dispatch, deviation, at_set_points(dispatch, start.clone()), 0.0);
         for _ in 0..MAX_ITERATIONS {
-            if mismatch.iter().flatten().all(|value| value.abs() <= MISMATCH_TOLERANCE) {
-                return voltages.magnitude.iter().all(|&v| v > 0.0).then_some(voltages);
+            if now.mismatch.iter().flatten().all(|value| value.abs() <= MISMATCH_TOLERANCE) {
+                return now.voltages.magnitude.iter().all(|&v| v > 0.0).then_some(now.voltages);
             }
-            let step = self.factor(dispatch, &voltages).solve(&mismatch, false);
-            let before = norm(&mismatch);
-            (voltages, mismatch) = (0..=MAX_HALVINGS as i32).find_map(|halvings| {
+            let (step, more_losses) = self.step(dispatch, &now);
+            now = (0..=MAX_HALVINGS as i32).find_map(|halvings| {
                 let length = 0.5_f64.powi(halvings);
-                let mut trial = voltages.clone();
+                let mut voltages = now.voltages.clone();
                 for (&bus, change) in self.pattern.bus_at.iter().zip(&step) {
-                    trial.angle[bus] += length * change[0];
-                    trial.magnitude[bus] += length * change[1];
+                    voltages.angle[bus] += length * change[0];
+                    voltages.magnitude[bus] += length * change[1];
                 }
-                let after = self.mismatch(dispatch, &targets, &trial);
-                (norm(&after) < before).then_some((trial, after))
+                let trial = self.iterate(dispatch, deviation, voltages, now.losses + length * more_losses);
+                (trial.norm() < now.norm()).then_some(trial)
             })?;
         }
         None
     }
 
-    /// Everything that follows from a scenario's voltages.
-    pub fn solution(&self, dispatch: &Dispatch, deviation: Deviation<'_>, voltages: Voltages) -> Solution<'a> {
-        self.solution_of_capped(dispatch, Deviation { dp_mw: &self.capped(deviation), ..deviation }, voltages)
+    fn iterate(&self, dispatch: &Dispatch, deviation: Deviation<'_>, voltages: Voltages, losses: f64) -> Iterate {
+        let schedule = self.schedule(dispatch, deviation, losses);
+        let (targets, actual) =
+            (self.net_injections(dispatch, deviation, &schedule.outputs), self.injections(&voltages));
+        let at = |&bus: &usize| {
+            let is_free = [bus == self.network.slack && !self.shares_losses(), dispatch.holds_voltage[bus]];
+            [0, 1].map(|k| if is_free[k] { 0.0 } else { targets[bus][k] - actual[bus][k] })
+        };
+        Iterate { mismatch: self.pattern.bus_at.iter().map(at).collect(), voltages, losses, shares: schedule.shares }
     }
 
-    fn solution_of_capped(&self, dispatch: &Dispatch, deviation: Deviation<'_>, voltages: Voltages) -> Solution<'a> {
-        let mut generation = self.injections(&voltages);
-        for (made, demand) in generation.iter_mut().zip(self.demand(deviation)) {
-            *made = [made[0] + demand[0], made[1] + demand[1]];
+    /// Newton's step in the voltages, by position, and in the losses that are shared.
+    fn step(&self, dispatch: &Dispatch, now: &Iterate) -> (Vec<Pair>, f64) {
+        let factors = self.factor(dispatch, &now.voltages);
+        if !self.shares_losses() {
+            return (factors.solve(&now.mismatch, false), 0.0);
         }
-        Solution {
-            network: self.network,
-            voltages,
-            generation,
-            scheduled: self.scheduled(dispatch, deviation),
-            rated: self.rated,
-            balancing: self.balancing,
+        let delivered = self.delivery_factors(&dispatch.holds_voltage, &now.voltages, &factors);
+        let rows = || self.network.generators.iter().map(|unit| self.pattern.position_of[unit.bus]).zip(&now.shares);
+        let surplus: f64 = delivered.iter().zip(&now.mismatch).map(|(by, at)| by[0] * at[0] + by[1] * at[1]).sum();
+        let more_losses = -surplus / rows().map(|(row, share)| delivered[row][0] * share).sum::<f64>();
+        // Where no unit has room, the step still shows whether the losses fall by themselves.
+        let more_losses = if more_losses.is_finite() { more_losses } else { -surplus };
+        let mut mismatch = now.mismatch.clone();
+        rows().for_each(|(row, share)| mismatch[row][0] += share * more_losses);
+        mismatch[self.pattern.position_of[self.network.slack]][0] = 0.0;
+        (factors.solve(&mismatch, false), more_losses)
+    }
+
+    /// By position: how much of the P and the Q that a bus feeds in arrives at the reference bus as P.
+    pub(crate) fn delivery_factors(
+        &self,
+        holds_voltage: &[bool],
+        voltages: &Voltages,
+        factors: &Factors<'_>,
+    ) -> Vec<Pair> {
+        let (pattern, reference) = (&self.pattern, self.pattern.position_of[self.network.slack]);
+        let (jacobian, mut by_state) = (self.jacobian(voltages), vec![Pair::default(); pattern.size()]);
+        for entry in pattern.row(reference) {
+            by_state[pattern.columns[entry] as usize] = [-jacobian[entry][0], -jacobian[entry][1]];
         }
+        let mut delivered = factors.solve(&by_state, true);
+        delivered[reference][0] = 1.0;
+        delivered
+            .iter_mut()
+            .zip(&pattern.bus_at)
+            .filter(|(_, bus)| holds_voltage[**bus])
+            .for_each(|(by, _)| by[1] = 0.0);
+        delivered
     }
 
     /// The factored Jacobian of the mismatches by angle and magnitude.
@@ -310,71 +185,6 @@ impl<'a> PowerFlow<'a> {
             }
         }
     }
-
-    /// Generation less demand at each bus, as far as the set points fix it.
-    pub(crate) fn net_injections(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> Vec<Pair> {
-        let demand = self.demand(deviation).into_iter().zip(&dispatch.q);
-        let mut net: Vec<Pair> = demand.map(|(demand, q)| [-demand[0], q - demand[1]]).collect();
-        for (unit, p) in self.network.generators.iter().zip(self.scheduled(dispatch, deviation)) {
-            net[unit.bus][0] += p;
-        }
-        net
-    }
-
-    pub(crate) fn scheduled(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> Vec<f64> {
-        self.scheduled_with_pickup(dispatch, deviation).0
-    }
-
-    /// Each generator's output, and after the loss of one, each other's share of any further loss.
-    pub(crate) fn scheduled_with_pickup(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> (Vec<f64>, Vec<f64>) {
-        let mut outputs = self.with_recourse(dispatch, deviation);
-        let shares = self.pickup.map_or(Vec::new(), |pickup| pickup.apply(self.network, deviation, &mut outputs));
-        (outputs, shares)
-    }
-
-    /// Each generator's output before any outage (R1).
-    pub(crate) fn with_recourse(&self, dispatch: &Dispatch, deviation: Deviation<'_>) -> Vec<f64> {
-        let total = deviation.total_mw() / self.network.base_mva;
-        dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect()
-    }
-
-    /// The share of a source's error that an outage has left.
-    pub(crate) fn error_share(&self, source: usize) -> f64 {
-        self.pickup.map_or(1.0, |pickup| pickup.error_shares[source])
-    }
-
-    fn demand(&self, deviation: Deviation<'_>) -> Vec<Pair> {
-        let network = self.network;
-        let mut demand: Vec<Pair> = network.buses.iter().map(|bus| [bus.p_demand, bus.q_demand]).collect();
-        let errors = network.sources.iter().zip(deviation.dp_mw).zip(deviation.dq_mvar).enumerate();
-        for (source, ((&bus, dp), dq)) in errors {
-            let [dp, dq] = [dp, dq].map(|error| error * self.error_share(source));
-            demand[bus] = [demand[bus][0] + dp / network.base_mva, demand[bus][1] + dq / network.base_mva];
-        }
-        demand
-    }
-
-    /// The power that leaves each bus through its branches and shunt (B3).
-    fn injections(&self, voltages: &Voltages) -> Vec<Pair> {
-        let buses = self.network.buses.iter().zip(&voltages.magnitude);
-        let mut total: Vec<Pair> = buses.map(|(bus, v)| [bus.g_shunt * v * v, -bus.b_shunt * v * v]).collect();
-        for line in &self.network.branches {
-            for (end, flow) in line.ends.iter().zip(line.flows_at(voltages)) {
-                total[end.near] = [total[end.near][0] + flow.p, total[end.near][1] + flow.q];
-            }
-        }
-        total
-    }
-
-    /// The mismatches by position, zero for the equations that are pinned.
-    fn mismatch(&self, dispatch: &Dispatch, targets: &[Pair], voltages: &Voltages) -> Vec<Pair> {
-        let actual = self.injections(voltages);
-        let at = |&bus: &usize| {
-            let pinned = [bus == self.network.slack, dispatch.holds_voltage[bus]];
-            [0, 1].map(|k| if pinned[k] { 0.0 } else { targets[bus][k] - actual[bus][k] })
-        };
-        self.pattern.bus_at.iter().map(at).collect()
-    }
 }
 
 pub(crate) fn at_set_points(dispatch: &Dispatch, mut voltages: Voltages) -> Voltages {
@@ -382,26 +192,4 @@ pub(crate) fn at_set_points(dispatch: &Dispatch, mut voltages: Voltages) -> Volt
         voltages.magnitude[bus] = dispatch.v[bus];
     }
     voltages
-}
-
-impl Solution<'_> {
-    /// A quantity's value, in p.u. or radians.
-    pub fn value(&self, quantity: Quantity) -> f64 {
-        match quantity {
-            Quantity::Voltage(bus) => self.voltages.magnitude[bus],
-            Quantity::Reactive(bus) => self.generation[bus][1],
-            Quantity::Active(unit) => self.scheduled[unit],
-            Quantity::Slack => {
-                let others = self.balancing.neighbours(self.network).map(|unit| self.scheduled[unit]);
-                others.fold(self.generation[self.network.slack][0], |rest, output| rest - output)
-            }
-            Quantity::Flow(line, end) => {
-                self.rated.value(&self.network.branches[line].flows_at(&self.voltages)[end as usize])
-            }
-            Quantity::Angle(line) => {
-                let angle = self.network.branches[line].angle_at(&self.voltages);
-                angle - TAU * (angle / TAU).round()
-            }
-        }
-    }
 }

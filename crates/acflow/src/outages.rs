@@ -21,7 +21,7 @@ pub struct Outages<'a> {
     /// At other positions, the flow has a list of its own.
     list: &'a [Outage],
     emergency: &'a [f64],
-    is_switching: bool,
+    pub(crate) is_switching: bool,
 }
 
 /// The grid after an outage, at a dispatch. Its limits are in the order of the intact ones.
@@ -74,14 +74,17 @@ impl<'a> Outages<'a> {
         Self { is_switching, ..self }
     }
 
-    fn contingency(&self, outage: usize, intact: &PowerFlow<'_>) -> Contingency {
-        let list = intact.positioned.map_or(self.list, |positioned| &positioned.outages);
-        Contingency::new(intact.network(), intact.balancing, intact.limits(), self.emergency, &list[outage])
+    pub(crate) fn list_at<'b>(&'b self, intact: &PowerFlow<'b>) -> &'b [Outage] {
+        intact.positioned.map_or(self.list, |positioned| &positioned.outages)
+    }
+
+    pub(crate) fn contingency(&self, outage: &Outage, intact: &PowerFlow<'_>) -> Contingency {
+        Contingency::new(intact.network(), intact.balancing, intact.limits(), self.emergency, outage)
     }
 
     /// Shows `visit` the grid after an outage. Returns `None` if that has no stable nominal power flow.
     pub fn after<T>(&self, outage: usize, intact: After<'_>, visit: impl FnOnce(After<'_>) -> T) -> Option<T> {
-        self.visit(&self.contingency(outage, intact.flow), intact, visit)
+        self.visit(&self.contingency(&self.list_at(intact.flow)[outage], intact.flow), intact, visit)
     }
 
     /// As [`after`](Self::after), while the lost branches keep this share of their admittance.
@@ -93,7 +96,7 @@ impl<'a> Outages<'a> {
         intact: After<'_>,
         visit: impl FnOnce(After<'_>) -> T,
     ) -> Option<T> {
-        let mut contingency = self.contingency(outage, intact.flow);
+        let mut contingency = self.contingency(&self.list_at(intact.flow)[outage], intact.flow);
         contingency.soften(intact.flow.network(), &self.list[outage], share);
         self.visit(&contingency, intact, visit)
     }

@@ -16,21 +16,30 @@ impl PowerFlow<'_> {
     /// Whether some bus holds a voltage, and the solution lies on the upper branch of the nose curve. The Jacobian's
     /// determinant changes its sign at the nose.
     pub(crate) fn is_stable(&self, dispatch: &Dispatch, voltages: &Voltages) -> bool {
+        self.pivots_if_stable(dispatch, voltages).is_some()
+    }
+
+    /// How many of the Jacobian's pivots are negative, if the solution is stable.
+    pub(crate) fn pivots_if_stable(&self, dispatch: &Dispatch, voltages: &Voltages) -> Option<usize> {
         let holding = self.holding(dispatch, voltages);
         if !holding.contains(&true) {
-            return false;
+            return None;
         }
         let negative_pivots = |mut matrix: Vec<Block>| {
             self.pin_set_points(&holding, &mut matrix);
             Factors::new(&self.pattern, matrix).negative_pivots()
         };
         let loaded = negative_pivots(self.jacobian(voltages));
-        // A negative reactance, as of a series capacitor, can change the sign with no load at all.
-        if self.network.branches.iter().any(|line| line.ends[1].b_own > 0.0) {
-            loaded % 2 == negative_pivots(self.unloaded_jacobian()) % 2
-        } else {
-            loaded == 0
-        }
+        let is_stable = match self.has_negative_reactance() {
+            true => loaded % 2 == negative_pivots(self.unloaded_jacobian()) % 2,
+            false => loaded == 0,
+        };
+        is_stable.then_some(loaded)
+    }
+
+    /// One, as of a series capacitor, can change a pivot's sign with no load at all.
+    pub(crate) fn has_negative_reactance(&self) -> bool {
+        self.network.branches.iter().any(|line| line.ends[1].b_own > 0.0)
     }
 
     /// That of the series admittances alone, with no current in any.

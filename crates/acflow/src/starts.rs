@@ -1,6 +1,7 @@
 //! Voltages to start from, and the nominal power flow from nothing.
 
-use crate::newton::{PowerFlow, at_set_points};
+use crate::PowerFlow;
+use crate::newton::at_set_points;
 use crate::sparse::{Block, Factors, Pair};
 use ddsopf_grid::{Deviation, Dispatch, Voltages};
 
@@ -27,7 +28,8 @@ impl PowerFlow<'_> {
         let (network, pattern) = (self.network, &self.pattern);
         let mut matrix = vec![Block::default(); pattern.columns.len()];
         let mut right_side: Vec<Pair> = Vec::new();
-        let injections = self.net_injections(dispatch, Deviation::NOMINAL);
+        let injections =
+            self.net_injections(dispatch, Deviation::NOMINAL, &self.scheduled(dispatch, Deviation::NOMINAL));
         // What generation exceeds demand by stands for the losses, and is spread over the loads.
         let surplus: f64 = injections.iter().map(|injection| injection[0]).sum();
         let load: f64 = network.buses.iter().map(|bus| bus.p_demand.abs()).sum::<f64>().max(f64::MIN_POSITIVE);

@@ -8,6 +8,7 @@ use crate::kernel::{Kernel, Workspace};
 use crate::lanes::{LANES, Lanes};
 use crate::stations::{self, Station, magnitudes};
 use crate::switching::Mode;
+use crate::task::Task;
 use crate::{MISMATCH_TOLERANCE, PowerFlow};
 use ddsopf_grid::{Deviation, Dispatch, Voltages};
 use pulp::{Simd, WithSimd};
@@ -51,13 +52,13 @@ impl SwitchedChord {
     pub fn iterate<S: Simd>(
         &self,
         simd: S,
-        (kernel, stations): (&Kernel, &[Station]),
+        (task, stations): (Task<'_>, &[Station]),
         (modes, is_balanced): (&mut [[Mode; LANES]], &mut [Lanes<f32>]),
         toggled: &mut [Toggled; LANES],
         work: &mut Workspace,
     ) -> bool {
         let (mut moving, mut least, mut idle) = ([1.0; LANES], [f64::INFINITY; LANES], [0; LANES]);
-        let mut has_stalled = [false; LANES];
+        let (kernel, mut has_stalled) = (task.kernel, [false; LANES]);
         for _ in 0..MOST_SWEEPS {
             let mut worst = kernel.mismatch(simd, work).0;
             // A lane that has stalled keeps its modes, however long its neighbours go on.
@@ -72,6 +73,7 @@ impl SwitchedChord {
             if moving == [0.0; LANES] {
                 return worst.iter().all(|&worst| worst <= MISMATCH_TOLERANCE);
             }
+            task.share_losses(|lane| moving[lane] == 1.0, work);
             self.find_toggled(stations, is_balanced, toggled, work);
             for (lane, toggled) in toggled.iter_mut().enumerate() {
                 if moving[lane] == 0.0 || !self.compensate(kernel, stations, toggled) {

@@ -13,7 +13,7 @@ pub struct Contingency {
     pub network: Network,
     /// In the order of the intact limits. One that does not apply has an infinite bound.
     pub limits: Vec<Limit>,
-    /// `None` if only branches and reactive shunts change.
+    /// `None` if only branches and reactive shunts change, and the slack takes the losses.
     pub pickup: Option<Pickup>,
     /// Whether a generator is left that can follow the losses.
     pub has_slack: bool,
@@ -41,7 +41,7 @@ impl Contingency {
             lost_demand += before_and_after.map(|(before, after)| before.g_shunt - after.g_shunt).sum::<f64>();
         }
         let is_demand_changed = is_cut_off.contains(&true) || !changes.demand.is_empty() || lost_demand != 0.0;
-        let lost_demand = is_demand_changed.then_some(lost_demand);
+        let lost_demand = (is_demand_changed || before == Balancing::Shared).then_some(lost_demand);
 
         let mut is_unit_lost: Vec<_> = intact.generators.iter().map(|unit| is_cut_off[unit.bus]).collect();
         outage.generators.iter().for_each(|&unit| is_unit_lost[unit] = true);
@@ -60,6 +60,7 @@ impl Contingency {
         let heir = match balancing {
             Balancing::Unit(unit) => (balancing != before).then_some(unit),
             Balancing::SlackBus => first_mover(&network, network.slack).filter(|_| network.slack != intact.slack),
+            Balancing::Shared => None,
         };
         let slack_range = balancing.range(&network, Quantity::Slack);
         let after = |(limit, &emergency): (&Limit, &f64)| {
@@ -102,7 +103,7 @@ impl Contingency {
 
     /// Gives the lost branches this share of their admittance back. That stands in for an outage with no power flow.
     pub fn soften(&mut self, intact: &Network, outage: &Outage, share: f64) {
-        if self.pickup.is_none() {
+        if !self.is_cut_off.contains(&true) {
             let lost = outage.branches.iter().map(|&line| (line, 0.0));
             for (line, left) in outage.changes().weakened.iter().copied().chain(lost) {
                 set_share(&mut self.network.branches[line], &intact.branches[line], left + share * (1.0 - left));

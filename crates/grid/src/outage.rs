@@ -1,6 +1,6 @@
 //! Elements that are lost together, and the buses that they cut off.
 
-use crate::{Changes, Network, Rules};
+use crate::{Changes, Network, NewOutput, Rules};
 
 /// Each list holds indices into the network's.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -26,6 +26,18 @@ impl Outage {
     #[doc(hidden)]
     pub fn changes(&self) -> &Changes {
         &self.changes
+    }
+
+    /// If it does no more than open branches, and splits nothing: the same with none opened.
+    #[doc(hidden)]
+    pub fn without_its_branches(&self, network: &Network) -> Option<Self> {
+        let Changes { outputs, rules, .. } = &self.changes;
+        let rest = Changes { outputs: outputs.clone(), rules: *rules, ..Changes::default() };
+        let opens_only = self.generators.is_empty()
+            && self.sources.is_empty()
+            && outputs.iter().all(|&(_, output)| output == NewOutput::UNCHANGED)
+            && rest == Changes { lost_controls: Vec::new(), ..self.changes.clone() };
+        (opens_only && self.parts(network).iter().all(|&part| part == 0)).then(|| Self::default().with_changes(rest))
     }
 
     /// For each bus, whether it is cut off from the part with most load. Of equal parts, that with most buses is kept,

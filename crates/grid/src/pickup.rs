@@ -48,6 +48,12 @@ impl Pickup {
         Some(Self { weights, is_unit_lost, new_outputs, error_shares, lost_demand: lost_demand.unwrap_or(0.0) })
     }
 
+    /// Whether the outage takes no generation and no load.
+    #[doc(hidden)]
+    pub fn takes_no_power(&self) -> bool {
+        self.lost_demand == 0.0 && self.new_outputs.iter().flatten().all(|&output| output == NewOutput::UNCHANGED)
+    }
+
     /// Each source that loses some of its error, with the share that it loses.
     pub fn lost_errors(&self) -> impl Iterator<Item = (usize, f64)> {
         self.error_shares.iter().map(|share| 1.0 - share).enumerate().filter(|&(_, lost)| lost != 0.0)
@@ -70,8 +76,20 @@ impl Pickup {
     /// Turns the outputs before the outage into those after it. Returns each unit's share of any further loss, which is
     /// 0 at a limit. What no unit has room for is left to the slack bus.
     pub fn apply(&self, network: &Network, deviation: Deviation<'_>, outputs: &mut [f64]) -> Vec<f64> {
+        self.apply_with_losses(network, deviation, 0.0, outputs)
+    }
+
+    /// As [`apply`](Self::apply), where the units make up for a rise in `losses` too.
+    #[doc(hidden)]
+    pub fn apply_with_losses(
+        &self,
+        network: &Network,
+        deviation: Deviation<'_>,
+        losses: f64,
+        outputs: &mut [f64],
+    ) -> Vec<f64> {
         let lost_errors = self.lost_errors().filter_map(|(source, lost)| Some(lost * deviation.dp_mw.get(source)?));
-        let mut missing = -self.lost_demand - lost_errors.map(|dp| dp / network.base_mva).sum::<f64>();
+        let mut missing = losses - self.lost_demand - lost_errors.map(|dp| dp / network.base_mva).sum::<f64>();
         for (output, new) in outputs.iter_mut().zip(&self.new_outputs) {
             if let Some(NewOutput { factor, offset }) = *new {
                 let after = factor * *output + offset;

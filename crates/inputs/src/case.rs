@@ -45,7 +45,7 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
     }
     controls::offer(study, file.equipment_mut())?;
     let placed = plants::place(study, file.equipment_mut())?;
-    conditions::commit_units(period, file.equipment_mut())?;
+    let woken = conditions::commit_units(period, file.equipment_mut())?;
 
     let mut options = Options::default();
     options.island = study.grid.island.as_ref().map(|name| island(name, file.equipment())).transpose()?;
@@ -54,7 +54,8 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
     let mut checked = file.check_moving(&options, &controls::moved_kinds(study))?;
     let of_plants = placed.settle(study, &mut checked.equipment);
     conditions::set_loads_and_limits(period, &mut checked.equipment);
-    curtailment::free(&mut checked.equipment)?;
+    let held = curtailment::free(&mut checked.equipment)?;
+    checked.left_out.extend(woken.into_iter().chain(held));
     checked.left_out.extend(controls::notes(study, &checked.equipment));
     checked.left_out.extend(of_plants.into_iter().chain(names::misleading_numbers(study, &checked.equipment)));
     Ok(checked)

@@ -17,20 +17,26 @@ pub fn read(study: &Study) -> Result<Conditions> {
     Ok(conditions.unwrap_or_default())
 }
 
-/// Before the case is checked, since the slack bus may lose its generators.
-pub fn commit_units(conditions: &Conditions, equipment: &mut Equipment) -> Result<()> {
+/// Before the case is checked, since the slack bus may lose its generators. Returns a note on the units that only their
+/// available power puts in service. A MATPOWER case of one hour has its idle plants out of service, and a net has not.
+pub fn commit_units(conditions: &Conditions, equipment: &mut Equipment) -> Result<Option<String>> {
+    let (mut woken, is_net) = (Vec::new(), equipment.has_labels());
     for (&row, &available_mw) in &conditions.available_mw {
         let unit = unit_in_row(row, equipment)?;
         // One that is not dispatched makes all that it can.
         let is_fixed = unit.p_min_mw == unit.p_max_mw;
         unit.p_min_mw = if is_fixed { available_mw } else { unit.p_min_mw.min(available_mw) };
         unit.p_max_mw = available_mw;
-        unit.in_service |= available_mw > 0.0;
+        if !unit.in_service && available_mw > 0.0 && !is_net && !conditions.is_on.contains_key(&row) {
+            unit.in_service = true;
+            woken.push(row);
+        }
     }
     for (&row, &is_on) in &conditions.is_on {
         unit_in_row(row, equipment)?.in_service = is_on;
     }
-    Ok(())
+    let note = "these generators are out of service in the case, but count as on, since they have power available";
+    Ok((!woken.is_empty()).then(|| format!("{note}: {}", ddsopf_textio::text::listed(woken))))
 }
 
 fn unit_in_row(row: usize, equipment: &mut Equipment) -> Result<&mut GeneratorRow> {

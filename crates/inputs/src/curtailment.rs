@@ -3,7 +3,7 @@
 use ddsopf_equipment::{Equipment, Plant, Unit};
 use ddsopf_grid::BusNumber;
 use ddsopf_study::{ControlName, Plant as Asked, Study};
-use ddsopf_textio::text::significant;
+use ddsopf_textio::text::{listed, significant};
 use ddsopf_textio::{Problems, Result};
 use std::collections::HashSet;
 
@@ -28,14 +28,14 @@ pub(crate) fn describe(asked: &Asked, study: &Study, unit: &mut Unit, plant: &mu
         Some(mva) if is_new || given != [None; 2] && !has_range => [-mva, mva],
         _ => [row.q_min_mvar, row.q_max_mvar],
     };
-    row.q_min_mvar = given[0].unwrap_or(least);
-    row.q_max_mvar = given[1].unwrap_or(most);
+    row.q_min_mvar = given[0].unwrap_or(least.min(given[1].unwrap_or(least)));
+    row.q_max_mvar = given[1].unwrap_or(most.max(row.q_min_mvar));
     plant.sets_q = !has_range && row.q_max_mvar > row.q_min_mvar;
 }
 
-/// Once the case is checked, so that no plant can have become the slack.
-pub(crate) fn free(equipment: &mut Equipment) -> Result<()> {
-    set_fixed_q(equipment);
+/// Once the case is checked, so that no plant can have become the slack. It may return a note.
+pub(crate) fn free(equipment: &mut Equipment) -> Result<Option<String>> {
+    let note = set_fixed_q(equipment);
     let fixed_q: HashSet<_> = equipment.buses.iter().filter(|bus| bus.fixed_q).map(|bus| bus.number).collect();
     let mut problems = Problems::default();
     for plant in &mut equipment.plants {
@@ -47,11 +47,12 @@ pub(crate) fn free(equipment: &mut Equipment) -> Result<()> {
         let fits = fit_inverter(plant, unit, fixed_q.contains(&plant.bus));
         problems.keep(fits.map_err(|fault| format!("plant `{}`: {fault}", plant.name)));
     }
-    problems.check("settings")
+    problems.check("settings").map(|()| note)
 }
 
-/// A plant that the study gives a reactive range sets its Q, unless another unit at its bus holds the voltage.
-fn set_fixed_q(equipment: &mut Equipment) {
+/// A plant that the study gives a reactive range sets its Q. Where another unit holds the voltage, a bus would pool their
+/// ranges, and the plant would hide that unit's limits. So it gets no range there, and a note.
+fn set_fixed_q(equipment: &mut Equipment) -> Option<String> {
     let setting: HashSet<_> = equipment.plants.iter().filter(|plant| plant.sets_q).map(|plant| plant.unit).collect();
     let holds = |(at, unit): &(usize, &Unit)| {
         unit.row.in_service && unit.row.q_max_mvar > unit.row.q_min_mvar && !setting.contains(at)
@@ -61,6 +62,15 @@ fn set_fixed_q(equipment: &mut Equipment) {
     for bus in equipment.buses.iter_mut().filter(|bus| buses.contains(&bus.number) && !held.contains(&bus.number)) {
         bus.fixed_q = true;
     }
+    let mut names = Vec::new();
+    for plant in equipment.plants.iter_mut().filter(|plant| plant.sets_q && held.contains(&plant.bus)) {
+        let row = &mut equipment.units[plant.unit].row;
+        let q_mvar = row.q_mvar.clamp(row.q_min_mvar, row.q_max_mvar);
+        (row.q_min_mvar, row.q_max_mvar, plant.sets_q) = (q_mvar, q_mvar, false);
+        names.push(format!("`{}`", plant.name));
+    }
+    let note = "these plants keep their reactive power as it is, since another unit holds their bus's voltage";
+    (!names.is_empty()).then(|| format!("{note}: {}", listed(names)))
 }
 
 /// A cap can make room for a fixed Q. Any other Q must fit beside the plant's whole capacity.

@@ -117,11 +117,12 @@ pub fn write(
     if let Some(voltages) = &voltages {
         let solution = flow.solution(given, Deviation::NOMINAL, voltages.clone());
         let at_slack = grid.balancing().shares(network, &set_points.participation);
-        let short = solution.value(Quantity::Slack) - at_slack.iter().map(|&(unit, _)| set_points.p[unit]).sum::<f64>();
+        let short = solution.value(Quantity::Slack) - grid.balancing().set_point(network, &set_points.p);
         at_slack.iter().for_each(|&(unit, share)| set_points.p[unit] += share * short);
         if short.abs() * network.base_mva > SAME_MW {
             notes.push(format!(
-                "to balance these set points, the slack bus's output changes by {} MW",
+                "to balance these set points, {} output changes by {} MW",
+                if grid.shares_losses { "the following units'" } else { "the slack bus's" },
                 significant(short * network.base_mva)
             ));
         }

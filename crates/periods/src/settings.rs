@@ -36,6 +36,7 @@ fn without_uncertainty(study: &Study) -> Study {
         certain.operation.participation = study.operation.participation.clone();
     }
     certain.operation.voltage_control = study.operation.voltage_control;
+    certain.operation.losses = study.operation.losses;
     certain.solving.solver = study.solving.solver;
     certain.certificate.tolerance = study.certificate.tolerance;
     certain

@@ -37,6 +37,8 @@ choices! {
     Enhance { Lasso, Sensitivity, None }
     Reserve { Scenarios, Box }
     VoltageControl { Auto, Hold, Switch }
+    /// Who takes a change in losses.
+    Losses { Slack, Shared }
     /// The columns of ratings in a case.
     Rating { #[serde(alias = "C")] C, #[serde(alias = "B")] B, #[serde(alias = "A")] A }
     DcLines { Fixed, Off }
@@ -48,6 +50,12 @@ choices! {
     Keep { All, Violated }
     RampRule { Case, None }
     MeasureName { Joint, Each, Weighted, ExpectedMax, Cvar }
+}
+
+impl Losses {
+    pub fn is_slack(&self) -> bool {
+        *self == Self::Slack
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

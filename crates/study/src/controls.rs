@@ -101,7 +101,7 @@ impl Study {
             .map(|(shunt, at)| ("shunt", at, [shunt.min_mvar, shunt.max_mvar], shunt.steps, [-1e6, 1e6]));
         for (table, at, [min, max], steps, [least, most]) in taps.chain(shifters).chain(shunts) {
             problems.require(least <= min && min <= max && max <= most, || {
-                format!("{table} {at}: its range is {min} to {max}, but must rise, and lie within {least} to {most}")
+                format!("{table} {at}: its range is {min} to {max}, but must not fall, and must lie within {least} to {most}")
             });
             problems.require(steps.is_none_or(|steps| (1..=MOST_STEPS).contains(&steps)), || {
                 format!("{table} {at}: steps must be from 1 to {MOST_STEPS}. Leave it out for a continuous range")

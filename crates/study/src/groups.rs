@@ -92,6 +92,8 @@ settings! {
         /// Set points to check, in place of finding any.
         dispatch: Option<PathBuf>,
         voltage_control: VoltageControl,
+        #[serde(skip_serializing_if = "Losses::is_slack")]
+        losses: Losses,
     }
 
     /// What may move besides the generators.

@@ -16,6 +16,7 @@ use std::path::Path;
 
 const WORKING_BASE: &str = "working_base_mva";
 const SWITCHES: [&str; 2] = ["switches", "switches_after_outage"];
+const SHARES_LOSSES: &str = "shares_losses";
 
 /// The equipment with its uncertainty. The equipment is on its file's base, and the network on the working base.
 pub struct Grid {
@@ -26,6 +27,7 @@ pub struct Grid {
     pub uncertain: Vec<Device>,
     pub outages: OutageList,
     pub switching: Switching,
+    pub shares_losses: bool,
 }
 
 /// When a bus at a reactive limit gives up its voltage.
@@ -43,6 +45,9 @@ impl Grid {
 
     /// No unit is marked where like ones share the task, or in a run of format 2, which pooled those at its slack bus.
     pub fn balancing(&self) -> Balancing {
+        if self.shares_losses {
+            return Balancing::Shared;
+        }
         let at_slack = self.network.buses[self.network.slack].generators.iter().copied();
         let mut marked = at_slack.filter(|&unit| self.equipment.units[self.network.generators[unit].row - 1].is_slack);
         marked.next().map_or(Balancing::SlackBus, Balancing::Unit)
@@ -170,7 +175,8 @@ impl Grid {
         for layout in LAYOUTS.iter().filter(|layout| path(layout.name).is_there()) {
             (layout.read)(&load(layout.name)?, &mut equipment)?;
         }
-        let mut grid = Self { equipment, network, distribution, uncertain, outages: OutageList::default(), switching };
+        let (outages, shares_losses) = (OutageList::default(), rows.buses.marks(SHARES_LOSSES)?.contains(&true));
+        let mut grid = Self { equipment, network, distribution, uncertain, outages, switching, shares_losses };
         if path("outages").is_there() {
             grid.outages =
                 OutageList::read(&load("outages")?, &load("limits")?, &grid.equipment, &grid.network, &grid.limits())?;
@@ -184,6 +190,7 @@ impl Grid {
             .floats(WORKING_BASE, each_bus().map(|_| self.network.base_mva))
             .bools(SWITCHES[0], each_bus().map(|_| self.switching.intact))
             .bools(SWITCHES[1], each_bus().map(|_| self.switching.after_outage));
+        let frame = if self.shares_losses { frame.bools(SHARES_LOSSES, each_bus().map(|_| true)) } else { frame };
         rows::with_bus_marks(frame, &self.equipment)
     }
 

@@ -10,6 +10,7 @@ mod frame;
 pub mod grid;
 pub mod history;
 pub mod likeness;
+pub mod nearest;
 pub mod nearness;
 pub mod outages;
 pub mod outcomes;

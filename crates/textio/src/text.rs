@@ -92,7 +92,7 @@ pub fn percent_at_most(share: f64) -> String {
 /// A number to three significant digits, or its whole part if that is longer.
 pub fn significant(value: f64) -> String {
     let decimals = if value == 0.0 { 0.0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 9.0) };
-    let text = grouped(value, decimals as usize);
+    let text = grouped(if value.abs() < 0.5e-9 { 0.0 } else { value }, decimals as usize);
     if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
 }
 

@@ -341,7 +341,7 @@ mod tests {
         let (controls, start) = with_controls(&network, start);
         let mut model = Model::new(&flow, &controls, &start, &network.stored);
         model.rated = rated;
-        model.free_levers(&[Interval::new(-1.0, 1.0); 3], 0.5);
+        model.free_levers(&[Interval::new(-1.0, 1.0); 3], |_| super::super::levers::Rest { position: 0.0, price: 0.5 });
         model.free_caps(&[Some(FreeCap { is_above: true, value: 900.0 })], 1.0);
         let copy = model.add_copy(Deviation { dp_mw: &[4.0], dq_mvar: &[-2.0] }, &network.stored, &start.q, 1.0);
         for limit in 0..limits.len() {

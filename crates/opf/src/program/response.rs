@@ -1,7 +1,8 @@
 //! How the grid's state follows a change of the participation factors, for each p.u. of total deviation.
 //!
 //! This is the power flow, linearised at the model's start. Stated as a network of its own it is as sparse as the grid,
-//! where each limit's gradient by the factors would be a dense row.
+//! where each limit's gradient by the factors would be a dense row. It leaves the losses to the slack bus. Where they are
+//! shared, that errs a little in the steps, and the margins of the next pass make up for it.
 
 use super::model::Model;
 use super::names::Role;

@@ -12,7 +12,9 @@ use ddsopf_grid::{Quantity, SetPoints, Voltages};
 
 /// It discards no scenario, each copy's buses keep their roles, and it has no controls.
 pub(super) fn can_state(problem: Problem<'_>) -> bool {
-    problem.breaks_allowed == 0 && !problem.opf.flow.is_switching() && problem.opf.controls.is_empty()
+    let flow = problem.opf.flow;
+    let is_plain_flow = !flow.is_switching() && flow.balancing() != ddsopf_grid::Balancing::Shared;
+    problem.breaks_allowed == 0 && is_plain_flow && problem.opf.controls.is_empty()
 }
 
 pub(super) fn solve(problem: Problem<'_>, warm: Option<&OperatingPoint>) -> Result<Answer, Failure> {

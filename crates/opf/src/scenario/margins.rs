@@ -5,13 +5,15 @@ use super::options::SECURE;
 use crate::program::failure::Failure;
 use crate::program::point::OperatingPoint;
 use ddsopf_acflow::{Batch, Ranked, Survey};
-use ddsopf_grid::{Deviation, Deviations, Limit, Quantity, SetPoints, Side, Voltages};
+use ddsopf_grid::{Balancing, Deviation, Deviations, Limit, Quantity, SetPoints, Side, Voltages};
 use rayon::prelude::*;
 
 /// Smaller margins are the power flow's rounding.
 const NEGLIGIBLE: f64 = 1e-9;
 /// A scenario with no power flow is shrunk by this factor until it has one.
 const SHRINK: f64 = 0.7;
+/// The margin of a unit with a smaller participation factor is mostly rounding.
+const TELLING_FACTOR: f64 = 1e-4;
 
 /// One limit's standing at a dispatch, in p.u.
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,9 +69,11 @@ impl Margins {
     fn measure(&mut self, Problem { opf, scenarios, breaks_allowed, .. }: Problem<'_>, dispatch: &SetPoints) {
         let flow = opf.flow_at(dispatch);
         let batch = Batch::new(&flow, dispatch, &self.nominal);
-        let floor_of = |(limit, margin): (&Limit, &Margin)| match is_set_point(opf.flow, limit, dispatch) {
-            true => f64::INFINITY,
-            false => margin.nominal_excess + NEGLIGIBLE,
+        let shares_losses = flow.balancing() == Balancing::Shared;
+        let floor_of = |(limit, margin): (&Limit, &Margin)| match limit.quantity {
+            Quantity::Active(_) if shares_losses => margin.excess() + NEGLIGIBLE,
+            _ if is_set_point(opf.flow, limit, dispatch) => f64::INFINITY,
+            _ => margin.nominal_excess + NEGLIGIBLE,
         };
         let floor: Vec<_> = opf.flow.limits().iter().zip(&self.limits).map(floor_of).collect();
         let (mut worst, mut retry) = nth_worst(&batch, scenarios, breaks_allowed, &floor);
@@ -92,6 +96,21 @@ impl Margins {
         for (margin, worst) in self.limits.iter_mut().zip(worst) {
             if let Some(worst) = worst {
                 (margin.size, margin.scenario) = (worst.excess - margin.nominal_excess, Some(worst.sample));
+            }
+        }
+        if shares_losses {
+            self.add_losses_to_totals(opf.flow.limits(), &dispatch.participation);
+        }
+    }
+
+    /// The units follow the total and the losses as one, so the margin of any shows how far those go (R3).
+    fn add_losses_to_totals(&mut self, limits: &[Limit], participation: &[f64]) {
+        for (limit, margin) in limits.iter().zip(&self.limits) {
+            if let Quantity::Active(unit) = limit.quantity
+                && participation[unit] > TELLING_FACTOR
+            {
+                let total = &mut self.totals[limit.side as usize];
+                *total = total.max(margin.size / participation[unit]);
             }
         }
     }

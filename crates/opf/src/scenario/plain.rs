@@ -6,7 +6,7 @@ use crate::program::backend::Engine;
 use crate::program::failure::Failure;
 use crate::program::point::OperatingPoint;
 use crate::program::start::Start;
-use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Network, Quantity, SetPoints, Voltages};
+use ddsopf_grid::{Balancing, Deviation, Dispatch, Interval, Limit, Network, Quantity, SetPoints, Voltages};
 
 /// A flow or an angle enters the program once it comes within this share of its scale.
 const NEAR: f64 = 0.2;
@@ -181,13 +181,16 @@ fn least_violating(
 ) -> Result<OperatingPoint, Failure> {
     let network = opf.network();
     let mut model = opf.model(dispatch, voltages);
-    if let Some(unit) = opf.flow.balancing().units(network).next() {
+    let balancing = opf.flow.balancing();
+    if let Some(unit) = balancing.units(network).next() {
         model.variables[model.active[unit]].range = opf.ramp_windows[unit];
     }
+    // Some unit must give way where there is too little capacity.
+    let takes_the_rest = |limit: &Limit| matches!(limit.quantity, Quantity::Active(unit) if balancing == Balancing::Shared && dispatch.participation[unit] > 0.0);
     let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.hypot(bus.q_demand)).sum();
     for (index, limit) in opf.flow.limits().iter().enumerate() {
         let allowance = match limit.quantity {
-            _ if is_kept(limit) => {
+            _ if is_kept(limit) && !takes_the_rest(limit) => {
                 model.enforce(0, index, 0.0);
                 continue;
             }

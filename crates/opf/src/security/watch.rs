@@ -1,7 +1,7 @@
 //! Which pairs of outage and limit the programs keep, and how the outages fare from pass to pass.
 
 use super::Coverage;
-use super::findings::{Finding, Pressure, Scenario};
+use super::findings::{self, Finding, Leaders, Pressure, Scenario};
 use super::linear::{Linear, STAND_IN_SLOT, Wanted};
 use crate::program::cuts::Cut;
 use crate::program::names::Bounded;
@@ -17,6 +17,8 @@ use std::collections::{BTreeMap, BTreeSet};
 /// A limit's worst outage gets a cut once it comes within this share of its scale, but only so many in one pass.
 const NEAR: f64 = 0.02;
 const MOST_NEW: usize = 120;
+/// Outages are solved so many at a time, which bounds the memory of their findings.
+const CHUNK: usize = 512;
 /// A pair goes after so many passes in which it has neither been near nor had a price.
 const MOST_IDLE: usize = 6;
 /// Each pass with no power flow asks for the lack of reactive power to fall to this share.
@@ -127,16 +129,16 @@ impl<'a> Watch<'a> {
 
     fn look_at(&mut self, now: &Candidate, chosen: Vec<usize>) {
         let flow = self.problem.opf.flow_at(&now.point.set_points);
-        let intact = intact(&flow, now);
+        let (outages, intact) = (self.outages, intact(&flow, now));
         let scenarios = now.margins.scenarios(self.problem);
-        let found = if scenarios.iter().all(|scenario| scenario.is_nominal()) {
-            let find = |after: After<'_>| Finding::new(after, None, scenarios, |at| at);
-            chosen.par_iter().map(|&outage| self.outages.after(outage, intact, find)).collect()
-        } else {
-            self.outages
-                .map(&chosen, intact, scenarios, |after, batch| Finding::new(after, Some(batch), scenarios, |at| at))
+        let is_nominal = scenarios.iter().all(|scenario| scenario.is_nominal());
+        let solve = |chunk: &[usize]| match is_nominal {
+            true => outages.glance(chunk, intact, findings::NEAR, Finding::nominal),
+            false => {
+                outages.map(chunk, intact, scenarios, |after, batch| Finding::new(after, batch, scenarios, |at| at))
+            }
         };
-        self.take(chosen.into_iter().zip(found));
+        self.take(chosen.chunks(CHUNK).map(|chunk| chunk.iter().copied().zip(solve(chunk)).collect()));
     }
 
     /// Solves the followed outages, each in the nominal scenario and in those that have been its worst.
@@ -147,24 +149,48 @@ impl<'a> Watch<'a> {
         let flow = self.problem.opf.flow_at(&now.point.set_points);
         let intact = intact(&flow, now);
         let scenarios = now.margins.scenarios(self.problem);
-        let solve = |&outage: &usize| {
+        let with_scenarios = |&outage: &usize| {
             let of_pairs = self.pairs.range((outage, 0)..(outage + 1, 0)).flat_map(|(_, pair)| &pair.scenarios);
             let own = of_pairs.chain(self.collapses.get(&outage).map(|collapse| &collapse.scenario));
-            let indices = Vec::from_iter(own.flatten().copied().collect::<BTreeSet<_>>());
-            let samples = scenarios.pick(indices.iter().copied());
-            let find = |after: After<'_>| {
-                Finding::new(after, (!indices.is_empty()).then(|| after.batch()).as_ref(), &samples, |at| indices[at])
-            };
-            (outage, self.outages.after(outage, intact, find))
+            (outage, Vec::from_iter(own.flatten().copied().collect::<BTreeSet<_>>()))
         };
-        let found: Vec<_> = self.followed.par_iter().map(solve).collect();
-        self.take(found.into_iter());
+        let (nominal, others): (Vec<_>, Vec<_>) =
+            self.followed.iter().map(with_scenarios).partition(|(_, indices)| indices.is_empty());
+        let solve = |(outage, indices): &(usize, Vec<usize>)| {
+            let samples = scenarios.pick(indices.iter().copied());
+            let find = |after: After<'_>| Finding::new(after, &after.batch(), &samples, |at| indices[at]);
+            (*outage, self.outages.after(*outage, intact, find))
+        };
+        let nominal: Vec<_> = nominal.into_iter().map(|(outage, _)| outage).collect();
+        let mut found: Vec<_> = others.par_iter().map(solve).collect();
+        found.extend(nominal.iter().copied().zip(self.outages.glance(
+            &nominal,
+            intact,
+            findings::NEAR,
+            Finding::nominal,
+        )));
+        found.sort_by_key(|(outage, _)| *outage);
+        self.take([found].into_iter());
     }
 
-    fn take(&mut self, found: impl Iterator<Item = (usize, Option<Finding>)>) {
-        self.findings = found.map(|(outage, finding)| (outage, finding.unwrap_or_else(Finding::no_flow))).collect();
+    /// Of each chunk's findings, it keeps only what a pair, a limit's ranking or an outage's failure needs.
+    fn take(&mut self, chunks: impl Iterator<Item = Vec<(usize, Option<Finding>)>>) {
+        let opf = self.problem.opf;
+        let mut leaders = Leaders::new(opf.flow.limits().len());
+        self.findings.clear();
+        for chunk in chunks {
+            chunk.iter().for_each(|(outage, found)| found.iter().for_each(|finding| leaders.offer(*outage, finding)));
+            for (outage, finding) in chunk {
+                let mut finding = finding.unwrap_or_else(Finding::no_flow);
+                let worst = finding.worst_broken(opf).map(|worst| worst.limit);
+                finding.keep(|limit| {
+                    leaders.has(limit, outage) || worst == Some(limit) || self.pairs.contains_key(&(outage, limit))
+                });
+                self.findings.insert(outage, finding);
+            }
+        }
         self.is_complete = false;
-        self.add_pairs();
+        self.add_pairs(&leaders);
         for (&(outage, limit), pair) in &mut self.pairs {
             if let Some(worst) = self.findings.get(&outage).and_then(|finding| finding.on(limit)) {
                 pair.remember(worst.scenario);
@@ -179,18 +205,11 @@ impl<'a> Watch<'a> {
     }
 
     /// Each limit's worst outage gets a pair, and the next worst are followed.
-    fn add_pairs(&mut self) {
+    fn add_pairs(&mut self, leaders: &Leaders) {
         let limits = self.problem.opf.flow.limits();
-        let mut by_limit = BTreeMap::<usize, Vec<(f64, usize)>>::new();
-        for (&outage, finding) in &self.findings {
-            for &Pressure { limit, excess, .. } in &finding.near {
-                by_limit.entry(limit).or_default().push((excess / limits[limit].scale, outage));
-            }
-        }
         let mut new = Vec::new();
-        for (limit, mut ranked) in by_limit {
-            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            let (relative, outage) = ranked[0];
+        for (limit, ranked) in leaders.iter() {
+            let (relative, outage) = (ranked[0].0 / limits[limit].scale, ranked[0].1);
             self.followed.extend(ranked.iter().take(if relative > -NEAR { 2 } else { 1 }).map(|entry| entry.1));
             new.extend(
                 (relative > -NEAR && !self.pairs.contains_key(&(outage, limit))).then_some((relative, outage, limit)),
@@ -252,13 +271,11 @@ impl<'a> Watch<'a> {
     /// The outages that the last look found to break a limit or to have no power flow, in rising order.
     pub fn failing(&self) -> Vec<SetAside> {
         let opf = self.problem.opf;
-        let relative = |pressure: &Pressure| pressure.excess / opf.flow.limits()[pressure.limit].scale;
         let failure = |(&outage, finding): (&usize, &Finding)| {
             if finding.diverged.is_some() {
                 return Some(SetAside { outage, worst: None, is_alone: false });
             }
-            let broken = finding.near.iter().filter(|pressure| pressure.excess > opf.allowance(pressure.limit));
-            let worst = broken.max_by(|a, b| relative(a).total_cmp(&relative(b)))?;
+            let worst = finding.worst_broken(opf)?;
             Some(SetAside { outage, worst: Some((worst.limit, worst.excess)), is_alone: false })
         };
         self.findings.iter().filter_map(failure).collect()

@@ -182,11 +182,6 @@ impl Series {
 /// Once the generators have followed the outcome's total error, and the slack unit makes `slack`.
 fn cost(grid: &Grid, dispatch: &SetPoints, total_mw: f64, slack: f64) -> f64 {
     let network = &grid.network;
-    let total = total_mw / network.base_mva;
-    let mut outputs: Vec<_> =
-        dispatch.p.iter().zip(&dispatch.participation).map(|(p, share)| p + share * total).collect();
-    let shares = grid.balancing().shares(network, &dispatch.participation);
-    let change = slack - shares.iter().map(|&(unit, _)| dispatch.p[unit]).sum::<f64>();
-    shares.into_iter().for_each(|(unit, share)| outputs[unit] = dispatch.p[unit] + share * change);
+    let outputs = grid.balancing().outputs(network, dispatch, total_mw / network.base_mva, slack);
     network.cost(&outputs) + grid.cost_of_positions(dispatch)
 }

@@ -90,6 +90,7 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
         outcomes: OutcomeWriter::create(work.out, work.provenance, network, operating.flow.limits())?,
         kept: (!file.is_stored()).then(create).transpose()?,
         violated: 0,
+        nearest: Default::default(),
     };
     if operating.covered.is_empty() || file.rows() == 0 {
         let solve = |piece: usize| Ok(Solved::new(&tester, &file.read(piece)?, &[], !file.is_stored()));
@@ -110,6 +111,9 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
     }
 
     let (count, violated) = (file.rows(), output.violated);
+    if !output.nearest.is_empty() {
+        ddsopf_tables::nearest::write(work.out, work.provenance, &output.nearest)?;
+    }
     output.finish()?;
     let share = percent(violated as f64 / count.max(1) as f64);
     let unsolvable = "the nominal power flow has no solution at this dispatch, so every sample counts as violated";

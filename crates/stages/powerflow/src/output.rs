@@ -3,6 +3,7 @@
 use crate::pairs::{Fate, Tester};
 use ddsopf_grid::Deviations;
 use ddsopf_sampling::sample_file::SampleWriter;
+use ddsopf_tables::nearest::Nearest;
 use ddsopf_tables::outcomes::{OutcomeRow, OutcomeWriter};
 use ddsopf_tables::scenarios::Samples;
 use ddsopf_textio::Result;
@@ -32,6 +33,7 @@ pub(crate) struct Output<'a> {
     pub outcomes: OutcomeWriter<'a>,
     pub kept: Option<SampleWriter>,
     pub violated: usize,
+    pub nearest: Nearest,
 }
 
 impl Output<'_> {
@@ -41,7 +43,8 @@ impl Output<'_> {
                 let ids = rows.iter().filter(|(row, _)| row.violated).map(|(row, _)| row.scenario);
                 ids.zip(to_keep.iter()).try_for_each(|(id, deviation)| kept.push(id, deviation))?;
             }
-            for (row, Fate { broken, diverged_outages, .. }) in rows {
+            for (row, Fate { broken, diverged_outages, nearest, .. }) in rows {
+                self.nearest.extend(nearest);
                 self.violated += usize::from(row.violated);
                 self.outcomes.push(row, &broken, diverged_outages);
             }

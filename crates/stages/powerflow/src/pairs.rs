@@ -1,8 +1,9 @@
 //! Solves a group of samples in the intact grid, and after each outage.
 
-use ddsopf_acflow::{After, Batch, Outcome};
+use ddsopf_acflow::{After, Batch, Outcome, Reading};
 use ddsopf_evaluation::operating::Operating;
 use ddsopf_grid::{Deviation, Deviations, Tolerance};
+use ddsopf_tables::nearest::Nearest;
 use ddsopf_tables::outages::Pair;
 use ddsopf_tables::outcomes::{Breach, OutcomeRow};
 use ddsopf_tables::scenarios::Samples;
@@ -10,6 +11,8 @@ use rayon::prelude::*;
 
 /// Samples to a task. A test has few pieces, and they would not keep all threads busy.
 const TASK: usize = 80;
+/// Where nothing is uncertain, limits are read once they come within this share of their scale. Any share would do.
+const NEAR: f64 = 1e-3;
 
 /// What became of one sample.
 #[derive(Default)]
@@ -18,6 +21,8 @@ pub(crate) struct Fate {
     slack_p: Option<f64>,
     pub broken: Vec<Breach>,
     pub diverged_outages: Vec<usize>,
+    /// Only where nothing is uncertain.
+    pub nearest: Nearest,
 }
 
 pub(crate) struct Tester<'a> {
@@ -41,13 +46,18 @@ impl<'a> Tester<'a> {
         let fate = |outcome: Outcome| Fate {
             slack_p: outcome.converged.then_some(outcome.slack_p),
             broken: breaches(intact, &outcome),
-            diverged_outages: Vec::new(),
+            ..Fate::default()
         };
         let mut fates: Vec<_> = Vec::from_iter(0..count).par_chunks(TASK).flat_map_iter(in_intact).map(fate).collect();
 
+        if samples.sources() == 0 {
+            fates.iter_mut().for_each(|fate| self.test_nominal(intact, outages, fate));
+            return fates;
+        }
+
         // Most pairs break nothing, so only the others are kept.
         let violated = |after: After<'_>, batch: &Batch<'_>| {
-            let outcomes = self.check(after, batch, samples, count).into_iter().enumerate();
+            let outcomes = batch.check_within(samples, self.tolerance).into_iter().enumerate();
             let found = |outcome: &Outcome| outcome.converged.then(|| breaches(after, outcome));
             Vec::from_iter(
                 outcomes.filter(|(_, outcome)| outcome.violated()).map(|(row, outcome)| (row, found(&outcome))),
@@ -64,6 +74,26 @@ impl<'a> Tester<'a> {
             }
         }
         fates
+    }
+
+    fn test_nominal(&self, intact: After<'_>, outages: &[usize], fate: &mut Fate) {
+        let is_broken =
+            |reading: &&Reading| reading.value.is_nan() || reading.excess() > self.tolerance.of(&reading.limit);
+        let keep = |readings: &[Reading]| {
+            (Reading::worst(readings), Vec::from_iter(readings.iter().filter(is_broken).copied()))
+        };
+        for (&outage, found) in outages.iter().zip(self.operating.outages.glance(outages, intact, NEAR, keep)) {
+            let (nearest, broken) = found.unwrap_or_else(|| {
+                fate.diverged_outages.push(outage);
+                (None, Vec::new())
+            });
+            fate.nearest.insert(outage, nearest.map(|reading| (reading.index, reading.excess())));
+            fate.broken.extend(broken.into_iter().map(|Reading { index, limit, value }| Breach {
+                pair: Pair { limit: index, outage: Some(outage) },
+                value,
+                bound: limit.bound,
+            }));
+        }
     }
 
     /// With no sources a sample is empty, and stands for the nominal point.

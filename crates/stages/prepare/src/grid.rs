@@ -88,7 +88,8 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
         intact: study.operation.voltage_control == VoltageControl::Switch,
         after_outage: study.operation.voltage_control != VoltageControl::Hold,
     };
-    let mut grid = Grid { equipment, network, distribution, uncertain, outages: Default::default(), switching };
+    let (outages, shares_losses) = (Default::default(), !study.operation.losses.is_slack());
+    let mut grid = Grid { equipment, network, distribution, uncertain, outages, switching, shares_losses };
     let given =
         study.operation.dispatch.as_ref().map(|path| set_points::read(path, study, &grid, &mut notes)).transpose()?;
     slack::share_among_like_units(&mut grid, given.as_deref());

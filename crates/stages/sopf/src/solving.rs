@@ -205,6 +205,8 @@ impl<'a> Solving<'a> {
             "has no copies for outages"
         } else if self.grid.has_controls() {
             "moves no controls"
+        } else if self.grid.shares_losses {
+            "leaves the losses to the slack"
         } else if self.flow.is_switching() {
             "cannot switch buses"
         } else if self.work.settings.is_for_each {

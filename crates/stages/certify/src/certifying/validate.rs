@@ -118,23 +118,11 @@ pub(super) fn issue<S>(work: &Work<'_, S>, terms: &Terms, folder: &Path) -> Resu
 
 /// The cost of generation in a sample that has a power flow.
 fn sample_cost<'a>(grid: &'a Grid, dispatch: &'a SetPoints) -> impl Fn(&OutcomeRow) -> Option<f64> + 'a {
-    let network = &grid.network;
-    let balancing = grid.balancing();
-    let at_slack = balancing.shares(network, &dispatch.participation);
-    let slack_p: f64 = at_slack.iter().map(|&(unit, _)| dispatch.p[unit]).sum();
-    let moves = |unit: &usize| dispatch.participation[*unit] > 0.0 && !balancing.includes(network, *unit);
-    let others: Vec<_> = (0..dispatch.p.len()).filter(moves).map(|unit| (unit, dispatch.participation[unit])).collect();
-    let nominal = grid.cost(dispatch);
+    let (network, balancing) = (&grid.network, grid.balancing());
+    let of_positions = grid.cost_of_positions(dispatch);
     move |outcome| {
-        let extra = |units: &[(usize, f64)], change: f64| -> f64 {
-            let of_unit = |&(unit, share): &(usize, f64)| {
-                let (cost, p) = (&network.generators[unit].cost, dispatch.p[unit]);
-                cost.at(p + share * change) - cost.at(p)
-            };
-            units.iter().map(of_unit).sum()
-        };
-        let slack_change = outcome.slack_mw? / network.base_mva - slack_p;
-        Some(nominal + extra(&others, outcome.total_mw / network.base_mva) + extra(&at_slack, slack_change))
+        let [total, slack] = [outcome.total_mw, outcome.slack_mw?].map(|mw| mw / network.base_mva);
+        Some(network.cost(&balancing.outputs(network, dispatch, total, slack)) + of_positions)
     }
 }
 

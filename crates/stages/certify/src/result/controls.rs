@@ -8,6 +8,8 @@ use ddsopf_textio::text::{counted, listed, rounded, significant};
 
 /// A position that moves by less than this share of its range is not worth a word.
 const LEAST_MOVE: f64 = 1e-4;
+/// The solver leaves a cap of zero below this, in p.u.
+const NO_OUTPUT: f64 = 1e-6;
 
 /// Each position that has changed, then each cap.
 pub(super) fn moves(grid: &Grid, set_points: &SetPoints) -> Vec<String> {
@@ -25,7 +27,8 @@ pub(super) fn moves(grid: &Grid, set_points: &SetPoints) -> Vec<String> {
     };
     let caps = grid.curtailable().zip(&set_points.caps).filter(|(_, cap)| cap.most.is_finite());
     let caps = caps.map(|((plant, _), cap)| {
-        format!("`{}` capped at {} MW", plant.name, significant(cap.most * grid.network.base_mva))
+        let most = if cap.most < NO_OUTPUT { 0.0 } else { cap.most };
+        format!("`{}` capped at {} MW", plant.name, significant(most * grid.network.base_mva))
     });
     equipment.controls.iter().zip(grid.positions(set_points)).filter_map(moved).chain(caps).collect()
 }

@@ -1,11 +1,12 @@
 //! What became of each outage: `RUN/outages.parquet`, and what the statement says of them.
 
-use ddsopf_acflow::After;
-use ddsopf_evaluation::operating::Dispatched;
+use ddsopf_acflow::Reading;
+use ddsopf_evaluation::operating::{Dispatched, Operating};
 use ddsopf_study::Study;
 use ddsopf_tables::Frame;
 use ddsopf_tables::dispatch::MarginRow;
 use ddsopf_tables::grid::Grid;
+use ddsopf_tables::nearest::{self, Nearest};
 use ddsopf_tables::outages::{Lost, Pair, Places};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::{OutageCounts, Solve};
@@ -73,6 +74,7 @@ impl<'a> Verdicts<'a> {
         let operating = dispatched.operating();
         let set_aside = unsecured::read(dispatch, grid)?;
         let tested = proof.map(|proof| count_violations(grid, proof.folder)).transpose()?;
+        let nearest = nearest_limits(grid, &operating, proof)?;
         let equipment = grid.equipment_at(operating.set_points);
         let places = Places::new(&equipment, operating.flow.network());
         let verdict = |outage: usize| {
@@ -88,7 +90,7 @@ impl<'a> Verdicts<'a> {
             if row.splits {
                 return Verdict { standing: Standing::Splits, ..untested };
             }
-            let nearest = operating.after(Some(outage), nearest_limit).flatten();
+            let nearest = nearest.get(&outage).copied().flatten();
             if let Some(failure) = set_aside.iter().find(|failure| failure.outage == outage) {
                 // A solve that fails in the intact grid solves no outage, so its figures are of an earlier dispatch.
                 let worst = if solve.secure { failure.worst } else { nearest };
@@ -258,11 +260,17 @@ fn megawatts(mw: f64) -> String {
     if mw > 0.0 { format!("{} MW", rounded(mw)) } else { "0 MW".into() }
 }
 
-/// The limit that the nominal point comes nearest to, or passes furthest, with its excess.
-fn nearest_limit(state: After<'_>) -> Option<(usize, f64)> {
-    let limits = state.flow.limits();
-    let excesses = state.nominal_values().into_iter().map(|(limit, value)| (limit, limits[limit].excess(value)));
-    excesses.max_by(|a, b| (a.1 / limits[a.0].scale).total_cmp(&(b.1 / limits[b.0].scale)))
+/// For each studied outage, the limit that the nominal point comes nearest to, or passes furthest. It solves only those
+/// that the proof has not.
+fn nearest_limits(grid: &Grid, operating: &Operating<'_>, proof: Option<Proof<'_>>) -> Result<Nearest> {
+    let mut nearest = proof.map(|proof| nearest::read(proof.folder, grid)).transpose()?.unwrap_or_default();
+    let mut left = grid.outages.studied();
+    left.retain(|outage| !nearest.contains_key(outage));
+    if let Some(intact) = operating.intact() {
+        let found = operating.outages.glance(&left, intact, 0.0, Reading::worst).into_iter();
+        nearest.extend(left.into_iter().zip(found.map(|worst| worst.flatten().map(|it| (it.index, it.excess())))));
+    }
+    Ok(nearest)
 }
 
 /// The number of samples in a folder, and how they fared after each outage.

@@ -16,6 +16,7 @@ pub(super) fn needs(grid: &Grid, summary: &Summary, set_points: &SetPoints) -> V
     }
     let needs = [
         caps(grid, set_points),
+        shared_losses(grid),
         followers(grid, summary),
         pickup(grid),
         new_slack(grid),
@@ -37,6 +38,12 @@ pub(super) fn conditions(grid: &Grid, summary: &Summary) -> Vec<String> {
 fn caps(grid: &Grid, set_points: &SetPoints) -> Option<String> {
     let is_capped = !grid.is_plain() && set_points.caps.iter().any(|cap| cap.most.is_finite());
     is_capped.then(|| "each plant that has a cap_mw makes the lesser of that and what is available".into())
+}
+
+fn shared_losses(grid: &Grid) -> Option<String> {
+    let need = "the units that follow an error or pick up a loss also take the change in losses, and the slack takes no more \
+        than its share";
+    (grid.shares_losses && !(grid.is_plain() && grid.outages.is_empty())).then(|| need.into())
 }
 
 fn followers(grid: &Grid, summary: &Summary) -> Option<String> {
@@ -74,7 +81,7 @@ fn new_slack(grid: &Grid) -> Option<String> {
         is_cut_off || matches!(grid.balancing(), Balancing::Unit(unit) if lost.generators.contains(&unit))
     };
     let need = "the generator with the widest range becomes the slack, where an outage takes that or cuts it off";
-    outages.studied().into_iter().any(loses_slack).then(|| need.into())
+    (!grid.shares_losses && outages.studied().into_iter().any(loses_slack)).then(|| need.into())
 }
 
 fn slack_bus_q(grid: &Grid) -> Option<String> {
@@ -93,7 +100,9 @@ fn reactive_limits(grid: &Grid) -> Option<String> {
     };
     let mut buses = grid.network.buses.iter().zip(grid.holds_voltage()).enumerate();
     let can_switch = buses.any(|(at, (bus, holds))| {
-        holds && at != grid.network.slack && (bus.q_range.lower.is_finite() || bus.q_range.upper.is_finite())
+        holds
+            && (at != grid.network.slack || grid.shares_losses)
+            && (bus.q_range.lower.is_finite() || bus.q_range.upper.is_finite())
     });
     // Only pandapower rates currents.
     let option = if grid.equipment.rated == Rated::Current {
