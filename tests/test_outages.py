@@ -100,7 +100,8 @@ def test_the_audit_knows_outages(partly):
 
     ranked, prices = answer(partly, "limits", "by=outage"), pl.read_parquet(partly / "run/prices.parquet")
     assert [row["name"] for row in ranked[:2]] == ["<severe>", "b"]
-    assert ranked[1]["cost"] == approx(prices.filter(outage=1)["cost"].sum(), rel=1e-3)
+    assert ranked[1]["cost"] is None
+    assert prices.filter(outage=1)["cost"].is_null().all()
     assert ranked[1]["violated"] == after_b["scenario"].n_unique() / 2400
     assert answer(partly, "explain", "outage=b")["margins"][0]["name"] == prices["name"][0]
     assert answer(partly, "explain", f"limit={prices['limit'][0]}")["outages"][0]["outage_name"] == "b"

@@ -242,6 +242,13 @@ pub struct MarginRow {
     pub scenario: Option<i64>,
 }
 
+impl MarginRow {
+    /// What the margin costs to first order, in $/h. That of an outage is far too large for its price to hold.
+    pub fn cost(&self) -> Option<f64> {
+        self.outage.is_none().then_some(self.margin * self.multiplier)
+    }
+}
+
 /// The margins that cost anything beside a dispatch's `cost`, dearest first.
 pub fn dearest(mut rows: Vec<MarginRow>, cost: f64) -> Vec<MarginRow> {
     // An interior point leaves a trace of a multiplier on every limit.
@@ -265,7 +272,7 @@ pub fn margin_frame(grid: &Grid, rows: &[MarginRow]) -> Frame {
         .floats("margin", each().map(|(row, _, unit)| row.margin * unit.1))
         .floats("excess", each().map(|(row, _, unit)| (row.nominal_excess + row.margin) * unit.1))
         .floats("multiplier", each().map(|(row, _, unit)| row.multiplier / unit.1))
-        .floats("cost", rows.iter().map(|row| row.multiplier * row.margin))
+        .optional_floats("cost", rows.iter().map(MarginRow::cost))
         .optional_ints("scenario", rows.iter().map(|row| row.scenario))
         .optional_indices("outage", rows.iter().map(|row| row.outage))
 }

@@ -309,9 +309,10 @@ impl Report<'_> {
         if self.prices.is_empty() || !self.catalog.tests[self.iteration].secure {
             return;
         }
-        let total: f64 = self.prices.iter().map(|row| row.margin * row.multiplier).sum();
+        let total: f64 = self.prices.iter().filter_map(MarginRow::cost).fold(0.0, |sum, cost| sum + cost);
         let text = format!(
-            "A margin is the room that a limit keeps for the errors{}. The {} that bind cost {} $/h together, to first order.",
+            "A margin is the room that a limit keeps for the errors{}. {} of them bind. \
+             Those of the intact grid cost {} $/h together, to first order.",
             if self.catalog.has_outages() { " and the outages" } else { "" },
             self.prices.len(),
             grouped(total, 2)
@@ -326,7 +327,7 @@ impl Report<'_> {
             [
                 &[self.catalog.describe_after(row.limit, row.outage)][..],
                 &figures,
-                &[grouped(row.margin * row.multiplier, 2)],
+                &[row.cost().map_or(String::new(), |cost| grouped(cost, 2))],
             ]
             .concat()
         };

@@ -1,4 +1,4 @@
-//! The outages that fail, and those that cost most.
+//! The outages that fail, and those that bind.
 
 use super::page::Page;
 use crate::catalog::Catalog;
@@ -11,7 +11,7 @@ const SHOWN: usize = 25;
 pub(super) fn section(catalog: &Catalog, page: &mut Page) -> Result<()> {
     let Some(counts) = catalog.summary.as_ref().and_then(|summary| summary.outages) else { return Ok(()) };
     let table = TableFile::load(&catalog.run.folder.join(Run::OUTAGES))?;
-    let (names, status, costs) = (table.texts("name")?, table.texts("status")?, table.floats("cost")?);
+    let (names, status, costs) = (table.texts("name")?, table.texts("status")?, table.optional_floats("cost")?);
     let (limits, excess) = (table.optional_indices("limit", catalog.limits.len())?, table.optional_floats("excess")?);
     let violated = table.optional_floats("violated")?;
 
@@ -19,14 +19,16 @@ pub(super) fn section(catalog: &Catalog, page: &mut Page) -> Result<()> {
     let losses = |name: &str| if table.has(name) { table.floats(name) } else { Ok(Vec::new()) };
     let lost = [losses("lost_load_mw")?, losses("lost_generation_mw")?];
 
+    // Earlier releases gave each a figure.
+    let binds = |row: usize| status[row] == "secured" && costs[row].is_none_or(|cost| cost >= 0.5);
     let weight = |row: usize| {
         let lost_load = lost[0].get(row).copied().filter(|_| status[row] != "splits").unwrap_or(0.0);
-        [f64::from(status[row] == "unsecured"), lost_load, costs[row].round(), violated[row].unwrap_or(0.0)]
+        [f64::from(status[row] == "unsecured"), lost_load, f64::from(binds(row)), violated[row].unwrap_or(0.0)]
     };
     let mut rows: Vec<_> = (0..table.rows()).filter(|&row| weight(row) != [0.0; 4]).collect();
     rows.sort_by(|&a, &b| weight(b).partial_cmp(&weight(a)).unwrap_or(a.cmp(&b)));
     let text = format!(
-        "Secured: {}. Not secured: {}. Left out, since they would split the grid: {}. These fail, lose load or cost most. \
+        "Secured: {}. Not secured: {}. Left out, since they would split the grid: {}. These fail, lose load or hold the cost up. \
          The excess of a secured outage is that of its nearest limit at the nominal point.",
         counts.secured, counts.unsecured, counts.splits
     );
@@ -43,7 +45,8 @@ pub(super) fn section(catalog: &Catalog, page: &mut Page) -> Result<()> {
         let [limit, excess] = worst.unwrap_or([cause, String::new()]);
         let [load, generation] = lost.each_ref().map(|mw| mw.get(row).map_or(String::new(), |&mw| grouped(mw, 2)));
         let share = violated[row].map(percent).unwrap_or_default();
-        vec![names[row].into(), status[row].into(), limit, excess, share, load, generation, grouped(costs[row], 2)]
+        let binds = if binds(row) { "yes" } else { "" };
+        vec![names[row].into(), status[row].into(), limit, excess, share, load, generation, binds.into()]
     };
     page.table(
         &[
@@ -54,7 +57,7 @@ pub(super) fn section(catalog: &Catalog, page: &mut Page) -> Result<()> {
             "#samples violated",
             "#load lost, MW",
             "#generation lost, MW",
-            "#$/h",
+            "binds",
         ],
         rows.iter().take(SHOWN).map(cells),
     );

@@ -169,8 +169,11 @@ impl Report<'_> {
     fn binding_limits(&mut self) -> Result<()> {
         let (plan, prices) = (&self.series.plan, self.load("prices")?);
         let mut by_name: BTreeMap<&str, BTreeMap<usize, f64>> = BTreeMap::new();
+        // An outage's margin has no cost, but this ranks it all the same.
+        let worth =
+            prices.floats("margin")?.into_iter().zip(prices.floats("multiplier")?).map(|(size, price)| size * price);
         for ((name, period), cost) in
-            prices.texts("name")?.into_iter().zip(prices.indices("period", plan.periods)?).zip(prices.floats("cost")?)
+            prices.texts("name")?.into_iter().zip(prices.indices("period", plan.periods)?).zip(worth)
         {
             *by_name.entry(name).or_default().entry(period).or_default() += cost;
         }

@@ -38,6 +38,11 @@ impl SolverState {
         self.get(Name::Cut(CutPart::GivenUp, cut)).unwrap_or_default().value
     }
 
+    /// The cut's own value at the program's solution.
+    pub fn excess_of(&self, cut: CutId) -> f64 {
+        self.given_up(cut) - self.get(Name::Cut(CutPart::Room, cut)).unwrap_or_default().value
+    }
+
     pub fn shadow_price(&self, cut: CutId) -> f64 {
         self.get(Name::Cut(CutPart::Row, cut)).unwrap_or_default().upper
     }

@@ -34,6 +34,8 @@ const CROWDED: f64 = 1.5;
 /// With no more binding samples than this, a second or third set of samples is enough, and is nearer the optimum.
 const FEW_BINDING: usize = 100;
 const MOST_STRETCH: f64 = 1.5;
+/// The share by which the budget may be overspent, to rescue a solve. The test and the validation still judge it.
+const RESCUE: f64 = 0.1;
 
 pub(crate) struct TrainedAnswer {
     pub answer: Answer,
@@ -129,7 +131,7 @@ impl<'a> Trainer<'a> {
             }
             let mut round = self.plan(number, support);
             let ranking = self.rank(&tester, &point, &mut round)?;
-            if last.as_ref().is_some_and(|last| self.is_done(last, &ranking, &round)) {
+            if last.as_ref().is_some_and(|last| self.is_done(last, &ranking, &round) && !self.rescue(last)) {
                 break;
             }
             self.discard_and_choose(&ranking, &point, &round);
@@ -221,6 +223,20 @@ impl<'a> Trainer<'a> {
         };
         let keeps_all = survey.diverged.is_empty() && !survey.worst.iter().enumerate().any(is_broken);
         !last.is_rough && (!last.answer.secure || keeps_all)
+    }
+
+    /// The rough rounds can spend the budget on the outages, and overlook a few samples that the intact grid cannot stand.
+    /// Discards those too, and returns whether it did.
+    fn rescue(&mut self, Solved { answer, scenarios, .. }: &Solved) -> bool {
+        let broken = answer.margins.iter().enumerate().filter(|(at, margin)| margin.excess() > self.opf.allowance(*at));
+        let culprits: Option<Vec<_>> = broken.map(|(_, margin)| Some(scenarios.indices[margin.scenario?])).collect();
+        let room = ((1.0 + RESCUE) * self.allowed() as f64) as usize;
+        let culprits = culprits.filter(|_| self.security.is_some() && self.is_joint).unwrap_or_default();
+        let is_rescued = !culprits.is_empty() && self.pool.discarded.len() + culprits.len() <= room;
+        if is_rescued {
+            self.pool.discarded.extend(culprits);
+        }
+        is_rescued
     }
 
     /// Discards the samples with no power flow and then the costliest, and adds the worst of the rest to the working set.

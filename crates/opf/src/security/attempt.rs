@@ -2,6 +2,7 @@
 
 use super::Coverage;
 use super::effort::Effort;
+use super::mild::Mild;
 use super::outage_cuts::OutageCuts;
 use super::watch::Watch;
 use crate::program::failure::Failure;
@@ -28,6 +29,8 @@ pub(super) struct Task<'a> {
     pub problem: Problem<'a>,
     pub outages: Outages<'a>,
     pub wanted: &'a [usize],
+    /// Those that are set aside, and only kept mild.
+    pub mild: &'a [usize],
     pub coverage: Coverage,
 }
 
@@ -57,7 +60,9 @@ impl<'a> Task<'a> {
     fn run_passes(self, warm: &OperatingPoint, effort: Effort) -> Result<(End, OutageCuts<'a>), Failure> {
         let opf = self.problem.opf;
         let start = starting_point(self.problem, Some(warm))?;
-        let mut source = OutageCuts::new(opf, self.watch(warm), effort, &start);
+        let of_mild = || Watch::new(self.problem, self.outages, self.mild, Coverage::All, &Default::default());
+        let mild = (!self.mild.is_empty()).then(|| Mild::new(opf, of_mild()));
+        let mut source = OutageCuts::new(opf, self.watch(warm), mild, effort, &start);
         let weight = warm.outages.proximal_weight.unwrap_or(0.0).min(MOST_KEPT_PROXIMAL_WEIGHT * opf.marginal_cost);
         let passes = Passes::new(self.problem, start).watching_all_flows().with_proximal_weight(weight);
         Ok((passes.run(&mut source, effort.schedule), source))

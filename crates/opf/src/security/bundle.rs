@@ -24,9 +24,11 @@ impl Bundle {
         let mut kept = Vec::new();
         let mut linearisation_error = 0.0;
         for cut in &fresh {
-            for (age, &earlier) in (1..).zip(priced.get(&cut.id).into_iter().flatten()) {
+            let own = priced.get(&cut.id).map_or(&[][..], Vec::as_slice);
+            let foreseen = own.iter().map(|earlier| state.given_up(earlier.id)).fold(0.0, f64::max);
+            for (age, &earlier) in (1..).zip(own) {
                 let missed = cut.excess - state.given_up(earlier.id);
-                linearisation_error += state.shadow_price(earlier.id) * missed;
+                linearisation_error += state.shadow_price(earlier.id) * (cut.excess - foreseen);
                 if age < CutId::AGES {
                     // Where the limit is not convex, an earlier cut claims too much here, and is lowered by twice that.
                     let excess = cut.excess - missed.abs();

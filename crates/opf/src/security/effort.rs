@@ -26,6 +26,8 @@ impl Effort {
     pub const HASTY: Self = Self { patience: 4, ..Self::PATIENT };
     /// It gives up a limit only at a higher price.
     pub const FULL: Self = Self { penalty_share: 0.5, ..Self::PATIENT };
+    /// It also keeps the participation factors, with which the intact grid is known to hold.
+    pub const CAUTIOUS: Self = Self { schedule: Schedule { share_passes: 0, ..Self::FULL.schedule }, ..Self::FULL };
     /// A few passes, for scenarios that are about to change.
     pub const ROUGH: Self =
         Self { schedule: Schedule { share_passes: ROUGH_SHARE_PASSES, passes: 2 }, looks: &[], ..Self::PATIENT };

@@ -2,6 +2,8 @@
 
 use super::bundle::Bundle;
 use super::effort::Effort;
+use super::mild::Mild;
+use super::pull::{Merit, Pull};
 use super::watch::Watch;
 use crate::program::cuts::Cut;
 use crate::program::outage_record::SetAside;
@@ -9,30 +11,37 @@ use crate::program::point::OperatingPoint;
 use crate::scenario::answer::Candidate;
 use crate::scenario::condensed::damping::Damping;
 use crate::scenario::condensed::source::{CutSource, Status};
+use crate::scenario::margins::violation;
 use crate::scenario::opf::Opf;
 use ddsopf_grid::Limit;
 use std::collections::BTreeMap;
 
 /// An outage has failed once it has had no power flow for so many passes.
 const COLLAPSE_PASSES: usize = 8;
+/// The same where the programs give up its stand-in's cuts, and as much each time.
+const STUCK_PASSES: usize = 3;
 /// The aim for an excess after an outage, in p.u., unless the tolerance is finer.
 const AIM: f64 = 3e-5;
 /// The cost has settled once a pass changes it by less than this share.
 const SETTLED: f64 = 2e-6;
-/// As a share of the steepest marginal cost.
-const LEAST_PROXIMAL_WEIGHT: f64 = 1e-4;
+/// The pull no longer holds the cost up once a step of 1 p.u. against it would gain less than this share.
+const SLACK_PULL: f64 = 2e-4;
 /// After so many passes the proximal weight only grows, which ends them.
-const PATIENT_PASSES: usize = 30;
+const PATIENT_PASSES: usize = 55;
 
 pub(super) struct OutageCuts<'a> {
     opf: &'a Opf<'a>,
     effort: Effort,
     watch: Watch<'a>,
+    mild: Option<Mild<'a>>,
+    /// How many of the cuts at hand are not of the mild outages.
+    own_cuts: usize,
     /// Those of the program that gave the latest point.
     last: Vec<Cut>,
     /// By how much they underrated the limits, at their prices.
     linearisation_error: f64,
     standing: Standing,
+    pull: Pull,
     /// How many programs in a row have given up some cut.
     programs_giving_up: usize,
     /// Whether the pass at hand ends with a look at all outages.
@@ -45,15 +54,23 @@ struct Standing {
     given_up: f64,
     /// The most by which a limit is passed, beyond what was given up on it.
     unforeseen: f64,
+    /// If not, the pull works against a penalty, and says nothing of the cost.
+    is_intact_kept: bool,
 }
 
 impl Standing {
+    /// Whether the programs give up much, and that has stopped falling, to two digits.
+    fn is_stuck(self, before: Self) -> bool {
+        self.given_up > 3.0 && (self.given_up - before.given_up).abs() <= 0.02 * self.given_up
+    }
+
     /// Whether the passes may end. What cannot be kept need only have stopped falling, to two digits.
     fn is_settled(self, before: Self, status: &Status) -> bool {
         let error = if self.given_up > 3.0 {
-            (self.unforeseen / 0.1).max((self.given_up - before.given_up).abs() / 0.02) / self.given_up
+            if self.is_stuck(before) { self.unforeseen / (0.1 * self.given_up) } else { f64::INFINITY }
         } else {
-            self.unforeseen.max(status.error).max(status.cost_change / (SETTLED * status.cost_scale))
+            let pull = if status.pass < PATIENT_PASSES && self.is_intact_kept { status.pull / SLACK_PULL } else { 0.0 };
+            self.unforeseen.max(status.error).max((status.cost_change / SETTLED).max(pull) / status.cost_scale)
         };
         status.may_end() && error <= 1.0
     }
@@ -62,16 +79,21 @@ impl Standing {
 impl CutSource for OutageCuts<'_> {
     fn is_done(&mut self, now: &Candidate, status: &Status) -> bool {
         let before = self.standing;
-        self.standing = self.standing_at(&now.point);
+        self.standing = self.standing_at(now);
         if self.standing.is_settled(before, status) && !self.watch.is_complete {
             self.watch.look_at_all(now);
-            self.standing = self.standing_at(&now.point);
+            self.standing = self.standing_at(now);
+            self.pull.forget();
+        } else if self.is_look_due {
+            self.pull.forget();
         }
+        self.pull.record(self.merit(now));
         self.programs_giving_up = if self.standing.given_up > 1.0 { self.programs_giving_up + 1 } else { 0 };
         self.is_look_due = self.effort.looks.contains(&status.pass);
         self.standing.is_settled(before, status)
             || self.programs_giving_up >= self.effort.patience
-            || self.watch.longest_collapse() > COLLAPSE_PASSES
+            || self.watch.longest_collapse()
+                > if self.standing.is_stuck(before) { STUCK_PASSES } else { COLLAPSE_PASSES }
     }
 
     fn cuts(&mut self, now: &Candidate) -> Vec<Cut> {
@@ -79,37 +101,45 @@ impl CutSource for OutageCuts<'_> {
         fresh.iter_mut().for_each(|cut| cut.price *= self.effort.penalty_share);
         let bundle = Bundle::new(self.opf, &now.point.state, &self.last, fresh);
         self.linearisation_error = bundle.linearisation_error;
-        bundle.cuts
+        self.own_cuts = bundle.cuts.len();
+        bundle.cuts.into_iter().chain(self.mild.iter_mut().flat_map(|mild| mild.cuts(now))).collect()
     }
 
-    /// The weight stands in for the curvature that the cuts lack, so it follows what the last step showed of that (O3).
     fn proximal_weight(&self, damping: &Damping<'_>, status: &Status) -> f64 {
         if status.pass == 0 {
             return damping.proximal_weight;
         }
         let is_intact_stuck = status.error > self.standing.unforeseen.max(1.0) && status.is_slow();
-        let is_stuck = is_intact_stuck || self.watch.longest_collapse() > 0 || status.pass >= PATIENT_PASSES;
-        let weight = damping.proximal_weight.max(LEAST_PROXIMAL_WEIGHT * self.opf.marginal_cost);
-        let curvature = 2.0 * self.linearisation_error / damping.last_step.powi(2).max(1e-18);
-        curvature.clamp(if is_stuck { 3.0 * weight } else { weight / 3.0 }, 10.0 * weight)
+        let must_rise = is_intact_stuck || self.watch.longest_collapse() > 0 || status.pass >= PATIENT_PASSES;
+        self.pull.weight(damping, self.opf.marginal_cost, self.linearisation_error, must_rise)
     }
 
-    fn observe(&mut self, now: &Candidate, cuts: Vec<Cut>) {
+    fn observe(&mut self, now: &Candidate, mut cuts: Vec<Cut>) {
+        cuts.truncate(self.own_cuts);
         self.last = cuts;
         if self.is_look_due { self.watch.look_around(now) } else { self.watch.follow(now) }
     }
 }
 
 impl<'a> OutageCuts<'a> {
-    pub fn new(opf: &'a Opf<'a>, mut watch: Watch<'a>, effort: Effort, start: &Candidate) -> Self {
+    pub fn new(
+        opf: &'a Opf<'a>,
+        mut watch: Watch<'a>,
+        mild: Option<Mild<'a>>,
+        effort: Effort,
+        start: &Candidate,
+    ) -> Self {
         watch.look_around(start);
         Self {
             opf,
             effort,
             watch,
+            mild,
+            own_cuts: 0,
             last: Vec::new(),
             linearisation_error: 0.0,
             standing: Standing::default(),
+            pull: Pull::default(),
             programs_giving_up: 0,
             is_look_due: false,
         }
@@ -141,7 +171,19 @@ impl<'a> OutageCuts<'a> {
         point.outages.followed = self.watch.followed.into_iter().collect();
     }
 
-    fn standing_at(&self, point: &OperatingPoint) -> Standing {
+    fn merit(&self, now: &Candidate) -> Merit {
+        let mut worst = BTreeMap::<usize, f64>::new();
+        for pressure in self.watch.findings.values().flat_map(|finding| &finding.near) {
+            let most = worst.entry(pressure.limit).or_default();
+            *most = most.max(pressure.excess - self.opf.allowance(pressure.limit).min(AIM));
+        }
+        let after: f64 = worst.iter().map(|(&at, excess)| self.opf.penalty(&self.opf.flow.limits()[at]) * excess).sum();
+        let collapse = if self.watch.longest_collapse() > 0 { f64::INFINITY } else { 0.0 };
+        let cost = self.opf.cost(&now.point) + self.mild.as_ref().map_or(0.0, |mild| mild.penalty(now));
+        Merit { cost, violation: violation(self.opf, &now.margins.limits) + after + collapse }
+    }
+
+    fn standing_at(&self, Candidate { point, margins }: &Candidate) -> Standing {
         let aim = |limit: usize| self.opf.allowance(limit).min(AIM);
         let mut foreseen = BTreeMap::<usize, f64>::new();
         for cut in &self.last {
@@ -155,7 +197,7 @@ impl<'a> OutageCuts<'a> {
             let beyond = pressure.excess - foreseen.get(&pressure.limit).filter(|_| given_up > 1.0).unwrap_or(&0.0);
             unforeseen = unforeseen.max(beyond / aim(pressure.limit));
         }
-        Standing { given_up, unforeseen }
+        Standing { given_up, unforeseen, is_intact_kept: margins.worst() <= AIM }
     }
 }
 

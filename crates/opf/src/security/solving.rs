@@ -1,6 +1,8 @@
 //! The security-constrained solve: the intact grid first, and then as many outages as can be secured.
 
 use super::attempt::Task;
+use super::effort::Effort;
+use super::mild;
 use super::triage::Triage;
 use super::{Coverage, Security};
 use crate::program::failure::Failure;
@@ -33,7 +35,7 @@ pub(crate) fn solve(
         |warm: &&OperatingPoint| warm.set_points.holds_voltage == intact.point.set_points.holds_voltage;
     let start = warm.filter(has_same_roles).unwrap_or(&intact.point);
 
-    let task = Task { problem, outages: security.outages, wanted: &wanted, coverage };
+    let task = Task { problem, outages: security.outages, wanted: &wanted, mild: &[], coverage };
     let triage = Triage {
         attempt: &|wanted, start, effort| Task { wanted, ..task }.attempt(start, effort),
         limits: problem.opf.flow.limits(),
@@ -41,8 +43,28 @@ pub(crate) fn solve(
     };
     let (mut answer, newly_set_aside) = triage.secure_most(&wanted, start)?;
     set_aside.extend(newly_set_aside);
-    answer.point.outages.unsecured = still_unsecured(task, set_aside, &answer.point)?;
+    answer.point.outages.unsecured = still_unsecured(task, &set_aside, &answer.point)?;
+    if let Some(milder) = milder(task, &answer)? {
+        answer = milder;
+        answer.point.outages.unsecured = still_unsecured(task, &set_aside, &answer.point)?;
+    }
     Ok(answer)
+}
+
+/// A secure answer that costs a trifle more at most, and at which the unsecured outages break their limits less (O5).
+fn milder(task: Task<'_>, answer: &Answer) -> Result<Option<Answer>, Failure> {
+    let unsecured = &answer.point.outages.unsecured.outages;
+    let mild: Vec<_> = unsecured.iter().filter(|failure| failure.worst.is_some()).map(|it| it.outage).collect();
+    if mild.is_empty() || !answer.secure {
+        return Ok(None);
+    }
+    let mut wanted = task.wanted.to_vec();
+    wanted.retain(|&outage| unsecured.iter().all(|failure| failure.outage != outage));
+    let problem = Problem { free_shares: false, ..task.problem };
+    let found = Task { problem, wanted: &wanted, mild: &mild, ..task }.attempt(&answer.point, Effort::HASTY)?;
+    let opf = problem.opf;
+    let is_cheap = opf.saving(&found.answer.point, &answer.point) <= mild::WORTH * opf.cost_scale(&answer.point);
+    Ok((found.failing.is_empty() && found.answer.secure && is_cheap).then_some(found.answer))
 }
 
 /// The intact grid settles which buses hold a voltage, and no outage is to blame if it fails. It leaves a warm start's
@@ -54,7 +76,7 @@ fn solve_intact(problem: Problem<'_>, warm: Option<&OperatingPoint>) -> Result<A
 
 /// What was set aside for other scenarios, or on the way here, may hold at this point after all. The others are
 /// recorded as they stand here.
-fn still_unsecured(task: Task<'_>, set_aside: Vec<SetAside>, point: &OperatingPoint) -> Result<Unsecured, Failure> {
+fn still_unsecured(task: Task<'_>, set_aside: &[SetAside], point: &OperatingPoint) -> Result<Unsecured, Failure> {
     let outages: Vec<_> = set_aside.iter().map(|failure| failure.outage).collect();
     let mut failing = Task { wanted: &outages, coverage: Coverage::All, ..task }.failing_at(point)?;
     failing.retain(|failure| outages.contains(&failure.outage));
@@ -72,7 +94,8 @@ pub(crate) fn solve_roughly(
 ) -> Result<Answer, Failure> {
     let Some(security) = security else { return condensed::solve_roughly(problem, warm) };
     let wanted = &security.still_wanted(warm);
-    let mut answer = Task { problem, outages: security.outages, wanted, coverage: Coverage::Screened }.step(warm)?;
+    let mut answer =
+        Task { problem, outages: security.outages, wanted, mild: &[], coverage: Coverage::Screened }.step(warm)?;
     answer.point.outages.unsecured.clone_from(&warm.outages.unsecured);
     Ok(answer)
 }

@@ -15,6 +15,8 @@ const MOST_TRIED: usize = 16;
 /// A near miss is tried again in full from where it ended, for as long as that takes this share off it.
 const NEAR_MISS: f64 = 0.05;
 const WORTHWHILE: f64 = 0.15;
+/// A second start does not mend a miss by more than this share of the limit's scale.
+const FAR_MISS: f64 = 0.1;
 
 /// Tries to secure some outages, from a start.
 type Attempter<'a> = dyn Fn(&[usize], &OperatingPoint, Effort) -> Result<Attempt, Failure> + 'a;
@@ -28,7 +30,7 @@ pub(super) struct Triage<'a> {
 
 impl Triage<'_> {
     /// Secures as many outages as it can, and returns the others too. It sets aside those that fail even alone. If all hold
-    /// alone, and a full attempt still fails, it sets aside the worst.
+    /// alone, and a full attempt still fails, it sets aside the worst, and tries that again once its rivals have gone.
     pub fn secure_most(&self, wanted: &[usize], start: &OperatingPoint) -> Result<(Answer, Vec<SetAside>), Failure> {
         let mut wanted = wanted.to_vec();
         let mut start = start.clone();
@@ -36,19 +38,52 @@ impl Triage<'_> {
         let mut hold_alone = BTreeSet::new();
         let mut set_aside = Vec::new();
         loop {
-            let Attempt { answer, failing } = (self.attempt)(&wanted, &start, effort)?;
-            if failing.is_empty() && (answer.secure || effort == Effort::FULL) {
+            let mut attempt = (self.attempt)(&wanted, &start, effort)?;
+            if attempt.failing.is_empty() && !attempt.answer.secure {
+                effort = Effort::FULL;
+                attempt = (self.attempt)(&wanted, self.intact, Effort::CAUTIOUS)?;
+            }
+            let Attempt { answer, failing } = attempt;
+            if failing.is_empty() && answer.secure {
+                return self.bring_back(wanted, answer, set_aside);
+            }
+            // An intact grid that barely holds may fail in these passes whatever the outages.
+            if failing.is_empty()
+                && (wanted.is_empty() || !(self.attempt)(&[], self.intact, Effort::CAUTIOUS)?.answer.secure)
+            {
                 return Ok((answer, set_aside));
             }
             let mut hopeless = self.try_each_alone(&failing, &answer.point, &mut hold_alone)?;
             if hopeless.is_empty() && effort == Effort::FULL {
-                hopeless.extend(failing.first());
+                hopeless.push(failing.first().copied().unwrap_or_else(|| dearest(&answer.point, &wanted)));
             }
             effort = if hopeless.is_empty() { Effort::FULL } else { Effort::HASTY };
             wanted.retain(|outage| hopeless.iter().all(|failure| failure.outage != *outage));
             set_aside.extend(hopeless);
             start = answer.point;
         }
+    }
+
+    /// Adds those outages to a secure answer that were set aside for others' sake, the last first, where they now hold.
+    fn bring_back(
+        &self,
+        mut wanted: Vec<usize>,
+        mut answer: Answer,
+        mut set_aside: Vec<SetAside>,
+    ) -> Result<(Answer, Vec<SetAside>), Failure> {
+        // Nothing has gone since the last one did.
+        let mut rivals: Vec<_> = set_aside.iter().rev().skip(1).filter(|failure| !failure.is_alone).copied().collect();
+        rivals.sort_by(|a, b| severity(a, self.limits).total_cmp(&severity(b, self.limits)));
+        for SetAside { outage, .. } in rivals {
+            let mut more = wanted.clone();
+            more.insert(wanted.partition_point(|&other| other < outage), outage);
+            let attempt = (self.attempt)(&more, &answer.point, Effort::HASTY)?;
+            if attempt.failing.is_empty() && attempt.answer.secure {
+                (wanted, answer) = (more, attempt.answer);
+                set_aside.retain(|failure| failure.outage != outage);
+            }
+        }
+        Ok((answer, set_aside))
     }
 
     /// Returns those of the worst outages that fail alone too. The others join `hold_alone`, and are not tried again.
@@ -84,11 +119,23 @@ impl Triage<'_> {
             if miss < NEAR_MISS.min((1.0 - WORTHWHILE) * least_miss) {
                 stack.push((answer.point, Effort::FULL));
             }
+            if nearest.is_none() && miss > FAR_MISS {
+                stack.clear();
+            }
             if nearest.is_none() || miss < least_miss {
                 nearest = Some(failure);
             }
         }
         Ok(nearest.map(|failure| SetAside { is_alone: true, ..failure }))
+    }
+}
+
+/// Where the outages hold, but only at the intact grid's expense: the one whose limit has the highest price.
+fn dearest(point: &OperatingPoint, wanted: &[usize]) -> SetAside {
+    let margins = point.outages.margins.iter().filter(|margin| wanted.contains(&margin.outage));
+    match margins.max_by(|a, b| a.multiplier.total_cmp(&b.multiplier)) {
+        Some(margin) => SetAside { outage: margin.outage, worst: Some((margin.limit, margin.excess)), is_alone: false },
+        None => SetAside { outage: wanted[0], worst: None, is_alone: false },
     }
 }
 
@@ -103,6 +150,7 @@ mod tests {
     const HASTY: Effort = Effort::HASTY;
     const PATIENT: Effort = Effort::PATIENT;
     const FULL: Effort = Effort::FULL;
+    const CAUTIOUS: Effort = Effort::CAUTIOUS;
 
     /// The outages of an attempt, its effort, and the attempt that gave its start, from 1. The intact optimum is 0.
     type Call = (Vec<usize>, Effort, usize);
@@ -136,7 +184,8 @@ mod tests {
         let limits = [Limit { quantity: Quantity::Slack, side: Side::Upper, bound: 2.0, scale: 2.0 }];
         let triage = Triage { attempt: &attempt, limits: &limits, intact: &point(0) };
         let (answer, set_aside) = triage.secure_most(wanted, &point(0)).unwrap();
-        assert_eq!(answer.point.multipliers[0] as usize, calls.borrow().len(), "the answer is the last attempt's");
+        let solved_for = &calls.borrow()[answer.point.multipliers[0] as usize - 1].0.clone();
+        assert_eq!(solved_for.len() + set_aside.len(), wanted.len(), "the answer is for all that are not set aside");
         (set_aside, calls.into_inner())
     }
 
@@ -151,10 +200,10 @@ mod tests {
     fn an_outage_that_fails_alone_is_set_aside_with_its_nearest_miss() {
         let (set_aside, calls) = triage(&[1, 2], |(wanted, _, start)| match (wanted.as_slice(), start) {
             ([1], _) => (vec![], true),
-            ([2], 0) => (vec![miss(2, 0.5)], true),
+            ([2], 0) => (vec![miss(2, 0.15)], true),
             _ => (vec![miss(2, 0.8)], true),
         });
-        assert_eq!(set_aside, [alone(miss(2, 0.5))]);
+        assert_eq!(set_aside, [alone(miss(2, 0.15))]);
         assert_eq!(calls[1..], [(vec![2], PATIENT, 0), (vec![2], PATIENT, 1), (vec![1], HASTY, 1)]);
     }
 
@@ -204,10 +253,25 @@ mod tests {
     }
 
     #[test]
-    fn no_outage_is_blamed_for_the_intact_grid() {
-        let (set_aside, calls) = triage(&[1], |_| (vec![], false));
-        assert_eq!(set_aside, []);
-        assert_eq!(calls, [(vec![1], HASTY, 0), (vec![1], FULL, 1)]);
+    fn an_outage_goes_before_the_intact_grid_does() {
+        let (set_aside, calls) = triage(&[1], |(wanted, ..)| (vec![], wanted.is_empty()));
+        assert_eq!(set_aside, [SetAside { outage: 1, worst: None, is_alone: false }]);
+        assert_eq!(calls, [(vec![1], HASTY, 0), (vec![1], CAUTIOUS, 0), (vec![], CAUTIOUS, 0), (vec![], HASTY, 2)]);
+    }
+
+    #[test]
+    fn no_outage_is_blamed_for_an_intact_grid_that_fails_without_it() {
+        assert_eq!(triage(&[1], |_| (vec![], false)).0, []);
+    }
+
+    #[test]
+    fn an_outage_comes_back_once_its_rival_has_gone() {
+        let (set_aside, _) = triage(&[1, 2, 3], |(wanted, ..)| match wanted.as_slice() {
+            [1, 2, 3] => (vec![miss(1, 0.4)], true),
+            [2, 3] => (vec![miss(2, 0.3)], true),
+            _ => (vec![], true),
+        });
+        assert_eq!(set_aside, [miss(2, 0.3)]);
     }
 
     #[test]

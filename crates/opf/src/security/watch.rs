@@ -222,17 +222,27 @@ impl<'a> Watch<'a> {
     /// The cuts of the next program. `last` are those of the program that gave `now`.
     pub fn cuts(&mut self, now: &Candidate, last: &[Cut]) -> Vec<Cut> {
         self.drop_idle_pairs(&now.point, last);
+        let mut cuts = self.cuts_of_pairs(now, last);
+        if self.collapses.is_empty() {
+            return cuts;
+        }
         let scenarios = now.margins.scenarios(self.problem);
         let flow = self.problem.opf.flow_at(&now.point.set_points);
         let linear = Linear::new(self.problem.opf, self.outages, scenarios, &now.point.set_points, intact(&flow, now));
-        let wanted = self.wanted_cuts(&now.point, last);
-        let mut cuts: Vec<_> =
-            wanted.par_iter().flat_map_iter(|(&outage, wanted)| linear.cuts(outage, wanted)).collect();
         for (&outage, collapse) in &mut self.collapses {
             let has_flow = self.findings.get(&outage).is_none_or(|finding| finding.diverged.is_none());
             cuts.extend(collapse.cuts(has_flow, |scenario| linear.stand_in(outage, scenario)));
         }
         cuts
+    }
+
+    /// Without those of the outages that have no power flow.
+    pub fn cuts_of_pairs(&self, now: &Candidate, last: &[Cut]) -> Vec<Cut> {
+        let scenarios = now.margins.scenarios(self.problem);
+        let flow = self.problem.opf.flow_at(&now.point.set_points);
+        let linear = Linear::new(self.problem.opf, self.outages, scenarios, &now.point.set_points, intact(&flow, now));
+        let wanted = self.wanted_cuts(&now.point, last);
+        wanted.par_iter().flat_map_iter(|(&outage, wanted)| linear.cuts(outage, wanted)).collect()
     }
 
     /// By outage: one for each scenario of each pair.

@@ -16,7 +16,7 @@ use std::path::Path;
 const PERIODS_AT_ONCE: usize = 24;
 const DISPATCH_FLOATS: [&str; 7] =
     ["p_mw", "q_mvar", "v_pu", "participation", "cost", "reserve_down_mw", "reserve_up_mw"];
-const PRICE_FLOATS: [&str; 5] = ["bound", "nominal", "margin", "multiplier", "cost"];
+const PRICE_FLOATS: [&str; 4] = ["bound", "nominal", "margin", "multiplier"];
 
 /// A period under one rule, in brief.
 #[derive(Clone)]
@@ -276,6 +276,7 @@ fn priced(tables: &[(usize, &Table)]) -> Result<Frame> {
     for name in PRICE_FLOATS {
         frame = frame.floats(name, stacked(tables, |table| table.floats(name))?);
     }
+    frame = frame.optional_floats("cost", stacked(tables, |table| table.optional_floats("cost"))?);
     Ok(frame.optional_ints("outage", stacked(tables, |table| table.optional_ints("outage"))?))
 }
 

@@ -113,11 +113,11 @@ pub(crate) fn limit(catalog: &Catalog, asked: &str, iteration: usize) -> Result<
     if catalog.has_outages() {
         let after = table(catalog, "dispatch.margins", [iteration])?
             .filter(col("limit").eq(int(index)).and(col("outage").is_not_null()));
-        let after = descending(catalog.with_outage_names(after)?, "cost")
+        let after = descending(catalog.with_outage_names(after)?, "multiplier")
             .select(columns("outage outage_name margin excess unit multiplier cost"));
         sections.push(Section::new(
             "outages",
-            "The outages after which it comes near, and their cost in $/h",
+            "The outages after which it comes near, and the price of the last unit of each margin",
             collect(after)?,
         ));
     }
@@ -128,7 +128,7 @@ pub(crate) fn outage(catalog: &Catalog, asked: &str, iteration: usize) -> Result
     let index = catalog.find_outage(asked)?;
     let (name, is_own) = (&catalog.grid.outages.rows[index].name, || col("outage").eq(int(index)));
     let verdict = catalog.outages()?.filter(is_own());
-    let margins = descending(table(catalog, "dispatch.margins", [iteration])?.filter(is_own()), "cost");
+    let margins = descending(table(catalog, "dispatch.margins", [iteration])?.filter(is_own()), "multiplier");
     let validation = catalog.run.folder.join(Run::VALIDATION).join(Run::VIOLATIONS);
     let (violations, of) = match validation.is_there() && iteration == catalog.choose(None)? {
         true => (scan(&validation)?, "the validation".to_owned()),
@@ -210,7 +210,7 @@ pub(crate) fn scenario(catalog: &Catalog, id: i64, iteration: usize) -> Result<V
     let [before, after] = [drawn.get(0), scenarios.deviations.get(place)].map(|row| [row.dp_mw, row.dq_mvar].concat());
     let pushed = entries(catalog)?.with_columns([numbers("in_sample", before), numbers("in_scenario", after)]);
     let margins = table(catalog, "dispatch.margins", [iteration])?.filter(col("scenario").eq(int(id)));
-    let margins = with_outage(descending(margins, "cost"), "limit name margin unit cost")?;
+    let margins = with_outage(descending(margins, "multiplier"), "limit name margin unit cost")?;
     Ok(vec![
         Section::new("origin", &format!("Where scenario {id} came from"), collect(origin)?),
         Section::new("broken", "The limits that its sample broke", collect(broken)?),
@@ -221,7 +221,9 @@ pub(crate) fn scenario(catalog: &Catalog, id: i64, iteration: usize) -> Result<V
         ),
         Section::new(
             "margins",
-            &format!("The margins that it sets in iteration {iteration}, and their cost in $/h"),
+            &format!(
+                "The margins that it sets in iteration {iteration}, and the price of the last unit of each margin"
+            ),
             collect(margins)?,
         ),
     ])

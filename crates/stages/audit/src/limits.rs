@@ -111,14 +111,22 @@ pub(crate) fn worst(catalog: &Catalog, filter: &Filter) -> Result<Vec<Section>> 
     )])
 }
 
-/// The unsecured ones first, then the dearest, then those after which most samples are violated.
+/// The unsecured ones first, then those that bind, then those after which most samples are violated.
 fn outages(catalog: &Catalog, top: u32) -> Result<Vec<Section>> {
-    let order = [col("status").eq(lit("unsecured")), col("cost"), col("violated").fill_null(lit(1.0))];
+    let order = [
+        col("status").eq(lit("unsecured")),
+        col("cost").fill_null(lit(f64::INFINITY)),
+        col("violated").fill_null(lit(1.0)),
+    ];
     let rows = (catalog.outages()?.filter(col("status").neq(lit("splits"))))
         .sort_by_exprs(order, SortMultipleOptions::default().with_order_descending(true).with_maintain_order(true))
         .limit(top)
         .select(
             "outage name status fails limit_name excess unit violated cost".split(' ').map(col).collect::<Vec<_>>(),
         );
-    Ok(vec![Section::new("outages", "The outages that fail or cost most, in $/h:", collect(rows)?)])
+    Ok(vec![Section::new(
+        "outages",
+        "The outages that fail, then those that bind, whose cost is left empty:",
+        collect(rows)?,
+    )])
 }

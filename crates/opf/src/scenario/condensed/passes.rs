@@ -99,7 +99,8 @@ impl<'a> Passes<'a> {
             let cost_scale = self.cost_scale();
             let error = self.limits.error(&self.now, SETTLED * cost_scale);
             let error = if self.are_caps_settled() { error } else { error.max(UNSETTLED) };
-            let status = Status { pass, error, last_error, cost_change, cost_scale };
+            let pull = self.damping.proximal_weight * self.damping.last_step;
+            let status = Status { pass, error, last_error, cost_change, cost_scale, pull };
             is_done = source.is_done(&self.now, &status);
             if is_done {
                 break;

@@ -18,6 +18,8 @@ pub(crate) struct Status {
     /// The size of the last pass's change in cost, and what to compare it with, in $/h.
     pub cost_change: f64,
     pub cost_scale: f64,
+    /// How hard the proximal term held the last step back, in $/h for each p.u.
+    pub pull: f64,
 }
 
 impl Status {

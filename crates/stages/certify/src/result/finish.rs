@@ -202,6 +202,7 @@ fn summarise<'a>(
     summary.own_flow = own_flow::needs(grid, &summary, &set_points);
     summary.statement = [verdict, statement::particulars(study, grid, &summary, found)].concat();
     summary.statement.extend(statement::cheaper_factors(study, grid, &summary, &margins));
+    summary.statement.extend(statement::cheaper_losses(study, grid, &summary, &margins));
     Ok((summary, verdicts))
 }
 

@@ -21,7 +21,7 @@ pub(super) fn prices(run: &Run) -> Result<()> {
     let prices = TableFile::load(&run.folder.join(Run::PRICES))?;
     let (names, units) = (prices.texts("name")?, prices.texts("unit")?);
     let (margins, multipliers, costs) =
-        (prices.floats("margin")?, prices.floats("multiplier")?, prices.floats("cost")?);
+        (prices.floats("margin")?, prices.floats("multiplier")?, prices.optional_floats("cost")?);
     let listed = run.folder.join(Run::OUTAGES);
     let listed = listed.is_there().then(|| TableFile::load(&listed)).transpose()?;
     let lost = listed.as_ref().map_or(Ok(Vec::new()), |listed| listed.texts("name"))?;
@@ -32,7 +32,7 @@ pub(super) fn prices(run: &Run) -> Result<()> {
             significant(margins[at]),
             units[at].into(),
             significant(multipliers[at]),
-            grouped(costs[at], 2),
+            costs[at].map_or(String::new(), |cost| grouped(cost, 2)),
         ]
     };
     let title = format!("The dearest margins (all {} are in {}):", prices.rows(), Run::PRICES);

@@ -18,6 +18,8 @@ use std::path::Path;
 
 /// The outages that the statement names.
 const SHOWN: usize = 12;
+/// An interior point leaves a multiplier on every cut. Below this share of the cost for each p.u., it is no price.
+const TRACE: f64 = 1e-7;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {
@@ -34,8 +36,8 @@ struct Verdict {
     fails_alone: Option<bool>,
     /// The share of samples that are violated after it, if they were solved.
     violated: Option<f64>,
-    /// Of its margins, to first order.
-    cost: f64,
+    /// Whether some limit binds after it. If none does, dropping it would save nothing.
+    binds: bool,
     lost: Lost,
 }
 
@@ -77,13 +79,14 @@ impl<'a> Verdicts<'a> {
         let nearest = nearest_limits(grid, &operating, proof)?;
         let equipment = grid.equipment_at(operating.set_points);
         let places = Places::new(&equipment, operating.flow.network());
+        let least_price = TRACE * solve.cost.abs();
         let verdict = |outage: usize| {
             let row = &grid.outages.rows[outage];
             let lost = places.lost(row, &operating.set_points.p);
-            let own = margins.iter().filter(|row| row.outage == Some(outage));
-            let cost = own.fold(0.0, |cost, row| cost + (row.margin * row.multiplier).max(0.0));
+            let is_mild = set_aside.iter().any(|failure| failure.outage == outage && failure.worst.is_some());
+            let binds = is_mild || margins.iter().any(|row| row.outage == Some(outage) && row.multiplier > least_price);
             let untested =
-                Verdict { standing: Standing::Unsecured, worst: None, fails_alone: None, violated: None, cost, lost };
+                Verdict { standing: Standing::Unsecured, worst: None, fails_alone: None, violated: None, binds, lost };
             if row.is_unmodelled() {
                 return untested;
             }
@@ -148,7 +151,7 @@ impl<'a> Verdicts<'a> {
                 each().map(|verdict| Some(if verdict.fails_alone? { "alone" } else { "together" })),
             )
             .optional_floats("violated", each().map(|verdict| verdict.violated))
-            .floats("cost", each().map(|verdict| verdict.cost))
+            .optional_floats("cost", each().map(|verdict| (!verdict.binds).then_some(0.0)))
             .floats("lost_load_mw", each().map(|verdict| verdict.lost.load_mw))
             .floats("lost_generation_mw", each().map(|verdict| verdict.lost.generation_mw))
     }

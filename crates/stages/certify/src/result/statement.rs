@@ -89,10 +89,27 @@ pub(crate) fn particulars(
     lines
 }
 
+/// A smaller rise above the plain AC-OPF is not worth a word.
+const MATERIAL: f64 = 1e-4;
+
+/// Points to shared losses where the slack's own limits make much of the cost of the outages.
+pub(crate) fn cheaper_losses(study: &Study, grid: &Grid, summary: &Summary, margins: &[MarginRow]) -> Option<String> {
+    const MUCH: f64 = 0.25;
+    let limits = grid.limits();
+    let worth = |row: &MarginRow| (row.margin * row.multiplier).max(0.0);
+    let of_slack = [Quantity::Slack, Quantity::Reactive(grid.network.slack)];
+    let is_slacks = |row: &&MarginRow| row.outage.is_some() && of_slack.contains(&limits[row.limit].quantity);
+    let share = margins.iter().filter(is_slacks).map(worth).sum::<f64>() / margins.iter().map(worth).sum::<f64>();
+    let is_secure = summary.status.is_certified_at_all() || summary.status == Status::Plain;
+    (is_secure && study.operation.losses.is_slack() && share > MUCH && summary.rise()? > MATERIAL).then(|| {
+        "Much of its cost is the room that the slack bus keeps for the outages, since it alone takes their losses. \
+         With losses=shared, no bus is special."
+            .into()
+    })
+}
+
 /// Points to optimal factors where most of the cost of security is the room that fixed ones take of the generators.
 pub(crate) fn cheaper_factors(study: &Study, grid: &Grid, summary: &Summary, margins: &[MarginRow]) -> Option<String> {
-    /// A smaller rise above the plain AC-OPF is not worth a word.
-    const MATERIAL: f64 = 1e-4;
     let limits = grid.limits();
     let cost = |row: &MarginRow| row.margin * row.multiplier;
     let is_reserve = |row: &&MarginRow| matches!(limits[row.limit].quantity, Quantity::Active(_));
