@@ -1,77 +1,37 @@
 """Measures speed and memory, as ratios from one run. Let nothing else run meanwhile."""
 
-import json
-import resource
 import shutil
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from common import ROOT, binary, call, iterate, prepare, print_table, recipe_command, stage
-
-PEER_PACKAGES = ["polars", "PYPOWER", "scipy"]
-LIGHTSIM, CASADI = "lightsim2grid==1.2.*", "casadi==3.7.*"
-REPEATS = 3
-
-
-@dataclass
-class Effort:
-    seconds: float
-    cpu_seconds: float
-    peak_mb: float
-    output: str
-
-
-def log_of(run: Path) -> list[dict[str, Any]]:
-    return [json.loads(line) for line in (run / "stages.jsonl").read_text().splitlines()]
-
-
-def cpu_seconds_so_far() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def measure(name: str, run: Path, *arguments: object, repeats: int = 1) -> Effort:
-    """The quickest of some calls of a stage, past the cache. Its outputs must lie inside the run."""
-    efforts = []
-    for _ in range(repeats):
-        before, started = cpu_seconds_so_far(), time.perf_counter()
-        output = call([binary(name), "--run", run, "--force", *arguments])
-        seconds, cpu_seconds = time.perf_counter() - started, cpu_seconds_so_far() - before
-        efforts.append(Effort(seconds, cpu_seconds, log_of(run)[-1]["peak_mb"] or float("nan"), output))
-    return min(efforts, key=lambda effort: effort.seconds)
-
-
-def timed_loop(scratch: Path, name: str, **settings: object) -> tuple[Path, dict[str, Any], float]:
-    """A whole run on an empty cache: its folder, its summary and its seconds."""
-    run, cache = scratch / name, scratch / f"{name}-cache"
-    prepare(scratch / "fetched", case=settings["case"], cache=scratch / "cache")
-    started = time.perf_counter()
-    summary = iterate(run, cache=cache, **settings)
-    return run, summary, time.perf_counter() - started
+from bench_outages import contingencies, optimality, outages, secured
+from common import ROOT, binary, call, prepare, print_table, recipe_command, stage
+from measuring import (
+    CASADI,
+    LIGHTSIM,
+    REPEATS,
+    Effort,
+    in_own_process,
+    log_of,
+    measure,
+    peak_mb,
+    peer_python,
+    plain_opf,
+    print_stages,
+    spelled,
+    timed_loop,
+)
 
 
 def flow_arguments(dispatch: Path, folder: Path) -> Sequence[object]:
     return ["--dispatch", dispatch, "--scenarios", folder / "samples.parquet", "--out", folder]
-
-
-def peer_python(scratch: Path, package: str) -> Path:
-    call([sys.executable, "-m", "venv", scratch / "peer"])
-    call([scratch / "peer/bin/pip", "install", "--quiet", package, *PEER_PACKAGES])
-    return scratch / "peer/bin/python"
-
-
-def plain_opf(scratch: Path, case: object, engine: str, repeats: int) -> Effort:
-    run = prepare(scratch / f"plain-{engine}", case=case, solver=engine, cache=scratch / "cache")
-    return measure("sopf", run, "--plain", "--out", run / "plain/dispatch.parquet", repeats=repeats)
 
 
 def solver(scratch: Path) -> None:
@@ -101,10 +61,6 @@ def in_ipopts(scratch: Path, case: int, studies: Sequence[dict[str, object]], re
         rows.append([spelled(settings), summary["status"], *figures])
     title = f"Case {case} on an empty cache. An Ipopt is {unit:.2f} s"
     print_table(title, ["settings", "status", "seconds", "Ipopts", "peak MB"], rows)
-
-
-def spelled(settings: dict[str, object]) -> str:
-    return "`" + " ".join(f"{key}={value}" for key, value in settings.items()) + "`" if settings else "defaults"
 
 
 def huge(scratch: Path) -> None:
@@ -155,26 +111,6 @@ def flows(scratch: Path) -> None:
     print_table("Power flow: CPU time for each sample, on one thread", header, rows)
 
 
-def outages(scratch: Path) -> None:
-    python, before = peer_python(scratch, LIGHTSIM), cpu_seconds_so_far()
-    settings = {"case": 1354, "outages": "branches", "risk": 0.05, "participation": "optimal"}
-    run, summary, seconds = timed_loop(scratch, "outages", **settings)
-    ours, secured = cpu_seconds_so_far() - before, summary["outages"]["secured"]
-    each = float(call([python, ROOT / "scripts/peer_outages.py", run]))
-    theirs = each * secured * summary["validation_samples"]
-    row = [
-        f"{secured:,}",
-        f"{seconds:.0f}",
-        f"{peak_mb(log_of(run)):.0f}",
-        f"{ours:.0f}",
-        f"{1e3 * each:.2f}",
-        f"{theirs:,.0f}",
-    ]
-    header = ["secured", "seconds", "peak MB", "our CPU s", "lightsim2grid, ms a pair", "its CPU s", "ratio"]
-    print_table(spelled(settings), header, [[*row, f"{theirs / ours:.1f}"]])
-    print_stages("By stage", log_of(run))
-
-
 def methods(scratch: Path) -> None:
     run = prepare(scratch / "methods", case=1354, preset="paper", cache=scratch / "cache")
     reference, tenfold = run / "reference.parquet", run / "tenfold.parquet"
@@ -212,35 +148,12 @@ def methods(scratch: Path) -> None:
     print_stages("Case 1354, `preset=paper`, by stage", logs["`preset=paper`"])
 
 
-def peak_mb(log: Sequence[dict[str, Any]]) -> float:
-    return float(max(entry["peak_mb"] or 0 for entry in log))
-
-
-def print_stages(title: str, log: Sequence[dict[str, Any]]) -> None:
-    rows = []
-    for name in dict.fromkeys(entry["stage"] for entry in log):
-        calls = [entry for entry in log if entry["stage"] == name]
-        rows.append([name, len(calls), f"{sum(entry['seconds'] for entry in calls):.2f}", f"{peak_mb(calls):.0f}"])
-    print_table(title, ["stage", "calls", "seconds", "peak MB"], rows)
-
-
 def audit_limits(run: Path, folder: Path) -> Effort:
     """Ranks the limits in a folder's violations, as if they were the run's validation."""
     for name in ("outcomes.parquet", "violations.parquet"):
         (run / "validation" / name).unlink()
         (run / "validation" / name).hardlink_to(folder / name)
     return in_own_process([binary("audit"), "limits", f"run={run}", "iter=validation"])
-
-
-def in_own_process(command: Sequence[object]) -> Effort:
-    """A command's time, and the largest peak memory of any process that it starts."""
-    # A small parent, since a child's peak memory starts at its parent's.
-    report = (
-        "import resource as r, subprocess as s, sys; s.check_output(sys.argv[1:]); print(r.getrusage(-1).ru_maxrss)"
-    )
-    started = time.perf_counter()
-    peak = int(call([sys.executable, "-c", report, *command])) * (1 if sys.platform == "darwin" else 1024)
-    return Effort(time.perf_counter() - started, float("nan"), peak / 1e6, "")
 
 
 def scale(scratch: Path) -> None:
@@ -337,9 +250,9 @@ def series(scratch: Path) -> None:
     print_table("Case 118 with `risk=0.02`", ["periods", "seconds", "peak MB", "MB on disk"], rows)
 
 
-PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (solver, flows, methods, scale, large, huge, controls, outages, series, history)
-}
+OF_OUTAGES = [contingencies, secured, optimality, outages]
+OTHERS = [solver, flows, methods, scale, large, huge, controls, series, history]
+PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in OTHERS + OF_OUTAGES}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
