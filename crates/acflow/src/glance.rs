@@ -87,8 +87,8 @@ impl Outages<'_> {
 
 /// What the outages that only open branches have in common, and their places among `outages`.
 fn opening_only<'a>(outages: impl Iterator<Item = &'a Outage>, intact: After<'_>) -> Option<(Outage, Vec<usize>)> {
-    let outages: Vec<_> = outages.collect();
-    let rests: Vec<_> = outages.par_iter().map(|outage| outage.without_its_branches(intact.flow.network)).collect();
+    let (network, bridges) = (intact.flow.network, intact.flow.network.bridges());
+    let rests: Vec<_> = outages.map(|outage| outage.without_its_branches(network, &bridges)).collect();
     let first = rests.iter().flatten().next()?;
     Some((first.clone(), (0..rests.len()).filter(|&at| rests[at].as_ref() == Some(first)).collect()))
 }

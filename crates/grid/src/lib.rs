@@ -5,6 +5,7 @@
 
 mod balancing;
 mod branch;
+mod bridges;
 mod case;
 mod changes;
 mod contingency;

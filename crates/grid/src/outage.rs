@@ -28,16 +28,26 @@ impl Outage {
         &self.changes
     }
 
+    /// Whether it cuts off any bus. `bridges` are the network's.
+    #[doc(hidden)]
+    pub fn splits(&self, network: &Network, bridges: &[bool]) -> bool {
+        match self.branches[..] {
+            [] => false,
+            [line] => bridges[line],
+            _ => self.parts(network).iter().any(|&part| part != 0),
+        }
+    }
+
     /// If it does no more than open branches, and splits nothing: the same with none opened.
     #[doc(hidden)]
-    pub fn without_its_branches(&self, network: &Network) -> Option<Self> {
+    pub fn without_its_branches(&self, network: &Network, bridges: &[bool]) -> Option<Self> {
         let Changes { outputs, rules, .. } = &self.changes;
         let rest = Changes { outputs: outputs.clone(), rules: *rules, ..Changes::default() };
         let opens_only = self.generators.is_empty()
             && self.sources.is_empty()
             && outputs.iter().all(|&(_, output)| output == NewOutput::UNCHANGED)
             && rest == Changes { lost_controls: Vec::new(), ..self.changes.clone() };
-        (opens_only && self.parts(network).iter().all(|&part| part == 0)).then(|| Self::default().with_changes(rest))
+        (opens_only && !self.splits(network, bridges)).then(|| Self::default().with_changes(rest))
     }
 
     /// For each bus, whether it is cut off from the part with most load. Of equal parts, that with most buses is kept,

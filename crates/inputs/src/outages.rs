@@ -53,7 +53,8 @@ pub fn list(grid: &Grid, study: &Study, notes: &mut Vec<String>) -> Result<Outag
         let plant = equipment.plants.iter().find(|plant| plant.unit == unit)?;
         grid.distribution.sources().iter().position(|source| source.name == plant.name)
     };
-    let places = Places::new(equipment, network);
+    let mut places = Places::new(equipment, network);
+    places.shares_losses = grid.shares_losses;
     let directory = Directory::new(equipment);
     let mut rows = Vec::new();
     let mut dropping = Vec::new();

@@ -12,15 +12,18 @@ pub(super) struct Effort {
     pub penalty_share: f64,
     /// The attempt ends once so many programs in a row have given up some cut.
     pub patience: usize,
+    /// Otherwise any point will do at which the outages hold.
+    pub seeks_optimum: bool,
 }
 
 impl Effort {
     /// It goes on to the end.
-    pub const PATIENT: Self = Self {
+    const PATIENT: Self = Self {
         schedule: Schedule { share_passes: SHARE_PASSES, passes: 80 },
-        looks: &[0, 2],
+        looks: &[0, 2, 8, 16, 32],
         penalty_share: 0.1,
         patience: usize::MAX,
+        seeks_optimum: true,
     };
     /// It ends early where some outage looks hopeless.
     pub const HASTY: Self = Self { patience: 4, ..Self::PATIENT };
@@ -28,6 +31,9 @@ impl Effort {
     pub const FULL: Self = Self { penalty_share: 0.5, ..Self::PATIENT };
     /// It also keeps the participation factors, with which the intact grid is known to hold.
     pub const CAUTIOUS: Self = Self { schedule: Schedule { share_passes: 0, ..Self::FULL.schedule }, ..Self::FULL };
+    /// These only ask whether an outage can be secured. The first also ends once it gains little.
+    pub const PROBE: Self = Self { seeks_optimum: false, looks: &[], ..Self::PATIENT };
+    pub const FULL_PROBE: Self = Self { seeks_optimum: false, looks: &[], ..Self::FULL };
     /// A few passes, for scenarios that are about to change.
     pub const ROUGH: Self =
         Self { schedule: Schedule { share_passes: ROUGH_SHARE_PASSES, passes: 2 }, looks: &[], ..Self::PATIENT };

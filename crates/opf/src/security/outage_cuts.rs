@@ -22,6 +22,10 @@ const COLLAPSE_PASSES: usize = 8;
 const STUCK_PASSES: usize = 3;
 /// The aim for an excess after an outage, in p.u., unless the tolerance is finer.
 const AIM: f64 = 3e-5;
+/// No cut's whole penalty is above that of this excess, in p.u.
+const LARGE_EXCESS: f64 = 0.3;
+/// A program that gives up less than so many times the aim may only be held back by the pull.
+const HOPELESS: f64 = 30.0;
 /// The cost has settled once a pass changes it by less than this share.
 const SETTLED: f64 = 2e-6;
 /// The pull no longer holds the cost up once a step of 1 p.u. against it would gain less than this share.
@@ -54,8 +58,6 @@ struct Standing {
     given_up: f64,
     /// The most by which a limit is passed, beyond what was given up on it.
     unforeseen: f64,
-    /// If not, the pull works against a penalty, and says nothing of the cost.
-    is_intact_kept: bool,
 }
 
 impl Standing {
@@ -64,15 +66,14 @@ impl Standing {
         self.given_up > 3.0 && (self.given_up - before.given_up).abs() <= 0.02 * self.given_up
     }
 
-    /// Whether the passes may end. What cannot be kept need only have stopped falling, to two digits.
-    fn is_settled(self, before: Self, status: &Status) -> bool {
-        let error = if self.given_up > 3.0 {
-            if self.is_stuck(before) { self.unforeseen / (0.1 * self.given_up) } else { f64::INFINITY }
-        } else {
-            let pull = if status.pass < PATIENT_PASSES && self.is_intact_kept { status.pull / SLACK_PULL } else { 0.0 };
-            self.unforeseen.max(status.error).max((status.cost_change / SETTLED).max(pull) / status.cost_scale)
-        };
-        status.may_end() && error <= 1.0
+    /// Whether the passes may end. What cannot be kept need only have stopped falling.
+    fn is_settled(self, before: Self, status: &Status, is_flat: bool) -> bool {
+        if self.given_up > 3.0 {
+            return status.may_end() && self.is_stuck(before) && self.unforeseen <= 0.1 * self.given_up;
+        }
+        let is_free = status.pull <= SLACK_PULL * status.cost_scale;
+        let is_optimal = is_flat || (is_free && status.cost_change <= SETTLED * status.cost_scale);
+        status.may_end() && self.unforeseen.max(status.error) <= 1.0 && is_optimal
     }
 }
 
@@ -80,17 +81,24 @@ impl CutSource for OutageCuts<'_> {
     fn is_done(&mut self, now: &Candidate, status: &Status) -> bool {
         let before = self.standing;
         self.standing = self.standing_at(now);
-        if self.standing.is_settled(before, status) && !self.watch.is_complete {
-            self.watch.look_at_all(now);
-            self.standing = self.standing_at(now);
-            self.pull.forget();
-        } else if self.is_look_due {
+        if self.is_look_due {
             self.pull.forget();
         }
         self.pull.record(self.merit(now));
-        self.programs_giving_up = if self.standing.given_up > 1.0 { self.programs_giving_up + 1 } else { 0 };
+        let is_flat = self.pull.is_flat(status.cost_scale);
+        let is_last_look = self.standing.is_settled(before, status, is_flat) && !self.watch.is_complete;
+        if is_last_look {
+            self.watch.look_at_all(now);
+            self.standing = self.standing_at(now);
+            self.pull.forget();
+        }
+        self.pull.must_restart = is_last_look && self.standing.unforeseen > HOPELESS;
+        self.programs_giving_up = if self.standing.given_up > HOPELESS { self.programs_giving_up + 1 } else { 0 };
         self.is_look_due = self.effort.looks.contains(&status.pass);
-        self.standing.is_settled(before, status)
+        let holds = self.watch.is_complete && now.margins.worst() <= AIM && self.watch.failing().is_empty();
+        self.standing.is_settled(before, status, is_flat)
+            || (holds && !self.effort.seeks_optimum)
+            || (self.effort == Effort::PROBE && self.programs_giving_up > 0 && self.pull.is_stagnant())
             || self.programs_giving_up >= self.effort.patience
             || self.watch.longest_collapse()
                 > if self.standing.is_stuck(before) { STUCK_PASSES } else { COLLAPSE_PASSES }
@@ -98,7 +106,8 @@ impl CutSource for OutageCuts<'_> {
 
     fn cuts(&mut self, now: &Candidate) -> Vec<Cut> {
         let mut fresh = self.watch.cuts(now, &self.last);
-        fresh.iter_mut().for_each(|cut| cut.price *= self.effort.penalty_share);
+        // A penalty that dwarfs the cost leaves a program that is far from convex, and on which the solvers stall.
+        fresh.iter_mut().for_each(|cut| cut.price *= self.effort.penalty_share / (cut.excess / LARGE_EXCESS).max(1.0));
         let bundle = Bundle::new(self.opf, &now.point.state, &self.last, fresh);
         self.linearisation_error = bundle.linearisation_error;
         self.own_cuts = bundle.cuts.len();
@@ -183,7 +192,7 @@ impl<'a> OutageCuts<'a> {
         Merit { cost, violation: violation(self.opf, &now.margins.limits) + after + collapse }
     }
 
-    fn standing_at(&self, Candidate { point, margins }: &Candidate) -> Standing {
+    fn standing_at(&self, Candidate { point, .. }: &Candidate) -> Standing {
         let aim = |limit: usize| self.opf.allowance(limit).min(AIM);
         let mut foreseen = BTreeMap::<usize, f64>::new();
         for cut in &self.last {
@@ -197,7 +206,7 @@ impl<'a> OutageCuts<'a> {
             let beyond = pressure.excess - foreseen.get(&pressure.limit).filter(|_| given_up > 1.0).unwrap_or(&0.0);
             unforeseen = unforeseen.max(beyond / aim(pressure.limit));
         }
-        Standing { given_up, unforeseen, is_intact_kept: margins.worst() <= AIM }
+        Standing { given_up, unforeseen }
     }
 }
 

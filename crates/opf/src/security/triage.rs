@@ -110,14 +110,14 @@ impl Triage<'_> {
     /// Tries one outage from the intact optimum, then from `reached`. Returns the nearest miss if neither secures it.
     fn fails_alone(&self, outage: usize, reached: &OperatingPoint) -> Result<Option<SetAside>, Failure> {
         let mut nearest: Option<SetAside> = None;
-        let mut stack = vec![(reached.clone(), Effort::PATIENT), (self.intact.clone(), Effort::PATIENT)];
+        let mut stack = vec![(reached.clone(), Effort::PROBE), (self.intact.clone(), Effort::PROBE)];
         while let Some((start, effort)) = stack.pop() {
             let Attempt { answer, failing } = (self.attempt)(&[outage], &start, effort)?;
             let Some(&failure) = failing.first() else { return Ok(None) };
             let miss = severity(&failure, self.limits);
             let least_miss = nearest.map_or(f64::INFINITY, |nearest| severity(&nearest, self.limits));
             if miss < NEAR_MISS.min((1.0 - WORTHWHILE) * least_miss) {
-                stack.push((answer.point, Effort::FULL));
+                stack.push((answer.point, Effort::FULL_PROBE));
             }
             if nearest.is_none() && miss > FAR_MISS {
                 stack.clear();
@@ -148,7 +148,7 @@ mod tests {
     use std::cell::RefCell;
 
     const HASTY: Effort = Effort::HASTY;
-    const PATIENT: Effort = Effort::PATIENT;
+    const PROBE: Effort = Effort::PROBE;
     const FULL: Effort = Effort::FULL;
     const CAUTIOUS: Effort = Effort::CAUTIOUS;
 
@@ -204,7 +204,7 @@ mod tests {
             _ => (vec![miss(2, 0.8)], true),
         });
         assert_eq!(set_aside, [alone(miss(2, 0.15))]);
-        assert_eq!(calls[1..], [(vec![2], PATIENT, 0), (vec![2], PATIENT, 1), (vec![1], HASTY, 1)]);
+        assert_eq!(calls[1..], [(vec![2], PROBE, 0), (vec![2], PROBE, 1), (vec![1], HASTY, 1)]);
     }
 
     #[test]
@@ -226,7 +226,7 @@ mod tests {
             _ => (vec![], true),
         });
         assert_eq!(set_aside, [miss(3, 0.4)]);
-        let each_alone_once = [(vec![3], PATIENT, 0), (vec![1], PATIENT, 0)];
+        let each_alone_once = [(vec![3], PROBE, 0), (vec![1], PROBE, 0)];
         assert_eq!(calls[1..3], each_alone_once);
         assert_eq!(calls[3..], [(vec![1, 2, 3], FULL, 1), (vec![1, 2], HASTY, 4)]);
     }
@@ -248,7 +248,12 @@ mod tests {
             (wanted.iter().map(|&outage| miss(outage, excess)).collect(), true)
         });
         assert_eq!(set_aside, [alone(miss(1, 0.036))]);
-        let tries = [(vec![1], PATIENT, 0), (vec![1], FULL, 2), (vec![1], FULL, 3), (vec![1], PATIENT, 1)];
+        let tries = [
+            (vec![1], PROBE, 0),
+            (vec![1], Effort::FULL_PROBE, 2),
+            (vec![1], Effort::FULL_PROBE, 3),
+            (vec![1], PROBE, 1),
+        ];
         assert_eq!(calls[1..5], tries);
     }
 

@@ -14,6 +14,11 @@ pub struct Places<'a> {
     load_mw: Vec<f64>,
     /// The index of each control.
     controls: HashMap<Target, usize>,
+    bridges: Vec<bool>,
+    /// For each bus, whether it is the user's own.
+    is_users: Vec<bool>,
+    /// Whether the units pick up the change in losses, and so move after any outage.
+    pub shares_losses: bool,
 }
 
 /// What an outage takes away at the nominal point.
@@ -46,7 +51,19 @@ impl<'a> Places<'a> {
             }
         }
         let controls = equipment.controls.iter().map(|control| control.target).zip(0..).collect();
-        Self { equipment, network, buses, load_mw, controls }
+        let mut is_users = vec![false; network.buses.len()];
+        let own = equipment.buses.iter().filter(|bus| !bus.is_inner);
+        own.filter_map(|bus| buses.get(&bus.number)).for_each(|&bus| is_users[bus] = true);
+        Self {
+            equipment,
+            network,
+            buses,
+            load_mw,
+            controls,
+            bridges: network.bridges(),
+            is_users,
+            shares_losses: false,
+        }
     }
 
     fn branch(&self, branch: usize) -> Option<usize> {
@@ -73,9 +90,11 @@ impl<'a> Places<'a> {
             event,
             ..OutageRow::default()
         };
-        let kept = self.outage(&row).bus_to_keep(self.network, &self.load_mw);
+        let splitting = Some(self.outage(&row)).filter(|outage| outage.splits(self.network, &self.bridges));
+        let kept = splitting.and_then(|outage| outage.bus_to_keep(self.network, &self.load_mw));
         row.kept_bus = kept.map(|bus| self.network.buses[bus].number);
-        let is_cut_off = if kept.is_some() { self.outage(&row).cut_off(self.network) } else { Vec::new() };
+        let may_end_a_link = kept.is_some() && !equipment.links.is_empty();
+        let is_cut_off = if may_end_a_link { self.outage(&row).cut_off(self.network) } else { Vec::new() };
         let is_dead = |end: &Terminal| self.buses.get(&end.bus).is_some_and(|&bus| is_cut_off.get(bus) == Some(&true));
         let event = &mut row.event;
         for (at, link) in self.equipment.links.iter().enumerate().filter(|(_, link)| link.in_service) {
@@ -89,7 +108,7 @@ impl<'a> Places<'a> {
             list.sort_unstable();
             list.dedup();
         }
-        if kept.is_some() || self.moves_power(&row) {
+        if kept.is_some() || self.shares_losses || self.moves_power(&row) {
             row.event.output_changes.extend(self.still_units());
         }
         row
@@ -191,22 +210,24 @@ impl<'a> Places<'a> {
     }
 
     fn user_buses(&self, is_cut_off: &[bool]) -> usize {
-        let own = self.equipment.buses.iter().filter(|bus| !bus.is_inner);
-        own.filter(|bus| self.buses.get(&bus.number).is_some_and(|&bus| is_cut_off[bus])).count()
+        self.is_users.iter().zip(is_cut_off).filter(|&(&is_users, &is_cut_off)| is_users && is_cut_off).count()
     }
 
     /// `outputs` are the generators' set points, in p.u.
     pub fn lost(&self, row: &OutageRow, outputs: &[f64]) -> Lost {
         let Self { equipment, network, .. } = self;
         let outage = self.outage(row);
-        let is_cut_off = outage.cut_off(network);
+        let splits = outage.splits(network, &self.bridges);
+        let is_cut_off = if splits { outage.cut_off(network) } else { vec![false; network.buses.len()] };
         let mut lost = Lost { buses: self.user_buses(&is_cut_off), ..Lost::default() };
         // `None` for a bus that is not in service.
         let is_dead = |number: BusNumber| self.buses.get(&number).map(|&bus| is_cut_off[bus]);
 
+        let cut_off = (0..is_cut_off.len()).filter(|&bus| splits && is_cut_off[bus]);
+        let cut_off: Vec<_> = cut_off.map(|bus| network.buses[bus].number).collect();
         let devices =
             equipment.loads.iter().chain(&equipment.stores).chain(&equipment.equivalents).chain(&equipment.shunts);
-        devices.filter(|device| is_dead(device.bus) == Some(true)).for_each(|device| lost.add(device.draw_mva.re));
+        devices.filter(|device| cut_off.contains(&device.bus)).for_each(|device| lost.add(device.draw_mva.re));
         let elsewhere = row.lost_loads.iter().chain(&row.lost_shunts).filter(|load| is_dead(load.bus) == Some(false));
         elsewhere.for_each(|load| lost.add(load.draw_mva.re));
         let changes = row.event.load_changes.iter().filter(|change| is_dead(change.bus) == Some(false));

@@ -82,6 +82,7 @@ impl<'a> Passes<'a> {
 
     pub fn with_proximal_weight(mut self, proximal_weight: f64) -> Self {
         self.damping.proximal_weight = proximal_weight;
+        self.damping.adapt_each_decision();
         self
     }
 
@@ -99,7 +100,7 @@ impl<'a> Passes<'a> {
             let cost_scale = self.cost_scale();
             let error = self.limits.error(&self.now, SETTLED * cost_scale);
             let error = if self.are_caps_settled() { error } else { error.max(UNSETTLED) };
-            let pull = self.damping.proximal_weight * self.damping.last_step;
+            let pull = self.damping.last_pull;
             let status = Status { pass, error, last_error, cost_change, cost_scale, pull };
             is_done = source.is_done(&self.now, &status);
             if is_done {
@@ -242,11 +243,11 @@ impl<'a> Passes<'a> {
         for cut in cuts {
             model.cut(cut, &opf.decisions);
         }
-        for (decision, slope) in self.slopes.iter(&opf.decisions) {
+        for (place, (decision, slope)) in self.slopes.iter(&opf.decisions).enumerate() {
             let Some(variable) = model.variable_for(decision) else { continue };
             let weight = point.set_points.weight(decision);
             model.variables[variable].price += slope;
-            model.variables[variable].proximal_weight += self.damping.proximal_weight * weight * weight;
+            model.variables[variable].proximal_weight += self.damping.weight_of(place) * weight * weight;
         }
         if let Some(proximal_weight) = self.free_shares {
             model.damp_shares(proximal_weight);

@@ -2,6 +2,7 @@
 
 use ddsopf_acflow::Reading;
 use ddsopf_evaluation::operating::{Dispatched, Operating};
+use ddsopf_grid::Limit;
 use ddsopf_study::Study;
 use ddsopf_tables::Frame;
 use ddsopf_tables::dispatch::MarginRow;
@@ -184,7 +185,8 @@ impl<'a> Verdicts<'a> {
             .collect();
         failing.sort_by(|a, b| b.1.violated.unwrap_or(1.0).total_cmp(&a.1.violated.unwrap_or(1.0)));
         let mut lines = vec![first];
-        let failures = failing.iter().map(|&(outage, verdict)| self.describe_failure(outage, verdict));
+        let limits = self.grid.limits();
+        let failures = failing.iter().map(|&(outage, verdict)| self.describe_failure(outage, verdict, &limits));
         lines.extend(list("These are not secured:", failures));
         if !self.grid.is_plain() && failing.iter().any(|(_, verdict)| verdict.fails_alone.is_some()) {
             lines.push(
@@ -223,14 +225,14 @@ impl<'a> Verdicts<'a> {
         )
     }
 
-    fn describe_failure(&self, outage: usize, verdict: &Verdict) -> String {
+    fn describe_failure(&self, outage: usize, verdict: &Verdict, limits: &[Limit]) -> String {
         let network = &self.grid.network;
         let what =
             verdict.worst.map_or("no power flow that is stable and holds a voltage".into(), |(limit, excess)| {
                 if excess <= 0.0 {
                     return "only with errors".into();
                 }
-                let limit = self.grid.limits()[limit];
+                let limit = limits[limit];
                 let (unit, per_pu) = network.unit(limit.quantity);
                 format!("{}, by {} {unit}", self.grid.limit_name(&limit), significant(excess * per_pu))
             });
