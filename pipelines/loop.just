@@ -83,7 +83,11 @@ _periods run threads:
     source {{ steps }}
     run=$1 threads=$2 task=
     while claim_next_period; do
-        if [[ $rule == certified ]]; then iterate_period; else solve_period_once; fi
+        case $rule in
+            certified) iterate_period ;;
+            alone) iterate_period_alone ;;
+            *) solve_period_once ;;
+        esac
         keep_period
     done
 

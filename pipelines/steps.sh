@@ -180,6 +180,9 @@ iterate_period() {
     if [[ $is_at_ramp ]]; then in_period "$work/unramped" iterate search=false || [[ $? == 3 ]] || exit 1; fi
 }
 
+# The plan of a horizon starts from what each period finds by itself.
+iterate_period_alone() { in_period "$work" iterate || status=$?; }
+
 # The rules that a replay compares with secure the nominal point alone.
 solve_period_once() {
     local own=$work/run

@@ -21,9 +21,10 @@ def write(
         raise InputError(f"apply takes a pandapower net or a PyPSA network, and no {type(net).__name__}")
     if "element" not in dispatch.columns:
         raise InputError("this run's case was no pandapower net and no PyPSA network, so it has no elements to match")
-    plants = dispatch.filter(element="plant")["name"].to_list()
+    is_added = pl.col("element").is_in(["plant", "store"])
+    plants = dispatch.filter(is_added)["name"].to_list()
     units, buses = (
-        dispatch.filter(pl.col("element") != "plant").to_dicts(),
+        dispatch.filter(~is_added).to_dicts(),
         voltages.rows_by_key("bus", named=True, unique=True, include_key=True),
     )
     own = _apply_pandapower if library == "pandapower" else _apply_pypsa
@@ -32,7 +33,7 @@ def write(
     if missing:
         raise InputError(f"this is not the net of the run: it has no {', '.join(missing[:10])}")
     if plants:
-        warnings.warn(f"the study added these plants, which the net lacks: {', '.join(plants)}", stacklevel=3)
+        warnings.warn(f"the study added these plants or stores, which the net lacks: {', '.join(plants)}", stacklevel=3)
     if library == "pandapower":
         _apply_pandapower.write(net, units, buses, controls, is_period or snapshot is not None)
     else:

@@ -12,13 +12,16 @@ from ._pypsa_flow import Flow, write_seed
 Row = dict[str, Any]
 # In p.u.
 SAME_VOLTAGE = 1e-5
+UNITS = {"Generator": "generators", "StorageUnit": "storage_units", "Store": "stores"}
 LISTS = {"Transformer": "transformers", "ShuntImpedance": "shunt_impedances", "Link": "links"}
 # By the unit of a position.
 ATTRIBUTES = {"step": "tap_position", "ratio": "tap_ratio", "deg": "phase_shift", "MVAr": "b", "MW": "p_set"}
 
 
 def has(network: Any, unit: Row, bus: Row) -> bool:
-    return bool(unit["element"] == "Generator" and network.generators["bus"].get(unit["element_id"]) == bus["name"])
+    if unit["element"] not in UNITS:
+        return False
+    return bool(getattr(network, UNITS[unit["element"]])["bus"].get(unit["element_id"]) == bus["name"])
 
 
 def has_control(network: Any, control: Row) -> bool:
@@ -45,10 +48,10 @@ def write(network: Any, units: list[Row], buses: dict[Any, Row], controls: list[
     for control in controls:
         _move(network, snapshots, control)
     for unit in units:
-        name = unit["element_id"]
-        sign = network.generators.at[name, "sign"]
-        _put(network, snapshots, ("generators", name, "p_set"), unit["p_mw"] / sign)
-        _put(network, snapshots, ("generators", name, "q_set"), unit["q_mvar"] / sign)
+        name, components = unit["element_id"], UNITS[unit["element"]]
+        sign = getattr(network, components).at[name, "sign"]
+        _put(network, snapshots, (components, name, "p_set"), unit["p_mw"] / sign)
+        _put(network, snapshots, (components, name, "q_set"), unit["q_mvar"] / sign)
         _put(network, snapshots, ("buses", buses[unit["bus"]]["name"], "v_mag_pu_set"), unit["v_pu"])
     _schedule_results(network, snapshots)
     for finding in _findings(network, snapshots, units, buses):

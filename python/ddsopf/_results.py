@@ -129,6 +129,11 @@ class Series(Result):
         """The set points, with a row for each period and generator."""
         return self.table("schedule")
 
+    @property
+    def storage(self) -> pl.DataFrame:
+        """Each store's output and level, with a row for each period, in a series with a `horizon`."""
+        return self.table("storage")
+
     def period(self, number: int) -> Run:
         """One period's run, counted from 0."""
         return Run(self.folder / self.periods["run"][number])

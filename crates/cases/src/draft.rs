@@ -1,7 +1,7 @@
 //! What every reader fills in.
 
 use crate::notes::Notes;
-use ddsopf_equipment::{Branch, Bus, Device, Equipment, Link, Ramp, Terminal, Unit};
+use ddsopf_equipment::{Branch, Bus, Device, Equipment, Link, Ramp, Reservoir, Terminal, Unit};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, Cost, GeneratorRow, Label};
 use ddsopf_textio::Problems;
 use num_complex::Complex64;
@@ -32,6 +32,8 @@ pub(crate) struct Draft {
     pub held_angles: Vec<(BusNumber, f64)>,
     /// What stands at a bus in the file and is left out or only estimated, and so may explain an imbalance there.
     pub doubtful: Vec<(BusNumber, String)>,
+    /// Each store, with its energy or with why that cannot be read.
+    pub storage: Vec<(Label, Parsed<Reservoir>)>,
     pub problems: Problems,
     pub notes: Notes,
     /// The index of each bus, as far as the reader has added them.

@@ -38,6 +38,7 @@ mod raw;
 mod reading;
 mod released;
 mod snapshots;
+mod storage;
 mod stored_state;
 mod topology;
 mod unused;

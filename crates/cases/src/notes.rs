@@ -1,7 +1,7 @@
 //! What was left out or changed, in the order in which it matters.
 
 use ddsopf_equipment::{Bus, Control, ControlKind, Target};
-use ddsopf_grid::{BusKind, BusNumber};
+use ddsopf_grid::{BusKind, BusNumber, Label};
 use ddsopf_textio::text::{listed, one_line, significant};
 use num_complex::Complex64;
 use std::collections::HashSet;
@@ -33,6 +33,8 @@ struct Entry {
     mva: f64,
     /// If this control moves, the entry does not hold.
     control: Option<Target>,
+    /// The same if this store is dispatched.
+    store: Option<Label>,
 }
 
 #[derive(Default)]
@@ -50,7 +52,7 @@ impl Notes {
 
     /// Notes an element with the power that is at stake, by which the notes are ranked.
     pub fn sized(&mut self, topic: Topic, bus: Option<BusNumber>, element: impl ToString, mva: f64) {
-        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs(), control: None });
+        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs(), control: None, store: None });
     }
 
     /// As [`sized`](Self::sized), for what holds only while a control stays where it is.
@@ -62,7 +64,20 @@ impl Notes {
         element: impl ToString,
         mva: f64,
     ) {
-        self.push(topic, Entry { bus, element: element.to_string(), mva: mva.abs(), control: Some(control) });
+        self.push(
+            topic,
+            Entry { bus, element: element.to_string(), mva: mva.abs(), control: Some(control), store: None },
+        );
+    }
+
+    /// As [`sized`](Self::sized), for what holds only while a store's energy is not tracked.
+    pub fn unless_tracked(&mut self, store: &Label, topic: Topic, bus: BusNumber, element: impl ToString, mva: f64) {
+        let store = Some(store.clone());
+        self.push(topic, Entry { bus: Some(bus), element: element.to_string(), mva: mva.abs(), control: None, store });
+    }
+
+    pub fn drop_those_of_store(&mut self, store: &Label) {
+        self.0.iter_mut().for_each(|(_, entries)| entries.retain(|entry| entry.store.as_ref() != Some(store)));
     }
 
     pub fn drop_those_of(&mut self, moved: &[Control]) {

@@ -353,9 +353,25 @@ fn storage(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
     let (bus, draw) = (row.bus("storage_bus")?, Complex64::new(row.or("ps", 0.0)?, row.or("qs", 0.0)?) * units.power);
     if row.is_on("status")? {
         draft.add_store(Device::new(row.label(), bus, draw));
-        draft.notes.sized(STORAGE, Some(bus), format!("{} at bus {bus}", power_in_words(draw)), draw.norm());
+        let element = format!("{} at bus {bus}", power_in_words(draw));
+        draft.notes.unless_tracked(&row.label(), STORAGE, bus, element, draw.norm());
+        draft.storage.push((row.label(), reservoir(row, units, draft.equipment.base_mva)));
     }
     Ok(())
+}
+
+fn reservoir(row: &Row<'_>, units: &Units, base_mva: f64) -> Parsed<ddsopf_equipment::Reservoir> {
+    let mw = |key: &str| row.or(key, 0.0).map(|number| number * units.power);
+    let numbers = [
+        mw("energy")?,
+        mw("energy_rating")?,
+        mw("charge_rating")?,
+        mw("discharge_rating")?,
+        row.or("charge_efficiency", 1.0)?,
+        row.or("discharge_efficiency", 1.0)?,
+        mw("thermal_rating")?,
+    ];
+    Ok(crate::storage::of_power_models(numbers, row.or("r", 0.0)? / base_mva))
 }
 
 /// Both ends' flows point into the line. PowerModels writes `pt = pf` for a line from a RAW file, and an unsolved file

@@ -101,6 +101,16 @@ impl Unchecked {
         &mut self.draft.equipment
     }
 
+    /// Each store, with its energy or with why that cannot be read.
+    pub fn storage(&self) -> &[(ddsopf_grid::Label, crate::draft::Parsed<ddsopf_equipment::Reservoir>)] {
+        &self.draft.storage
+    }
+
+    /// Drops the notes which say that a store's energy plays no part.
+    pub fn track_store(&mut self, store: &ddsopf_grid::Label) {
+        self.draft.notes.drop_those_of_store(store);
+    }
+
     /// With all the controls that the file gives a range.
     pub fn into_offered(self) -> Equipment {
         self.draft.equipment

@@ -9,12 +9,14 @@ mod elements;
 mod load_points;
 mod names;
 mod outage;
+mod storage;
 mod totals;
 
 pub use controls::{Control, ControlKind, Mark, Target, even_positions};
 pub use directory::{Directory, Names, UserBus};
 pub use elements::{Branch, Bus, Circuit, Device, JoinedBus, Link, Plant, Ramp, Terminal, Unit};
 pub use outage::{Event, OutputChange};
+pub use storage::{Reservoir, Storage};
 
 use ddsopf_grid::Rated;
 
@@ -35,7 +37,10 @@ pub struct Equipment {
     pub loads: Vec<Device>,
     /// Each with what it draws at 1 p.u.
     pub shunts: Vec<Device>,
+    /// Those that stay at what they draw.
     pub stores: Vec<Device>,
+    /// Those that a series dispatches.
+    pub storage: Vec<Storage>,
     /// Whatever else draws a fixed power, such as the equivalent of a neighbouring grid.
     pub equivalents: Vec<Device>,
     pub links: Vec<Link>,
@@ -50,6 +55,7 @@ impl Equipment {
     pub fn keeps_still(&self) -> Vec<bool> {
         let mut keeps: Vec<_> = self.units.iter().map(|unit| unit.sheds_load).collect();
         self.plants.iter().for_each(|plant| keeps[plant.unit] |= plant.is_curtailable);
+        self.storage.iter().for_each(|store| keeps[store.unit] = true);
         keeps
     }
 

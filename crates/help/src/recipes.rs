@@ -123,7 +123,23 @@ pub const RECIPES: &[Recipe] = &[
 pub(crate) const RESERVED: [(&str, &[&str]); 3] = [
     ("check", &["dispatch"]),
     ("frontier", &["risks"]),
-    ("series", &["forecast", "column", "from", "to", "ramp", "lead", "window", "margin", "conditions"]),
+    (
+        "series",
+        &[
+            "forecast",
+            "column",
+            "from",
+            "to",
+            "ramp",
+            "lead",
+            "window",
+            "margin",
+            "horizon",
+            "start",
+            "energy_limit",
+            "conditions",
+        ],
+    ),
 ];
 
 /// `check` runs no loop, so its help leaves these out.

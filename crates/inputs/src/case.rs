@@ -1,6 +1,6 @@
 //! The study's grid: its case file, with the costs and the plants that the settings add.
 
-use crate::{conditions, controls, cost_sheet, curtailment, names, plants, set_points};
+use crate::{conditions, controls, cost_sheet, curtailment, names, plants, set_points, storage};
 use ddsopf_cases::Options;
 use ddsopf_cases::internal::{Checked, Unchecked};
 use ddsopf_equipment::{Directory, Equipment};
@@ -45,6 +45,7 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
     }
     controls::offer(study, file.equipment_mut())?;
     let placed = plants::place(study, file.equipment_mut())?;
+    let of_stores = storage::place(study, period, &mut file)?;
     let woken = conditions::commit_units(period, file.equipment_mut())?;
 
     let mut options = Options::default();
@@ -54,8 +55,9 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
     let mut checked = file.check_moving(&options, &controls::moved_kinds(study))?;
     let of_plants = placed.settle(study, &mut checked.equipment);
     conditions::set_loads_and_limits(period, &mut checked.equipment);
+    storage::free(&mut checked.equipment);
     let held = curtailment::free(&mut checked.equipment)?;
-    checked.left_out.extend(woken.into_iter().chain(held));
+    checked.left_out.extend(woken.into_iter().chain(held).chain(of_stores));
     checked.left_out.extend(controls::notes(study, &checked.equipment));
     checked.left_out.extend(of_plants.into_iter().chain(names::misleading_numbers(study, &checked.equipment)));
     Ok(checked)

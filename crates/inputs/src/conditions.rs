@@ -94,10 +94,18 @@ fn hold_back(share: f64, recourse: Option<&Recourse>, equipment: &mut Equipment)
     }
 }
 
-/// A side that the unit's own limit covers is left open.
+/// A ramp comes before the plan. A side that the unit's own limit covers is left open.
 pub fn set_ramp_windows(conditions: &Conditions, network: &Network, equipment: &mut Equipment) {
+    let of_stores = equipment.storage.iter().map(|store| store.unit + 1);
+    let scheduled = |row: usize| conditions.stores_mw.as_ref().and_then(|all| all.get(&row)).map_or(0.0, |mw| *mw);
+    let of_stores: HashMap<_, _> = of_stores.map(|row| (row, [scheduled(row); 2])).collect();
     for unit in &network.generators {
-        let Some(&window) = conditions.ramp_windows.get(&unit.row) else { continue };
+        let planned = of_stores.get(&unit.row).or(conditions.planned_windows.get(&unit.row));
+        let window = match (conditions.ramp_windows.get(&unit.row), planned) {
+            (Some(&[least, most]), Some(planned)) => planned.map(|mw| Interval::new(least, most).clamp(mw)),
+            (Some(&window), None) | (None, Some(&window)) => window,
+            (None, None) => continue,
+        };
         let [least, most] = window.map(|mw| unit.p_range.clamp(mw / network.base_mva));
         let window = Interval::new(
             if least > unit.p_range.lower { least * network.base_mva } else { f64::NEG_INFINITY },

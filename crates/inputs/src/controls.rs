@@ -142,13 +142,14 @@ pub(crate) fn notes(study: &Study, equipment: &Equipment) -> Vec<String> {
     }));
     let has_any = |name: ControlName| match name {
         ControlName::Curtailment => equipment.plants.iter().any(|plant| plant.is_curtailable),
+        ControlName::Storage => !equipment.storage.is_empty(),
         _ => equipment.controls.iter().any(|control| name_of(control.target.kind) == name),
     };
     let all = ddsopf_study::Controls::ALL;
     let idle: Vec<_> = all.into_iter().filter(|&name| study.moves(name) && !has_any(name)).collect();
     let is_all = all.into_iter().all(|name| study.moves(name));
     if !idle.is_empty() && (!is_all || idle.len() == all.len()) && study.operation.dispatch.is_none() {
-        notes.push(format!("controls finds no plant and no range to move for: {}", listed(idle)));
+        notes.push(format!("controls finds no plant, no range and no store to move for: {}", listed(idle)));
     }
     let moving = &study.moving;
     let tables =

@@ -17,4 +17,5 @@ pub mod plants;
 pub mod set_points;
 pub mod slack;
 pub mod sources;
+mod storage;
 pub mod unit_sheet;

@@ -61,11 +61,12 @@ pub fn assign(
     Ok(())
 }
 
-/// A plant has a range only for its cap.
+/// A plant has a range only for its cap, and a store for its schedule.
 fn with_plants_held<'n>(network: &'n Network, equipment: &Equipment) -> Cow<'n, Network> {
     let mut held = Cow::Borrowed(network);
-    for plant in equipment.plants.iter().filter(|plant| plant.is_curtailable) {
-        if let Ok(unit) = network.generators.binary_search_by_key(&(plant.unit + 1), |unit| unit.row) {
+    let plants = equipment.plants.iter().filter(|plant| plant.is_curtailable).map(|plant| plant.unit);
+    for index in plants.chain(equipment.storage.iter().map(|store| store.unit)) {
+        if let Ok(unit) = network.generators.binary_search_by_key(&(index + 1), |unit| unit.row) {
             held.to_mut().generators[unit].p_range = Interval::default();
         }
     }
@@ -90,7 +91,8 @@ fn from_file(path: &Path, equipment: &Equipment, network: &Network, period: &Con
     let mut problems = Problems::default();
     for (index, factor) in UnitSheet::amounts(path, &equipment, COLUMN)? {
         let unit = &equipment.units[index].row;
-        let is_plant = equipment.plants.iter().any(|plant| plant.unit == index);
+        let is_plant = equipment.plants.iter().any(|plant| plant.unit == index)
+            || equipment.storage.iter().any(|store| store.unit == index);
         problems.require(factor == 0.0 || (unit.in_service && unit.p_max_mw > unit.p_min_mw && !is_plant), || {
             format!("generator {} has a factor, but is out of service or cannot move", index + 1)
         });

@@ -13,8 +13,6 @@ const GENERATOR: &[&str] = &["generator", "gen", "unit"];
 const NAME: &[&str] = &["name"];
 const BUS: &[&str] = &["bus", "gen_bus"];
 
-type ReadCell = fn(&Sheet, &SheetRow, usize) -> std::result::Result<f64, String>;
-
 pub struct UnitSheet {
     pub sheet: Sheet,
     /// For each row, its generator's index in the case.
@@ -77,27 +75,13 @@ impl UnitSheet {
 
     /// Reads one number, 0 or more, for some of the generators. It may be in percent.
     pub fn amounts(path: &Path, equipment: &Equipment, names: &[&'static str]) -> Result<Vec<(usize, f64)>> {
-        Self::read_amounts(path, equipment, names, Sheet::share)
-    }
-
-    /// As `amounts`, where a percentage would be a mistake.
-    pub fn amounts_in_mw(path: &Path, equipment: &Equipment, names: &[&'static str]) -> Result<Vec<(usize, f64)>> {
-        Self::read_amounts(path, equipment, names, Sheet::number)
-    }
-
-    fn read_amounts(
-        path: &Path,
-        equipment: &Equipment,
-        names: &[&'static str],
-        read: ReadCell,
-    ) -> Result<Vec<(usize, f64)>> {
         let units = Self::read(path, equipment, names)?;
         let mut problems = Problems::default();
         let sheet = &units.sheet;
         let mut amounts = Vec::new();
         let column = sheet.column(names)?;
         for (unit, row) in units.each_once(&mut problems) {
-            let amount = problems.keep(read(sheet, row, column)).unwrap_or(0.0);
+            let amount = problems.keep(sheet.share(row, column)).unwrap_or(0.0);
             problems.require(amount >= 0.0, || sheet.complain(row, column, "it is negative"));
             amounts.push((unit, amount));
         }

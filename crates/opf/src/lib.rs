@@ -28,8 +28,12 @@ mod stepping;
 
 mod risk;
 
+mod horizon;
+
 mod solver;
 
+#[doc(hidden)]
+pub use horizon::coupling;
 pub use program::backend::{Attempt, Engine};
 #[doc(hidden)]
 pub use program::controls::{Controls, Lever, Plant};

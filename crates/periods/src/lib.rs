@@ -9,6 +9,6 @@ mod settings;
 mod stored;
 
 pub use stored::{
-    Basis, Figures, Forecast, Period, Plan, Results, Rule, Score, Series, SeriesSummary, Slice, Slicing, Target,
-    is_kept_when_thinned,
+    Basis, EnergyLimit, Figures, Forecast, Horizons, Period, Plan, Results, Rule, Schedule, Score, Series,
+    SeriesSummary, Slice, Slicing, Step, Store, StoreStep, Target, Unit, is_kept_when_thinned,
 };

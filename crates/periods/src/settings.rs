@@ -16,7 +16,7 @@ pub(crate) fn for_one_period(study: &Study) -> Study {
 
 pub(crate) fn under_rule(of_period: &Study, rule: Rule) -> Study {
     match rule {
-        Rule::Certified => of_period.clone(),
+        Rule::Certified | Rule::Alone => of_period.clone(),
         Rule::Margins => without_uncertainty(of_period),
         Rule::Plain => {
             let mut plain = without_uncertainty(of_period);

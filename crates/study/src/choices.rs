@@ -44,7 +44,7 @@ choices! {
     DcLines { Fixed, Off }
     /// What may move besides the generators.
     #[derive(PartialOrd, Ord)]
-    ControlName { Curtailment, DcLines, Taps, Shunts }
+    ControlName { Curtailment, DcLines, Taps, Shunts, Storage }
     Method { Condensed, Extensive }
     Solver { Auto, Barrier, Ipopt }
     Keep { All, Violated }

@@ -15,8 +15,8 @@ const MOST_STEPS: usize = 1000;
 pub struct Controls(BTreeSet<ControlName>);
 
 impl Controls {
-    pub const ALL: [ControlName; 4] =
-        [ControlName::Curtailment, ControlName::DcLines, ControlName::Taps, ControlName::Shunts];
+    pub const ALL: [ControlName; 5] =
+        [ControlName::Curtailment, ControlName::DcLines, ControlName::Taps, ControlName::Shunts, ControlName::Storage];
 
     pub fn has(&self, name: ControlName) -> bool {
         self.0.contains(&name)
@@ -24,6 +24,10 @@ impl Controls {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    pub fn is_all(&self) -> bool {
+        self.0.len() == Self::ALL.len()
     }
 
     pub fn with(&self, more: impl IntoIterator<Item = ControlName>) -> Self {
@@ -112,7 +116,7 @@ impl Study {
         problems.require(
             !self.moves(ControlName::DcLines)
                 || self.grid.dc_lines == crate::DcLines::Fixed
-                || moving.controls.0.len() == Controls::ALL.len(),
+                || moving.controls.is_all(),
             || "dc_lines=off leaves out the DC lines that controls=dc_lines would move".into(),
         );
         for (plant, at) in self.uncertainty.plant.iter().zip(1..) {

@@ -5,6 +5,7 @@
 use crate::choices::*;
 use crate::controls::{Controls, Shunt, Tap};
 use crate::grouping::{default_or, settings};
+use crate::horizon::{EnergyLimit, Store};
 use crate::uncertain::{Correlation, Group, Label, Name, OneOrMore, Plant, Series};
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -80,6 +81,12 @@ settings! {
         /// In days.
         window: Option<f64>,
         margin: Option<f64>,
+        /// In hours.
+        horizon: Option<f64>,
+        /// The set points and the levels before the first period.
+        start: Option<PathBuf>,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        energy_limit: Vec<EnergyLimit>,
     }
 
     /// How the grid is operated: its recourse and its voltage control.
@@ -108,6 +115,8 @@ settings! {
         shifter: Vec<Tap>,
         #[serde(skip_serializing_if = "Vec::is_empty")]
         shunt: Vec<Shunt>,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        storage: Vec<Store>,
     }
 
     /// The outages that the grid must stand, and the limits after them.

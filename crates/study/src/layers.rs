@@ -40,6 +40,7 @@ const PATH_KEYS: &[&str] = &[
     "forecast_file",
     "correlation",
     "conditions",
+    "start",
 ];
 /// Keys that name a file if there is one of that name, and a choice otherwise.
 const MAYBE_PATH_KEYS: &[&str] = &["case", "participation", "outages", "ramp"];

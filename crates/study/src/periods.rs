@@ -19,6 +19,7 @@ impl Study {
     }
 
     pub(crate) fn check_periods(&self, problems: &mut Problems) {
+        self.check_horizon(problems);
         let ramp = if let Some(Ramp::Share(share)) = self.periods.ramp { Some(share) } else { None };
         for (key, is_given) in [
             ("from", self.periods.from.is_some()),
@@ -27,6 +28,9 @@ impl Study {
             ("lead", self.periods.lead.is_some()),
             ("window", self.periods.window.is_some()),
             ("margin", self.periods.margin.is_some()),
+            ("horizon", self.periods.horizon.is_some()),
+            ("start", self.periods.start.is_some()),
+            ("energy_limit", !self.periods.energy_limit.is_empty()),
         ] {
             problems.require(!is_given || self.is_series(), || {
                 format!("{key} needs forecast=FILE, and the recipe `series`")

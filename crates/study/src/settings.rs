@@ -94,6 +94,7 @@ impl Study {
         files.extend(self.grid.costs.iter_mut().map(|path| ("costs".into(), path)));
         files.extend(self.operation.dispatch.iter_mut().map(|path| ("dispatch".into(), path)));
         files.extend(self.operation.conditions.iter_mut().map(|path| ("conditions".into(), path)));
+        files.extend(self.periods.start.iter_mut().map(|path| ("start".into(), path)));
         if let Some(Ramp::File(path)) = &mut self.periods.ramp {
             files.push(("ramp".into(), path));
         }

@@ -24,6 +24,12 @@ pub struct Conditions {
     /// The least and the most MW that its ramp lets a generator's set point be.
     #[serde(rename = "reach")]
     pub ramp_windows: BTreeMap<usize, [f64; 2]>,
+    /// The least and the most MW that leave a generator able to follow the plan of its horizon.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub planned_windows: BTreeMap<usize, [f64; 2]>,
+    /// In a horizon: what each store gives, by its generator's row. Any other is idle.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stores_mw: Option<BTreeMap<usize, f64>>,
     /// For the rule of fixed margins: the share of each limit that is held back.
     pub margin: f64,
     /// The hour of the day on the history's clock, where that is the forecast's too.

@@ -105,6 +105,11 @@ impl Grid {
         self.equipment.buses.iter().filter(|bus| bus.kind != BusKind::Isolated)
     }
 
+    /// The index of the generator in this row of the case, if it is in service.
+    pub fn generator_at(&self, row: usize) -> Option<usize> {
+        self.network.generators.binary_search_by_key(&row, |unit| unit.row).ok()
+    }
+
     /// For each bus in service, whether it holds its voltage at first.
     pub fn holds_voltage(&self) -> Vec<bool> {
         self.live_buses().zip(self.network.can_hold_voltage()).map(|(bus, can)| can && !bus.fixed_q).collect()

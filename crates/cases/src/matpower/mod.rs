@@ -11,6 +11,7 @@ use crate::controls::Transfer;
 use crate::draft::{DcLink, Draft, Parsed, bus_number, cost_of, hourly_ramp};
 use crate::foreign::READ;
 use crate::notes::{CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
+use crate::storage::of_power_models;
 use ddsopf_equipment::{Branch, Bus, Device, Unit};
 use ddsopf_grid::{BranchRow, BusKind, BusNumber, Cost, GeneratorRow, Interval, Label};
 use matlab::{Script, Value};
@@ -403,8 +404,13 @@ impl<'a> Tables<'a> {
     fn storage(&mut self) -> Parsed<()> {
         for (unit, row) in self.live_rows("storage", 17, 16)? {
             let (bus, draw) = (self.bus_number(unit[0], "storage", row), Complex64::new(unit[1], unit[2]));
-            self.draft.add_store(Device::new(Label::new("storage", &row.to_string(), ""), bus, draw));
-            self.draft.notes.sized(STORAGE, Some(bus), format!("{} at bus {bus}", power_in_words(draw)), draw.norm());
+            let (label, draft) = (Label::new("storage", &row.to_string(), ""), &mut self.draft);
+            let element = format!("{} at bus {bus}", power_in_words(draw));
+            draft.notes.unless_tracked(&label, STORAGE, bus, element, draw.norm());
+            let reservoir =
+                of_power_models(std::array::from_fn(|at| unit[3 + at]), unit[12] / draft.equipment.base_mva);
+            draft.storage.push((label.clone(), Ok(reservoir)));
+            draft.add_store(Device::new(label, bus, draw));
         }
         Ok(())
     }

@@ -76,7 +76,9 @@ fn unbalanced(net: &Net<'_>, element: &Element, bus: BusNumber, draft: &mut Draf
 
 fn storage(net: &Net<'_>, storage: &Element, bus: BusNumber, draft: &mut Draft) -> Parsed<()> {
     let power = scaled_power(storage)?;
-    draft.notes.sized(STORAGE, Some(bus), format!("{} ({})", storage.label, power_in_words(power)), power.norm());
+    let element = format!("{} ({})", storage.label, power_in_words(power));
+    draft.notes.unless_tracked(&storage.label, STORAGE, bus, element, power.norm());
+    draft.storage.push((storage.label.clone(), crate::storage::of_pandapower(storage)));
     draft.add_store(net.device(storage, power)?);
     Ok(())
 }

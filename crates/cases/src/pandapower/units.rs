@@ -220,7 +220,10 @@ fn injection(net: &Net<'_>, unit: &Element, draft: &mut Draft) -> Parsed<()> {
         if row.in_service {
             note_voltage_dependence(unit, row.bus, now, draft);
         }
-        (row.in_service && unit.label.element == "storage").then(|| draft.notes.at(NO_ENERGY, row.bus, &unit.label));
+        if row.in_service && unit.label.element == "storage" {
+            draft.notes.unless_tracked(&unit.label, NO_ENERGY, row.bus, &unit.label, 0.0);
+            draft.storage.push((unit.label.clone(), crate::storage::of_pandapower(unit)));
+        }
     } else {
         note_if_outside(draft, &row, &unit.label, (now.re, "MW"), stated(unit, "p_mw")?);
         note_if_outside(draft, &row, &unit.label, (now.im, "MVAr"), stated(unit, "q_mvar")?);

@@ -1,11 +1,12 @@
 //! What draws a given power: loads, shunts, stores, links and processes.
 
 use super::network::{Network, ports};
-use super::sizes::size;
+use super::sizes::{built_size, size};
 use crate::controls::Transfer;
 use crate::draft::{DcLink, Draft, Parsed};
 use crate::elements::{Element, each};
 use crate::notes::{Effect, STORAGE, Topic, power_in_words};
+use crate::storage::{of_pypsa_store, of_storage_unit};
 use ddsopf_equipment::Device;
 use ddsopf_grid::{BusNumber, Cost, Interval};
 use num_complex::Complex64;
@@ -78,11 +79,19 @@ fn is_outside((size, range): (f64, Interval), power: f64) -> bool {
 
 fn storage(network: &Network, storage: &Element, bus: BusNumber, draft: &mut Draft) -> Parsed<()> {
     let made = scheduled(storage, "p")?;
-    if storage.label.element == "StorageUnit" && is_outside(range(network, storage, bus, draft)?, made) {
-        draft.notes.at(OUT_OF_RANGE, bus, &storage.label);
-    }
-    let drawn = -storage.or("sign", 1.0)? * Complex64::new(made, storage.or("q_set", 0.0)?);
-    draft.notes.sized(STORAGE, Some(bus), format!("{} ({})", storage.label, power_in_words(drawn)), drawn.norm());
+    let (label, sign) = (&storage.label, storage.or("sign", 1.0)?);
+    let reservoir = if label.element == "StorageUnit" {
+        let (size, power) = range(network, storage, bus, draft)?;
+        if is_outside((size, power), made) {
+            draft.notes.unless_tracked(label, OUT_OF_RANGE, bus, label, 0.0);
+        }
+        of_storage_unit(storage, size, power)
+    } else {
+        built_size(network, storage, "e_nom").and_then(|size| of_pypsa_store(storage, size))
+    };
+    draft.storage.push((label.clone(), if sign == 1.0 { reservoir } else { Err("its sign is not 1".into()) }));
+    let drawn = -sign * Complex64::new(made, storage.or("q_set", 0.0)?);
+    draft.notes.unless_tracked(label, STORAGE, bus, format!("{label} ({})", power_in_words(drawn)), drawn.norm());
     draft.add_store(Device::new(storage.label.clone(), bus, drawn));
     Ok(())
 }

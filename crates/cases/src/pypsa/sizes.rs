@@ -19,15 +19,19 @@ pub(super) fn is_extendable(element: &Element, key: &str) -> Parsed<bool> {
 
 /// The nominal power under this key, once any expansion is built.
 pub(super) fn size(network: &Network, element: &Element, key: &str, at: BusNumber, draft: &mut Draft) -> Parsed<f64> {
+    if is_extendable(element, key)? {
+        draft.notes.at(if network.is_optimised { EXTENDABLE } else { NOT_EXTENDED }, at, &element.label);
+    }
+    built_size(network, element, key)
+}
+
+/// The same with no note.
+pub(super) fn built_size(network: &Network, element: &Element, key: &str) -> Parsed<f64> {
     let present = element.or(key, 0.0)?;
-    if !is_extendable(element, key)? {
-        return Ok(present);
+    match (is_extendable(element, key)?, network.is_optimised) {
+        (false, _) => Ok(present),
+        (true, false) => element.or(&format!("{key}_set"), present),
+        // A solver may leave a little less than 0.
+        (true, true) => Ok(element.or(&format!("{key}_opt"), 0.0)?.max(0.0) + 0.0),
     }
-    if !network.is_optimised {
-        draft.notes.at(NOT_EXTENDED, at, &element.label);
-        return element.or(&format!("{key}_set"), present);
-    }
-    draft.notes.at(EXTENDABLE, at, &element.label);
-    // A solver may leave a little less than 0.
-    Ok(element.or(&format!("{key}_opt"), 0.0)?.max(0.0) + 0.0)
 }

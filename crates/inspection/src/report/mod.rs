@@ -5,6 +5,7 @@ mod layout;
 mod map;
 mod outages;
 mod page;
+mod schedule;
 pub(crate) mod series;
 mod timeline;
 

@@ -35,6 +35,7 @@ pub(crate) fn html(series: &Series) -> Result<String> {
     if series.plan.is_replay() {
         report.replay()?;
     }
+    super::schedule::section(series, &mut report.page)?;
     report.course()?;
     report.binding_limits()?;
     report.each_period()?;
@@ -80,7 +81,7 @@ impl Report<'_> {
         let (plan, margin) = (&self.series.plan, percent_in_full(self.series.study.margin()));
         self.page.section("The replay", "Each rule's dispatches, tested on what really happened. Costs are over the periods in which no rule was infeasible.");
         let name = |score: &Score| match score.rule {
-            Rule::Certified => "ours".into(),
+            Rule::Certified | Rule::Alone => "ours".into(),
             Rule::Plain => "the plain AC-OPF".into(),
             Rule::Margins => format!("fixed margins of {margin}"),
         };
@@ -194,10 +195,8 @@ impl Report<'_> {
         };
         let rows: Vec<_> = limits.iter().map(|(name, costs)| (name.to_string(), shades(costs))).collect();
         self.page.charts([timeline::bands(plan, "When each limit binds", &rows)?]);
-        let row = |(name, costs): &(&str, BTreeMap<usize, f64>)| {
-            vec![name.to_string(), costs.len().to_string(), significant(total(costs))]
-        };
-        self.page.table(&["limit", "#periods", "#$ for its margin"], limits.iter().map(row));
+        let row = |(name, costs): &(&str, BTreeMap<usize, f64>)| vec![name.to_string(), costs.len().to_string()];
+        self.page.table(&["limit", "#periods"], limits.iter().map(row));
         Ok(())
     }
 

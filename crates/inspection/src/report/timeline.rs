@@ -73,6 +73,45 @@ pub(super) fn curves(plan: &Plan, title: &str, unit: &str, curves: &[Curve<'_>],
     })
 }
 
+/// Each layer stands on those before it: above zero where it is positive, and below where it is negative.
+pub(super) fn stack(plan: &Plan, title: &str, unit: &str, layers: &[Curve<'_>]) -> Result<Svg> {
+    const LEGEND: i32 = 190;
+    let mut edges = vec![[0.0_f64; 2]; plan.periods];
+    let mut bars = Vec::new();
+    for layer in layers {
+        let bar = |(period, (value, edges)): (usize, (&Option<f64>, &mut [f64; 2]))| {
+            let edge = &mut edges[usize::from((*value)? > 0.0)];
+            let foot = std::mem::replace(edge, *edge + (*value)?);
+            Some([(period as f64 - 0.5, foot), (period as f64 + 0.5, *edge)])
+        };
+        bars.push(Vec::from_iter(layer.values.iter().zip(&mut edges).enumerate().filter_map(bar)));
+    }
+    let up = around(edges.into_iter().flatten());
+    draw((WIDTH, 360), |area| {
+        let mut chart = ChartBuilder::on(area)
+            .caption(title, TITLE)
+            .margin(10)
+            .margin_right(LEGEND)
+            .x_label_area_size(28)
+            .y_label_area_size(100)
+            .build_cartesian_2d(axis(plan), up.clone())?;
+        (chart.configure_mesh().y_desc(unit).x_labels(7).y_labels(6))
+            .x_label_formatter(&|&at| label(plan, at))
+            .y_label_formatter(&ticks(&up))
+            .label_style(LABEL)
+            .max_light_lines(0)
+            .bold_line_style(FAINT)
+            .draw()?;
+        for ((layer, bars), place) in layers.iter().zip(bars).rev().zip(0..) {
+            chart.draw_series(bars.into_iter().map(|corners| Rectangle::new(corners, layer.colour.filled())))?;
+            let (x, y) = (WIDTH as i32 - LEGEND + 14, 50 + 24 * place);
+            area.draw(&Rectangle::new([(x, y), (x + 14, y + 14)], layer.colour.filled()))?;
+            area.draw(&Text::new(shortened(layer.name, 20), (x + 22, y), LABEL))?;
+        }
+        Ok(())
+    })
+}
+
 /// A row for each name, as dark in each period as its shade there, from 0 to 1.
 pub(super) fn bands(plan: &Plan, title: &str, rows: &[(String, Vec<(usize, f64)>)]) -> Result<Svg> {
     const NAMES: i32 = 300;

@@ -3,6 +3,7 @@
 mod chain;
 mod controls;
 mod dependence;
+mod energy;
 mod newton;
 mod outages;
 pub(crate) mod run;

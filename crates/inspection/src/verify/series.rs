@@ -61,6 +61,9 @@ pub(crate) fn verify(series: &Series, flags: &Flags, samples: Option<u64>) -> Re
         say("The rows whose forecasts were nearest to each period's were chosen again, and are those that it used.");
     }
 
+    if super::energy::check(series)? {
+        say("The stores' levels follow from their set points, and the limits on energy are as the summary says.");
+    }
     let summary = check_tables(series)?;
     say(format!(
         "The tables and the summary are those of the periods{}.",
@@ -202,7 +205,7 @@ fn check_tables(series: &Series) -> Result<SeriesSummary> {
 
     let path = series.folder.join(Run::SUMMARY);
     let stated = records::read::<SeriesSummary>(&path)?;
-    let found = SeriesSummary::new(series, &figures);
+    let found = SeriesSummary::new(series, &figures)?;
     let counts =
         |it: &SeriesSummary| Vec::from_iter(it.replay.iter().map(|score| (score.rule, score.periods, score.violated)));
     if (stated.status, &stated.statuses, counts(&stated)) != (found.status, &found.statuses, counts(&found)) {

@@ -2,13 +2,14 @@
 
 use super::derivatives::Program;
 use super::failure::Failure;
+use super::joint::{Found, Joint, Links};
 use super::model::Model;
 use super::point::OperatingPoint;
 use super::progress::Reporter;
 use super::start::Start;
 use super::state::SolverState;
 use super::{groups, ipopt};
-use ddsopf_barrier::{Iterate, Report, Shape, Verdict};
+use ddsopf_barrier::{Iterate, Problem, Report, Shape, Verdict};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -48,8 +49,8 @@ pub struct Attempt {
 }
 
 /// Runs the barrier method. Tests put one in its place that gives a verdict of their choice.
-type BarrierMethod =
-    fn(&mut Program<'_>, &Shape, &mut Iterate, ddsopf_barrier::Start, &dyn Fn(usize, f64, f64)) -> Report;
+type BarrierMethod = fn(&mut Program<'_>, &Shape, &mut Iterate, ddsopf_barrier::Start, Watch<'_>) -> Report;
+type Watch<'a> = &'a dyn Fn(usize, f64, f64);
 
 #[derive(Clone)]
 pub(crate) struct Backend {
@@ -68,9 +69,9 @@ struct Journal {
 }
 
 /// A model as the solvers take it.
-struct Posed<'a> {
+struct Posed<'a, P> {
     number: usize,
-    program: Program<'a>,
+    program: P,
     shape: Shape,
     first: Iterate,
     start: Start<'a>,
@@ -101,27 +102,46 @@ impl Backend {
     }
 
     pub fn solve(&self, model: &Model<'_>, start: Start<'_>) -> Result<OperatingPoint, Failure> {
-        if model.has_crossed_bounds() {
-            return Err(Failure("the margins leave a quantity no room between its limits".into()));
-        }
+        check_bounds(model)?;
         let program = Program::new(model, self.objective_scale);
         let first = match start {
             Start::Warm { state, .. } => program.iterate(state),
             _ => program.iterate(&SolverState::default()),
         };
         let mut posed = Posed { number: self.next_number(), program, shape: groups::shape(model), first, start };
-        let iterate = match self.engine {
-            Engine::Ipopt => self.by_ipopt(&mut posed)?,
-            engine => match self.by_barrier(&mut posed) {
-                Ok(iterate) => iterate,
-                Err((Verdict::Stalled, _)) if engine == Engine::Auto => self.by_ipopt(&mut posed)?,
-                Err((_, failure)) => return Err(failure),
-            },
-        };
+        let iterate = self.by_engine(&mut posed, self.barrier_method)?;
         Ok(posed.program.point(&iterate))
     }
 
-    fn by_barrier(&self, posed: &mut Posed<'_>) -> Result<Iterate, (Verdict, Failure)> {
+    /// Several periods' models as one program, from cold.
+    pub fn solve_jointly(&self, models: &[Model<'_>], links: &Links) -> Result<Found, Failure> {
+        models.iter().try_for_each(check_bounds)?;
+        let program = Joint::new(models, links, self.objective_scale);
+        let (shape, first) = (program.shape(), program.start());
+        let mut posed = Posed { number: self.next_number(), program, shape, first, start: Start::Cold };
+        let iterate = self.by_engine(&mut posed, ddsopf_barrier::solve)?;
+        Ok(posed.program.found(&iterate))
+    }
+
+    fn by_engine<P: Problem>(
+        &self,
+        posed: &mut Posed<'_, P>,
+        method: impl Fn(&mut P, &Shape, &mut Iterate, ddsopf_barrier::Start, Watch<'_>) -> Report,
+    ) -> Result<Iterate, Failure> {
+        match self.engine {
+            Engine::Ipopt => self.by_ipopt(posed),
+            engine => match self.by_barrier(posed, method) {
+                Err((Verdict::Stalled, _)) if engine == Engine::Auto => self.by_ipopt(posed),
+                outcome => outcome.map_err(|(_, failure)| failure),
+            },
+        }
+    }
+
+    fn by_barrier<P>(
+        &self,
+        posed: &mut Posed<'_, P>,
+        method: impl Fn(&mut P, &Shape, &mut Iterate, ddsopf_barrier::Start, Watch<'_>) -> Report,
+    ) -> Result<Iterate, (Verdict, Failure)> {
         let start = match posed.start {
             // It lowers its barrier much faster than Ipopt, and so gains from starting further inside.
             Start::Warm { barrier, .. } => ddsopf_barrier::Start::Warm { barrier: 100.0 * barrier },
@@ -131,7 +151,7 @@ impl Backend {
         let watch = |iteration, objective, violation| {
             self.reporter.iteration(iteration, objective / self.objective_scale, violation)
         };
-        let report = (self.barrier_method)(&mut posed.program, &posed.shape, &mut iterate, start, &watch);
+        let report = method(&mut posed.program, &posed.shape, &mut iterate, start, &watch);
         if let Some(path) = self.log_path(posed, "barrier") {
             // No result depends on the log.
             drop(std::fs::write(path, &report.log));
@@ -144,19 +164,19 @@ impl Backend {
         self.record(posed, Engine::Barrier, failure).map(|()| iterate).map_err(|failure| (report.verdict, failure))
     }
 
-    fn by_ipopt(&self, posed: &mut Posed<'_>) -> Result<Iterate, Failure> {
+    fn by_ipopt(&self, posed: &mut Posed<'_, impl Problem>) -> Result<Iterate, Failure> {
         let mut iterate = posed.first.clone();
         let log = self.log_path(posed, "ipopt");
         let outcome = ipopt::solve(&mut posed.program, &posed.shape, &mut iterate, posed.start, log.as_deref());
         self.record(posed, Engine::Ipopt, outcome.err()).map(|()| iterate)
     }
 
-    fn record(&self, posed: &Posed<'_>, engine: Engine, failure: Option<String>) -> Result<(), Failure> {
+    fn record<P>(&self, posed: &Posed<'_, P>, engine: Engine, failure: Option<String>) -> Result<(), Failure> {
         self.journal().attempts.push(Attempt { program: posed.number, engine, failure: failure.clone() });
         failure.map_or(Ok(()), |cause| Err(Failure(cause)))
     }
 
-    fn log_path(&self, posed: &Posed<'_>, solver: &str) -> Option<PathBuf> {
+    fn log_path<P>(&self, posed: &Posed<'_, P>, solver: &str) -> Option<PathBuf> {
         self.log_folder.as_ref().map(|folder| folder.join(format!("{:06}-{solver}.log", posed.number)))
     }
 
@@ -168,6 +188,13 @@ impl Backend {
 
     fn journal(&self) -> MutexGuard<'_, Journal> {
         self.journal.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    }
+}
+
+fn check_bounds(model: &Model<'_>) -> Result<(), Failure> {
+    match model.has_crossed_bounds() {
+        true => Err(Failure("the margins leave a quantity no room between its limits".into())),
+        false => Ok(()),
     }
 }
 

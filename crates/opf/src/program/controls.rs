@@ -7,6 +7,8 @@ use std::sync::Arc;
 pub struct Controls<'a> {
     pub plants: Vec<Plant>,
     pub levers: Vec<Lever>,
+    /// The generators that stand for stores, and keep to their schedule.
+    pub stores: Vec<usize>,
     /// Makes the grid at a position for each lever.
     pub positioner: Option<&'a (dyn Fn(&[f64]) -> Positioned + Sync)>,
 }
@@ -50,7 +52,11 @@ impl Controls<'_> {
     /// For each generator, whether it may have a share in the recourse.
     pub(crate) fn may_follow(&self, network: &Network) -> Vec<bool> {
         let mut may: Vec<_> = network.generators.iter().map(|unit| unit.p_range.width() > 0.0).collect();
-        self.plants.iter().for_each(|plant| may[plant.unit] = false);
+        self.plants
+            .iter()
+            .map(|plant| plant.unit)
+            .chain(self.stores.iter().copied())
+            .for_each(|unit| may[unit] = false);
         may
     }
 }

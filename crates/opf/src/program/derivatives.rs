@@ -320,7 +320,7 @@ mod tests {
         let plant = Plant { unit: 1, source: Some(0), forecast: 1.0, top: 1.5, law, price: 50.0, inverter: Some(1.6) };
         start.positioned = Some(positioned.into());
         start.caps = vec![plant.capped_at(1.2)];
-        (Controls { plants: vec![plant], levers: vec![lever; 3], positioner: None }, start)
+        (Controls { stores: vec![], plants: vec![plant], levers: vec![lever; 3], positioner: None }, start)
     }
 
     fn check_derivatives(rated: Rated) {

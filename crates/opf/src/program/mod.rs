@@ -9,6 +9,7 @@ pub(crate) mod failure;
 mod groups;
 pub(crate) mod growth;
 pub(crate) mod ipopt;
+pub(crate) mod joint;
 pub(crate) mod levers;
 pub(crate) mod model;
 pub(crate) mod names;

@@ -3,6 +3,7 @@
 pub(crate) mod answer;
 pub(crate) mod caps;
 pub(crate) mod condensed;
+mod elastic;
 mod extensive;
 pub(crate) mod fixed_q;
 pub(crate) mod margins;

@@ -1,12 +1,13 @@
 //! The plain AC-OPF from nothing, by one start after another.
 
+use super::elastic;
 use super::opf::{Opf, is_screened, middle, plausible_range};
 use super::options::SECURE;
 use crate::program::backend::Engine;
 use crate::program::failure::Failure;
 use crate::program::point::OperatingPoint;
 use crate::program::start::Start;
-use ddsopf_grid::{Balancing, Deviation, Dispatch, Interval, Limit, Network, Quantity, SetPoints, Voltages};
+use ddsopf_grid::{Deviation, Dispatch, Interval, Limit, Network, Quantity, SetPoints, Voltages};
 
 /// A flow or an angle enters the program once it comes within this share of its scale.
 const NEAR: f64 = 0.2;
@@ -41,11 +42,7 @@ pub(super) fn solve(opf: &Opf<'_>) -> Result<OperatingPoint, Failure> {
     }
     // An operator keeps set points in range, so the fault lies with what follows from them. Voltages and reactive
     // outputs give way only where the grid has no power flow otherwise.
-    let is_held = |limit: &Limit| match limit.quantity {
-        Quantity::Voltage(bus) => dispatch.holds_voltage[bus],
-        Quantity::Reactive(bus) => !dispatch.holds_voltage[bus],
-        quantity => matches!(quantity, Quantity::Active(_)),
-    };
+    let is_held = |limit: &Limit| elastic::is_held(limit, dispatch);
     let keeping =
         |is_kept: &dyn Fn(&Limit) -> bool| first_success(&guesses, |guess| least_violating(opf, guess, is_kept));
     let mut nearest = keeping(&is_held).or_else(|_| keeping(&|limit| matches!(limit.quantity, Quantity::Active(_))))?;
@@ -179,27 +176,8 @@ fn least_violating(
     (dispatch, voltages, start): &Guess,
     is_kept: &dyn Fn(&Limit) -> bool,
 ) -> Result<OperatingPoint, Failure> {
-    let network = opf.network();
     let mut model = opf.model(dispatch, voltages);
-    let balancing = opf.flow.balancing();
-    if let Some(unit) = balancing.units(network).next() {
-        model.variables[model.active[unit]].range = opf.ramp_windows[unit];
-    }
-    // Some unit must give way where there is too little capacity.
-    let takes_the_rest = |limit: &Limit| matches!(limit.quantity, Quantity::Active(unit) if balancing == Balancing::Shared && dispatch.participation[unit] > 0.0);
-    let whole_load: f64 = network.buses.iter().map(|bus| bus.p_demand.hypot(bus.q_demand)).sum();
-    for (index, limit) in opf.flow.limits().iter().enumerate() {
-        let allowance = match limit.quantity {
-            _ if is_kept(limit) && !takes_the_rest(limit) => {
-                model.enforce(0, index, 0.0);
-                continue;
-            }
-            Quantity::Voltage(_) => 0.4,
-            Quantity::Angle(_) => 1.0,
-            _ => 1.0 + whole_load,
-        };
-        model.enforce_softly(index, 0.0, allowance, 0.1 * opf.penalty(limit));
-    }
+    elastic::add_limits(opf, &mut model, is_kept, |_| 0.0);
     opf.backend.solve(&model, *start)
 }
 

@@ -11,6 +11,7 @@ use crate::program::point::OperatingPoint;
 use crate::scenario::answer::{Answer, Candidate};
 use crate::scenario::condensed::guards::starting_point;
 use crate::scenario::condensed::passes::{End, Passes};
+use crate::scenario::condensed::source::CutSource;
 use crate::scenario::opf::Problem;
 use ddsopf_acflow::Outages;
 
@@ -32,6 +33,17 @@ pub(super) struct Task<'a> {
     /// Those that are set aside, and only kept mild.
     pub mild: &'a [usize],
     pub coverage: Coverage,
+}
+
+/// The cuts of the `wanted` outages, for passes that another loop drives.
+pub(crate) fn source_of_cuts<'a>(
+    problem: Problem<'a>,
+    outages: Outages<'a>,
+    wanted: &'a [usize],
+    start: &Candidate,
+) -> impl CutSource + use<'a> {
+    let watch = Watch::new(problem, outages, wanted, Coverage::Screened, &start.point.outages);
+    OutageCuts::new(problem.opf, watch, None, Effort::HASTY, start)
 }
 
 impl<'a> Task<'a> {

@@ -1,6 +1,6 @@
 //! Secures the scenarios after outages too. Nothing here knows where the scenarios come from.
 
-mod attempt;
+pub(crate) mod attempt;
 mod bundle;
 mod effort;
 mod findings;

@@ -4,6 +4,8 @@ mod packing;
 pub(crate) mod released;
 pub(crate) mod state;
 
+use crate::horizon;
+use crate::horizon::coupling::{Coupling, Plan};
 use crate::program::backend::{Attempt, Engine};
 use crate::program::controls::Controls;
 use crate::program::failure::Failure;
@@ -115,6 +117,26 @@ impl<'a> Solver<'a> {
         let warm = warm.map(|point| unpack(point, &self.opf.controls));
         let problem = Problem::new(&self.opf, scenarios);
         stepping::solve(problem, self.security.as_ref(), warm.as_ref(), Coverage::All).map(pack_answer)
+    }
+
+    /// Plans periods together. Each has its solver, its scenarios, and a point that was solved for it alone, whose
+    /// participation factors stay.
+    ///
+    /// # Errors
+    /// If no plan is found, even with the ties passed at a price.
+    #[doc(hidden)]
+    pub fn plan(periods: &[(&Self, &Deviations, &Point)], coupling: &Coupling) -> Result<Plan, Failure> {
+        let starts: Vec<_> = periods.iter().map(|(solver, _, point)| unpack(point, &solver.opf.controls)).collect();
+        let wanted = |((solver, ..), start): (&(&Self, _, _), _)| {
+            solver.security.as_ref().map_or(Vec::new(), |security| security.still_wanted(start))
+        };
+        let wanted: Vec<_> = periods.iter().zip(&starts).map(wanted).collect();
+        let each = periods.iter().zip(starts).zip(&wanted).map(|((&(solver, scenarios, _), start), wanted)| {
+            let problem = Problem { free_shares: false, ..Problem::new(&solver.opf, scenarios) };
+            let outages = solver.security.as_ref().map(|security| (security.outages, &wanted[..]));
+            horizon::Period { problem, outages, start }
+        });
+        if periods.is_empty() { Ok(Plan::default()) } else { horizon::plan(each.collect(), coupling) }
     }
 
     /// As [`solve`](Self::solve) for all of `training`, less the samples that `budget` allows it to discard.

@@ -4,12 +4,13 @@ mod errors;
 mod folder;
 mod forecast;
 mod headers;
+mod horizon;
 mod ramps;
 mod snapshots;
 mod whole_files;
 
 use crate::settings;
-use crate::stored::{Forecast, Plan, Plant, Target};
+use crate::stored::{Forecast, Horizons, Plan, Plant, Target};
 use ddsopf_history::Periods;
 use ddsopf_inputs::{case, companions};
 use ddsopf_runtime::stage::{note, say};
@@ -136,6 +137,8 @@ fn read(request: &Request<'_>) -> Result<Planned> {
         plants: plants.iter().map(|plant| Plant { generator: plant.unit + 1, bus: plant.bus.0 }).collect(),
         has_labels: equipment.has_labels(),
         ramps: Vec::new(),
+        start_mw: BTreeMap::new(),
+        horizons: None,
         snapshots: Vec::new(),
         is_causal: false,
         shares_clock: past.as_ref().is_some_and(|past| past.is_utc == periods.wall_clock.is_none()),
@@ -155,6 +158,10 @@ fn read(request: &Request<'_>) -> Result<Planned> {
         }
     }
     ramps::keep_those_that_can_bind(&mut plan);
+    let start = horizon::Start::read(&study, equipment)?;
+    plan.horizons = horizon::horizons(&study, &plan, equipment, &start)?;
+    plan.start_mw = start.outputs_mw;
+    plan.start_mw.retain(|&generator, _| plan.ramps.iter().any(|unit| unit.generator == generator));
     check_plants(&plan, plants)?;
     forecast::check(&plan, &forecast, plants, &source)?;
     if let Some(past) = &past {
@@ -220,9 +227,15 @@ fn check_plants(plan: &Plan, plants: &[ddsopf_equipment::Plant]) -> Result<()> {
 }
 
 fn in_words(plan: &Plan, forecast: &Forecast) -> Vec<String> {
-    let mut lines = vec![match plan.ramps.len() {
-        0 => "Ramps: none can bind, so the periods do not depend on each other.".into(),
-        count => {
+    let mut lines = vec![match (plan.ramps.len(), &plan.horizons) {
+        (count, Some(Horizons { periods, stores, .. })) => format!(
+            "Horizon: {} are planned together, with {} and the ramps of {}.",
+            counted(*periods, "period"),
+            counted(stores.len(), "store"),
+            counted(count, "generator")
+        ),
+        (0, None) => "Ramps: none can bind, so the periods do not depend on each other.".into(),
+        (count, None) => {
             format!(
                 "Ramps: for {}. Each period starts from the one before, and does not look ahead.",
                 counted(count, "generator")

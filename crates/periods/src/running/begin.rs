@@ -3,7 +3,7 @@
 use super::progress;
 use super::task::{self, Task};
 use crate::settings;
-use crate::stored::{Period, Rule, Series, Target};
+use crate::stored::{Period, Rule, Schedule, Series, Target};
 use ddsopf_runtime::stage::say;
 use ddsopf_study::{Label, Study};
 use ddsopf_tables::conditions::Conditions;
@@ -16,17 +16,20 @@ use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::Path;
 
+/// Plans these periods together.
+pub type Planner<'a> = &'a dyn Fn(&Series, Range<usize>) -> Result<Schedule>;
+
 /// Prints nothing when no task is left for this worker.
-pub fn next(series: &Series, code: &str, mut after: Option<usize>) -> Result<()> {
+pub fn next(series: &Series, code: &str, mut after: Option<usize>, planner: Planner<'_>) -> Result<()> {
     let errors = series.errors()?;
     let work = series.folder.join(Series::WORK);
     fs::create_dir_all(&work).writing(&work)?;
-    for number in after.map_or(0, |after| after + 1)..series.rules().len() * series.plan.periods {
+    for number in after.map_or(0, |after| after + 1)..series.task_rules().len() * series.plan.periods {
         let task = Task::new(series, code, number)?;
         if task::fault_file(series).is_there() {
             break;
         }
-        let is_free = if series.plan.ramps.is_empty() {
+        let is_free = if !series.plan.is_chain() {
             // The other rules need the loop's dispatch. Whoever is still at work on that will come by here later.
             task.rule == Rule::Certified || is_done(&Task::new(series, code, task.period)?, errors.as_ref())?
         } else {
@@ -36,6 +39,9 @@ pub fn next(series: &Series, code: &str, mut after: Option<usize>) -> Result<()>
             continue;
         }
         after = Some(number);
+        if task.rule == Rule::Certified && series.horizons().any(|horizon| horizon.start == task.period) {
+            plan_if_stale(&task, planner)?;
+        }
         if is_done(&task, errors.as_ref())? {
             continue;
         }
@@ -49,6 +55,23 @@ pub fn next(series: &Series, code: &str, mut after: Option<usize>) -> Result<()>
     Ok(())
 }
 
+/// Plans the horizon that a task begins, unless that was done from the same runs and the same start.
+fn plan_if_stale(&Task { series, period, code, .. }: &Task<'_>, planner: Planner<'_>) -> Result<()> {
+    let (plan, horizon) = (&series.plan, series.plan.horizon_of(period));
+    let of_period = |period: usize| Ok((series.period(Rule::Alone, period)?.key, plan.ramps_in(period)));
+    let periods = horizon.clone().map(of_period).collect::<Result<Vec<_>>>()?;
+    let start = (series.ramp_windows(Rule::Certified, period)?, series.levels_before(period)?);
+    let key = hash_bytes(serde_json::json!([code, plan.step, plan.horizons, periods, start]).to_string().as_bytes());
+    if series.schedule(period).is_ok_and(|known| known.key == key) {
+        return Ok(());
+    }
+    records::write(
+        &series.schedule_file(period),
+        &task::provenance(code),
+        &Schedule { key, ..planner(series, horizon)? },
+    )
+}
+
 /// As in the cache, a period whose record cannot be read is made again.
 fn is_done(task: &Task<'_>, errors: Option<&ErrorTable>) -> Result<bool> {
     let Ok(record) = task.series.period(task.rule, task.period) else { return Ok(false) };
@@ -58,11 +81,11 @@ fn is_done(task: &Task<'_>, errors: Option<&ErrorTable>) -> Result<bool> {
 /// A folder may hold a period from before the table or the settings changed.
 pub(crate) fn check_all_done(series: &Series, code: &str) -> Result<()> {
     let errors = series.errors()?;
-    for number in 0..series.rules().len() * series.plan.periods {
+    for number in 0..series.task_rules().len() * series.plan.periods {
         let task = Task::new(series, code, number)?;
-        let key = Inputs::new(&task, errors.as_ref())?.key(series);
+        let key = || Inputs::new(&task, errors.as_ref()).map(|inputs| inputs.key(series));
         let record = series.period_folder(task.rule, task.period).join(Period::FILE);
-        if !record.is_there() || records::read::<Period>(&record)?.key != key {
+        if !record.is_there() || records::read::<Period>(&record)?.key != key()? {
             let name = series.period_name(task.rule, task.period);
             return Err(Error::other(format!("{name} is not done. The same command resumes the series")));
         }
@@ -99,7 +122,7 @@ impl<'a> Inputs<'a> {
             }
         }
         (study.operation.conditions, study.execution.search) =
-            (Some(Conditions::FILE.into()), series.study.execution.search);
+            (Some(Conditions::FILE.into()), series.study.execution.search && rule != Rule::Alone);
         let known = |errors: &'a ErrorTable| (errors, errors.rows_within(plan.known_span(period, &series.study)));
         Ok(Self {
             errors: errors.filter(|_| study.has_history()).map(known),

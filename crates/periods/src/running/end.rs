@@ -43,10 +43,11 @@ pub fn try_without_ramps(task: &Task<'_>) -> Result<()> {
         }
         false => !inputs.conditions.ramp_windows.is_empty(),
     };
-    if is_at_ramp {
+    if is_at_ramp || !inputs.conditions.planned_windows.is_empty() {
         let folder = task.work().join(UNRAMPED);
         fs::create_dir_all(&folder).writing(&folder)?;
         inputs.conditions.ramp_windows.clear();
+        inputs.conditions.planned_windows.clear();
         inputs.write(&folder)?;
         say("yes");
     }
@@ -99,7 +100,8 @@ fn judge(task: &Task<'_>, exit: u8, summary: Option<&Summary>) -> Result<Period>
             Some(summary) => summary.statement.clone(),
             None => cause(task, exit)?,
         };
-        if !conditions.ramp_windows.is_empty() && task.rule == Rule::Certified && !is_refused {
+        let is_held = !conditions.ramp_windows.is_empty() || !conditions.planned_windows.is_empty();
+        if is_held && task.rule == Rule::Certified && !is_refused {
             let (is_cause, finding) = blame(task, &work.join(UNRAMPED), &conditions, record.status)?;
             record.is_ramp_the_cause = Some(is_cause);
             record.diagnosis.insert(0, finding);
@@ -182,6 +184,12 @@ fn blame(task: &Task<'_>, unramped: &Path, conditions: &Conditions, status: Opti
     let status = free.status.name();
     let cost = grouped(free.cost, 2);
     Ok(match units.is_empty() {
+        true if !conditions.planned_windows.is_empty() => (
+            true,
+            format!(
+                "The plan is the cause: free of what later periods need of its units, the period is {status}, at {cost} $/h."
+            ),
+        ),
         true => (
             false,
             format!("A second run, with no ramps, is {status} and happens to keep them. So another seed may do."),
@@ -196,6 +204,17 @@ fn blame(task: &Task<'_>, unramped: &Path, conditions: &Conditions, status: Opti
     })
 }
 
+fn is_kept_for_a_plan(name: &str, iteration: usize) -> bool {
+    match name.split_once('/') {
+        None => [Run::STUDY, Run::SUMMARY].contains(&name),
+        Some((Run::GRID, _)) => is_kept_when_thinned(name, iteration),
+        Some((folder, file)) => {
+            let is_solved = file == Run::SCENARIOS || (file.starts_with("dispatch.") && file.ends_with(".parquet"));
+            is_solved && Run::iteration_in(folder) == Some(iteration)
+        }
+    }
+}
+
 /// Removes what the series does not keep.
 fn prune(task: &Task<'_>, run: &Path, record: &Period, summary: Option<&Summary>) -> Result<()> {
     let validation = run.join(Run::VALIDATION);
@@ -205,6 +224,9 @@ fn prune(task: &Task<'_>, run: &Path, record: &Period, summary: Option<&Summary>
     let is_kept = |name: &str| match task.rule {
         Rule::Certified if !record.is_thinned => true,
         Rule::Certified => is_kept_when_thinned(name, summary.map_or(0, |it| it.dispatch_iteration)),
+        // A plan may draw the samples of one that failed.
+        Rule::Alone if !record.is_success() => !name.starts_with('.'),
+        Rule::Alone => is_kept_for_a_plan(name, summary.map_or(0, |it| it.dispatch_iteration)),
         Rule::Plain | Rule::Margins => {
             is_set_points(name) || Path::new(name) == companion(Path::new(Run::DISPATCH), dispatch::BUSES)
         }

@@ -25,7 +25,7 @@ pub fn finish(series: &Series, code: &str) -> Result<()> {
     let (figures, tables) = write_tables(series, code, scratch.path())?;
     tables.iter().try_for_each(|name| place(name))?;
 
-    let mut summary = SeriesSummary::new(series, &figures);
+    let mut summary = SeriesSummary::new(series, &figures)?;
     summary.statement = statement::of(series, &summary, &figures)?;
     records::write(&scratch.path().join(Run::SUMMARY), &task::provenance(code), &summary)?;
     let recorded = series.recorded_files().into_iter().map(|name| (folder.join(&name), name));

@@ -8,7 +8,7 @@ mod progress;
 mod statement;
 mod task;
 
-pub use begin::next;
+pub use begin::{Planner, next};
 pub use end::{keep, try_without_ramps};
 pub use finish::finish;
 pub use task::Task;

@@ -39,7 +39,11 @@ pub(crate) fn end(task: &Task<'_>, record: &Period, summary: Option<&Summary>) {
     let left = left.map_or(String::new(), |left| format!("  about {left} left"));
     if task.rule != Rule::Certified {
         if place.is_multiple_of(QUIET_PERIODS) || to_go == 0 {
-            say(format!("{count}  for comparison, the rule `{}`{left}", task.rule.name()));
+            let what = format!("for comparison, the rule `{}`", task.rule.name());
+            say(format!(
+                "{count}  {}{left}",
+                if task.rule == Rule::Alone { "each period alone, for the plan" } else { &what }
+            ));
         }
         return;
     }

@@ -8,17 +8,23 @@ use ddsopf_tables::records::{self, Reading, Status, Summary};
 use ddsopf_textio::Result;
 use ddsopf_textio::text::{counted, grouped, listed, percent, percent_at_most, percent_in_full, significant};
 
+const SHOWN_FAULTS: usize = 12;
+
 pub(crate) fn of(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Result<Vec<String>> {
     let reading = reading(series, figures)?;
     let mut lines = verdict(series, summary, figures);
+    if !summary.status.is_success() {
+        lines.extend(series.schedules()?.into_iter().flat_map(|schedule| schedule.faults).take(SHOWN_FAULTS));
+    }
     lines.extend(reading.beside_verdict());
     lines.extend(cost(summary, figures));
     lines.extend(curtailment(summary, figures));
     lines.extend(bounds(series, summary, figures));
-    if !series.plan.ramps.is_empty() {
+    lines.extend(planning(series));
+    if !series.plan.ramps.is_empty() && series.plan.horizons.is_none() {
         lines.push(
             "Each period's set points keep within their ramps of the one before. The series does not look ahead: it makes \
-             no room for a later period. Following an error is not held to the ramps."
+             no room for a later period, as it would with horizon=24. Following an error is not held to the ramps."
                 .into(),
         );
     }
@@ -29,6 +35,30 @@ pub(crate) fn of(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figure
     lines.extend(caveats(series, figures));
     lines.extend(reading.departures());
     Ok(lines)
+}
+
+fn planning(series: &Series) -> Vec<String> {
+    let Some(horizons) = &series.plan.horizons else { return Vec::new() };
+    let hours = significant(horizons.periods as f64 * series.plan.step_hours());
+    let mut lines = vec![format!("Each {hours} hours were planned together, and no plan looks further.")];
+    if !series.plan.ramps.is_empty() {
+        lines.push(
+            "Each period's set points keep within their ramps. Following an error is not held to the ramps.".into(),
+        );
+    }
+    if !horizons.stores.is_empty() {
+        let count = counted(horizons.stores.len(), "store");
+        lines.push(format!(
+            "storage.parquet has the schedule of {count}. A store keeps to that: it follows no error and no outage."
+        ));
+    }
+    if !horizons.energy_limits.is_empty() {
+        lines.push(
+            "A limit on a unit's energy holds for its set points. What it makes in following errors comes on top."
+                .into(),
+        );
+    }
+    lines
 }
 
 fn whole(count: usize) -> String {
@@ -51,6 +81,11 @@ fn verdict(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -
         _ => {}
     }
     let failed = records().filter(|(_, record)| !record.is_success()).count();
+    if failed == 0 {
+        return vec![format!(
+            "Not certified: {all} {span} hold, but no plan was found that keeps to the energy as well."
+        )];
+    }
     let part = if failed < summary.periods { format!("{} of the", whole(failed)) } else { all.into() };
     let mut lines = vec![format!("Not certified: {part} {span}. The column `diagnosis` of periods.parquet says why.")];
     for status in summary.statuses.keys() {

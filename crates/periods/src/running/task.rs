@@ -24,8 +24,8 @@ pub(crate) const LOG: &str = "log";
 
 impl<'a> Task<'a> {
     pub fn new(series: &'a Series, code: &'a str, number: usize) -> Result<Self> {
-        let rule = series.rules().get(number / series.plan.periods);
-        let &rule = rule.ok_or_else(|| Error::in_file(&series.folder, format!("it has no task {number}")))?;
+        let rule = series.task_rules().get(number / series.plan.periods).copied();
+        let rule = rule.ok_or_else(|| Error::in_file(&series.folder, format!("it has no task {number}")))?;
         Ok(Self { series, code, number, rule, period: number % series.plan.periods })
     }
 

@@ -1,5 +1,6 @@
 //! The layout of a series' folder.
 
+use super::horizon::{Horizons, Step};
 use super::period::{Period, Rule};
 use super::plan::{Forecast, Plan, Target};
 use chrono::Timelike;
@@ -25,7 +26,8 @@ impl Series {
     /// The runs that are under way, with their caches.
     pub const WORK: &str = ".work";
     /// The stems of the tables that have rows for all periods.
-    pub const TABLES: [&str; 7] = ["periods", "schedule", "prices", "broken", "controls", "replay", "breaches"];
+    pub const TABLES: [&str; 8] =
+        ["periods", "schedule", "prices", "broken", "controls", "storage", "replay", "breaches"];
 
     /// False if its settings cannot be read. Opening it as a run then gives the cause.
     pub fn is_in(folder: &Path) -> bool {
@@ -42,7 +44,9 @@ impl Series {
     pub fn is_own(name: &str) -> bool {
         let top = name.split('/').next().unwrap_or("");
         let is_rules = Rule::ALL.iter().any(|rule| rule.folder().split('/').next() == Some(top));
-        is_rules || Self::is_result(top) || [Run::STUDY, Run::LOCAL, ErrorTable::FILE, Self::WORK].contains(&top)
+        is_rules
+            || Self::is_result(top)
+            || [Run::STUDY, Run::LOCAL, ErrorTable::FILE, Self::WORK, Horizons::FOLDER].contains(&top)
     }
 
     pub fn open(folder: &Path) -> Result<Self> {
@@ -58,6 +62,11 @@ impl Series {
         if self.plan.is_replay() { &Rule::ALL } else { &[Rule::Certified] }
     }
 
+    /// The rules of its tasks, in the order in which they are worked on.
+    pub fn task_rules(&self) -> Vec<Rule> {
+        self.plan.horizons.iter().map(|_| Rule::Alone).chain(self.rules().iter().copied()).collect()
+    }
+
     /// The files of those [`TABLES`](Self::TABLES) that it has.
     pub fn tables(&self) -> Vec<String> {
         Self::TABLES.iter().filter(|stem| self.has_table(stem)).map(|stem| format!("{stem}.parquet")).collect()
@@ -66,6 +75,7 @@ impl Series {
     pub(super) fn has_table(&self, stem: &str) -> bool {
         match stem {
             "controls" => self.plan.has_controls,
+            "storage" => !self.stores().is_empty(),
             "replay" | "breaches" => self.plan.is_replay(),
             _ => true,
         }
@@ -73,9 +83,13 @@ impl Series {
 
     /// A period's folder inside the series'. It goes by its time, so that it stays when the table gains or loses rows.
     pub fn period_name(&self, rule: Rule, period: usize) -> String {
+        format!("{}/{}", rule.folder(), self.time_name(period))
+    }
+
+    pub(super) fn time_name(&self, period: usize) -> String {
         let clock = self.plan.clock(period);
         let again = if self.plan.is_repeat(period) { "-again" } else { "" };
-        format!("{}/{}T{:02}{:02}{again}", rule.folder(), clock.date(), clock.hour(), clock.minute())
+        format!("{}T{:02}{:02}{again}", clock.date(), clock.hour(), clock.minute())
     }
 
     pub fn period_folder(&self, rule: Rule, period: usize) -> PathBuf {
@@ -90,6 +104,9 @@ impl Series {
     pub fn recorded_files(&self) -> Vec<String> {
         let of_series = [Run::STUDY, Plan::FILE, Forecast::FILE, ErrorTable::FILE].map(String::from);
         let mut names = Vec::from_iter(of_series.into_iter().chain(self.tables()));
+        names.extend(
+            self.horizons().map(|horizon| format!("{}/{}.json", Horizons::FOLDER, self.time_name(horizon.start))),
+        );
         for &rule in self.rules() {
             for folder in (0..self.plan.periods).map(|period| self.period_name(rule, period)) {
                 let verdicts = format!("{}/{}", Run::VALIDATION, Run::VERDICTS);
@@ -125,13 +142,21 @@ impl Series {
                 _ => {}
             }
         }
-        let ours = if rule == Rule::Certified { None } else { self.set_points(Rule::Certified, period)? };
+        let is_compared = matches!(rule, Rule::Plain | Rule::Margins);
+        let ours = if is_compared { self.set_points(Rule::Certified, period)? } else { None };
+        let is_alone = rule == Rule::Alone;
+        let step = if is_alone { Some(Step::default()) } else { self.step(period)? };
+        let of_stores = |step: &Step| {
+            self.stores().iter().zip(&step.stores).map(|(store, own)| (store.generator, own.p_mw)).collect()
+        };
         Ok(Conditions {
             recourse: ours.as_deref().map(Recourse::of),
             loads: self.forecast.loads(&self.plan, period).map_err(|cause| Error::in_file(&self.folder, cause))?,
             is_on,
             available_mw,
-            ramp_windows: self.ramp_windows(rule, period)?,
+            ramp_windows: if is_alone { BTreeMap::new() } else { self.ramp_windows(rule, period)? },
+            stores_mw: step.as_ref().map(of_stores),
+            planned_windows: step.unwrap_or_default().windows,
             hour: self.plan.shares_clock.then(|| hour_of_day(self.plan.moment(period))),
             margin: self.margin(rule),
         })

@@ -1,6 +1,7 @@
 //! The files of a series, and what is read from them.
 
 mod folder;
+mod horizon;
 mod loads;
 mod period;
 mod plan;
@@ -11,6 +12,7 @@ mod slices;
 mod summary;
 
 pub use folder::Series;
+pub use horizon::{EnergyLimit, Horizons, Schedule, Step, Store, StoreStep};
 pub use period::{Period, Rule, is_kept_when_thinned, is_set_points};
 pub use plan::{Column, Forecast, OwnSnapshot, Plan, Plant, Target, Unit};
 pub use results::{Figures, Results};

@@ -19,6 +19,8 @@ pub enum Rule {
     Plain,
     /// The AC-OPF with a fixed share of each limit held back.
     Margins,
+    /// The loop with no ramps and with idle stores, for the plan of a horizon. It is no result.
+    Alone,
 }
 
 impl Rule {
@@ -29,6 +31,7 @@ impl Rule {
             Self::Certified => "certified",
             Self::Plain => "plain",
             Self::Margins => "margins",
+            Self::Alone => "alone",
         }
     }
 
@@ -38,6 +41,7 @@ impl Rule {
             Self::Certified => "periods",
             Self::Plain => "baselines/plain",
             Self::Margins => "baselines/margins",
+            Self::Alone => "horizons/alone",
         }
     }
 }

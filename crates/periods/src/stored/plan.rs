@@ -1,5 +1,6 @@
 //! What `prepare` made of a series' settings and its forecast table.
 
+use super::horizon::Horizons;
 use super::loads::{self, Total};
 use chrono::{DateTime, NaiveDateTime, Timelike};
 use ddsopf_study::Study;
@@ -33,6 +34,12 @@ pub struct Plan {
     pub has_labels: bool,
     /// The generators that have a ramp in any period, in order.
     pub ramps: Vec<Unit>,
+    /// By generator: its set point before the first period, where that is given.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub start_mw: BTreeMap<usize, f64>,
+    /// If anything ties the periods together, and they are planned so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub horizons: Option<Horizons>,
     /// One for each period, if the case has snapshots that differ.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub snapshots: Vec<OwnSnapshot>,
@@ -169,16 +176,29 @@ impl Plan {
         self.snapshots.get(period).map_or(&self.ramps, |snapshot| &snapshot.ramps)
     }
 
+    /// Whether each period needs the one before.
+    pub fn is_chain(&self) -> bool {
+        !self.ramps.is_empty() || self.horizons.is_some()
+    }
+
+    /// The periods that are planned with this one.
+    pub fn horizon_of(&self, period: usize) -> Range<usize> {
+        let length = self.horizons.as_ref().map_or(1, |horizons| horizons.periods);
+        let first = period - period % length;
+        first..self.periods.min(first + length)
+    }
+
     pub fn is_replay(&self) -> bool {
         self.columns.iter().any(|column| column.has_outcomes)
     }
 
-    /// The span of history that a period may use, by the series' settings.
+    /// The span of history that a period may use, by the series' settings. A horizon is planned as a whole, before
+    /// its first period.
     pub fn known_span(&self, period: usize, study: &Study) -> Range<i64> {
         if !self.is_causal {
             return i64::MIN..i64::MAX;
         }
-        let end = self.moment(period) - (study.lead_hours() * SECONDS_PER_HOUR).round() as i64;
+        let end = self.moment(self.horizon_of(period).start) - (study.lead_hours() * SECONDS_PER_HOUR).round() as i64;
         study.periods.window.map_or(i64::MIN, |days| end - (days * 24.0 * SECONDS_PER_HOUR).round() as i64)..end
     }
 
@@ -209,7 +229,8 @@ impl Plan {
         };
         let has_whole_snapshots = [0, self.periods].contains(&self.snapshots.len())
             && self.snapshots.iter().all(|snapshot| snapshot.draws.len() == self.loads.len());
-        self.periods > 0 && self.step > 0 && has_whole_snapshots && self.columns.iter().all(is_inside)
+        let has_horizons = self.horizons.as_ref().is_none_or(|horizons| horizons.periods > 0);
+        self.periods > 0 && self.step > 0 && has_horizons && has_whole_snapshots && self.columns.iter().all(is_inside)
     }
 }
 

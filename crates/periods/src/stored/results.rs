@@ -1,6 +1,7 @@
 //! A period's rows in the tables of its series.
 
 use super::folder::Series;
+use super::horizon::Step;
 use super::period::{Period, Rule};
 use super::replay::{Breach, Replayed};
 use ddsopf_tables::conditions::Conditions;
@@ -57,6 +58,7 @@ pub struct Results {
     /// As forecast, and as it came.
     load_mw: [Option<f64>; 2],
     at_ramp: usize,
+    step: Step,
 }
 
 impl Figures {
@@ -125,6 +127,7 @@ impl Results {
             broken: if is_validated { broken(&folder)? } else { Vec::new() },
             summary,
             replayed,
+            step: series.step(period)?.unwrap_or_default(),
             at_ramp: units_at_ramp(&set_points, &conditions),
             load_mw: [Some(conditions.loads), real].map(|loads| Some(loads?.iter().map(|load| load.mw).sum())),
         })
@@ -153,6 +156,7 @@ impl Results {
             priced(&prices)?,
             broken_frame(all),
             controlled(series, &positions)?,
+            storage(series, all),
             replay(series, all),
             breaches(series, all),
         ];
@@ -245,6 +249,19 @@ fn controlled(series: &Series, tables: &[(usize, &Table)]) -> Result<Frame> {
         frame = frame.texts(name, stacked(tables, |table| table.texts(name))?);
     }
     Ok(frame.floats("value", stacked(tables, |table| table.floats("value"))?))
+}
+
+fn storage(series: &Series, all: &[Results]) -> Frame {
+    let of_period = |results: &Results| Vec::from_iter(results.step.stores.iter().map(|&own| (results.period, own)));
+    let rows: Vec<_> = all.iter().flat_map(|results| series.stores().iter().zip(of_period(results))).collect();
+    Frame::new()
+        .indices("period", rows.iter().map(|(_, (period, _))| *period))
+        .times("time", series.plan.is_utc, rows.iter().map(|(_, (period, _))| series.plan.time(*period)))
+        .texts("name", rows.iter().map(|(store, _)| &store.name))
+        .indices("generator", rows.iter().map(|(store, _)| store.generator))
+        .floats("p_mw", rows.iter().map(|(_, (_, own))| own.p_mw))
+        .floats("energy_mwh", rows.iter().map(|(_, (_, own))| own.energy_mwh))
+        .floats("spill_mw", rows.iter().map(|(_, (_, own))| own.spill_mw))
 }
 
 fn schedule(series: &Series, tables: &[(usize, &Table)]) -> Result<Frame> {

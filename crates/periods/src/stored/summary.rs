@@ -12,7 +12,8 @@ const SECONDS_PER_DAY: i64 = 86_400;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SeriesSummary {
-    /// The worst of any period. One that was refused counts as `not_reached`.
+    /// The worst of any period. One that was refused counts as `not_reached`. A plan that misses a limit on energy
+    /// makes it `infeasible`.
     pub status: Status,
     pub periods: usize,
     pub period_hours: f64,
@@ -57,7 +58,8 @@ pub struct Score {
 
 impl SeriesSummary {
     /// `figures` has each period's, for each rule. The statement is left empty.
-    pub fn new(series: &Series, figures: &[Vec<Figures>]) -> Self {
+    pub fn new(series: &Series, figures: &[Vec<Figures>]) -> ddsopf_textio::Result<Self> {
+        let is_short = series.schedules()?.iter().any(|schedule| schedule.is_short);
         let own = || figures.iter().map(|rules| &rules[0]);
         let hours = series.plan.step_hours();
         let mut statuses = BTreeMap::new();
@@ -68,8 +70,9 @@ impl SeriesSummary {
         let at_most: Vec<_> = own().map(|own| own.risk_bound.unwrap_or(1.0)).collect();
         let day_sums = at_most.windows(Self::periods_in_day(series)).map(|day| day.iter().sum::<f64>());
         let plain = own().filter(|own| own.cost.is_some()).map(|own| own.deterministic_cost).sum::<Option<f64>>();
-        Self {
-            status: worst_first.into_iter().find(is_met).unwrap_or(Status::Plain),
+        let worst = worst_first.into_iter().find(is_met).unwrap_or(Status::Plain);
+        Ok(Self {
+            status: if is_short { Status::Infeasible } else { worst },
             periods: figures.len(),
             period_hours: hours,
             statuses,
@@ -85,7 +88,7 @@ impl SeriesSummary {
                 .map(|at| score(series, figures, at))
                 .collect(),
             statement: Vec::new(),
-        }
+        })
     }
 
     /// How many periods `day_bound` sums.

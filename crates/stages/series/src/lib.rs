@@ -1,5 +1,9 @@
 //! The `series` stage: hands the periods of a series to the loop, and gathers their results.
 
+mod diagnosis;
+mod horizon;
+mod ties;
+
 use ddsopf_periods::Series;
 use ddsopf_periods::running::{self, Task};
 use ddsopf_runtime::stage::{self, Flags, say};
@@ -25,7 +29,8 @@ struct Arguments {
 enum Step {
     /// Print how many periods may run side by side, and the threads for each
     Workers,
-    /// Claim the next task that is not done, write its settings, and print its number and its rule
+    /// Claim the next task that is not done, plan its horizon if it begins one, write its settings, and print its number
+    /// and its rule
     Begin {
         /// The task that this worker has just ended
         #[arg(long, value_name = "N")]
@@ -54,7 +59,7 @@ pub fn main() -> std::process::ExitCode {
         flags.start_threads(series.study.execution.threads);
         match step {
             Step::Workers => print_workers(&series),
-            Step::Begin { after } => running::next(&series, CODE, after),
+            Step::Begin { after } => running::next(&series, CODE, after, &horizon::plan),
             Step::Unramp { task } => running::try_without_ramps(&Task::new(&series, CODE, task)?),
             Step::End { task, exit } => running::keep(&Task::new(&series, CODE, task)?, exit),
             Step::Finish => running::finish(&series, CODE),
@@ -64,7 +69,7 @@ pub fn main() -> std::process::ExitCode {
 
 fn print_workers(series: &Series) -> Result<()> {
     let threads = rayon::current_num_threads();
-    let workers = if series.plan.ramps.is_empty() { threads.min(series.plan.periods) } else { 1 };
+    let workers = if series.plan.is_chain() { 1 } else { threads.min(series.plan.periods) };
     say(format!("{workers} {}", threads / workers));
     Ok(())
 }

@@ -19,6 +19,7 @@ pub(crate) fn of_grid<'a>(
     Controls {
         plants: grid.curtailable().map(plant).collect(),
         levers: grid.equipment.controls.iter().map(|control| lever_of(grid, control)).collect(),
+        stores: grid.equipment.storage.iter().filter_map(|store| grid.generator_at(store.unit + 1)).collect(),
         positioner: Some(positioner),
     }
 }

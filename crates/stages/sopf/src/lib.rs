@@ -5,6 +5,7 @@ mod diagnosis;
 mod engine;
 mod fallback;
 mod files;
+pub mod horizon;
 mod settings;
 mod solving;
 mod training;

@@ -28,18 +28,22 @@ pub(crate) fn options(settings: &Settings, grid: &Grid) -> Options {
         Method::Condensed => ddsopf_opf::Method::Condensed,
         Method::Extensive => ddsopf_opf::Method::Extensive,
     };
-    let reserve = match settings.reserve {
+    Options {
+        method,
+        reserve: reserve(settings.reserve, grid),
+        free_shares: settings.free_shares,
+        release_voltages: settings.voltage_control == VoltageControl::Auto,
+        ..Options::default()
+    }
+}
+
+/// The total deviations that the generators leave room for, whatever the scenarios.
+pub(crate) fn reserve(rule: Reserve, grid: &Grid) -> Interval {
+    match rule {
         Reserve::Scenarios => Interval::default(),
         Reserve::Box => {
             let total = grid.distribution.total_support();
             Interval::new(total.lower / grid.network.base_mva, total.upper / grid.network.base_mva)
         }
-    };
-    Options {
-        method,
-        reserve,
-        free_shares: settings.free_shares,
-        release_voltages: settings.voltage_control == VoltageControl::Auto,
-        ..Options::default()
     }
 }

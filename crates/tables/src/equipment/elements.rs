@@ -1,7 +1,7 @@
 //! The tables of the elements that are no row of the case. A table that would say nothing is not written.
 
-use super::controls;
 use super::labels::{read_labels, with_labels};
+use super::{controls, storage};
 use crate::{Frame, Table};
 use ddsopf_equipment::{Device, Equipment, JoinedBus, Link, Plant, Terminal};
 use ddsopf_grid::{BusNumber, Interval};
@@ -15,13 +15,14 @@ pub(crate) struct Layout {
     pub read: fn(&Table, &mut Equipment) -> Result<()>,
 }
 
-pub(crate) const LAYOUTS: [Layout; 6] = [
+pub(crate) const LAYOUTS: [Layout; 7] = [
     Layout { name: "devices", frame: devices, read: read_devices },
     Layout { name: "links", frame: links, read: read_links },
     Layout { name: "joined_buses", frame: joined_buses, read: read_joined_buses },
     Layout { name: "plants", frame: plants, read: read_plants },
     Layout { name: "reach", frame: ramp_windows, read: read_ramp_windows },
     Layout { name: "controls", frame: controls::frame, read: controls::read },
+    Layout { name: "storage", frame: storage::frame, read: storage::read },
 ];
 
 const CURTAILABLE: &str = "curtailable";

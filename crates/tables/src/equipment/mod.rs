@@ -4,3 +4,4 @@ mod controls;
 pub(crate) mod elements;
 pub(crate) mod labels;
 pub(crate) mod rows;
+mod storage;

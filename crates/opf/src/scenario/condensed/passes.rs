@@ -13,9 +13,10 @@ use crate::program::names::Role;
 use crate::program::start::Start;
 use crate::scenario::answer::Candidate;
 use crate::scenario::caps::USUAL_REACH;
+use crate::scenario::elastic;
 use crate::scenario::margins::Margin;
 use crate::scenario::opf::Problem;
-use ddsopf_grid::Slopes;
+use ddsopf_grid::{Limit, Slopes};
 
 /// The most passes in which the participation factors move. The rest keep them, and so settle sooner.
 pub(crate) const SHARE_PASSES: usize = 6;
@@ -57,6 +58,9 @@ pub(crate) struct Passes<'a> {
     couplings: Couplings,
     /// Whether the last program knew that margins are being given up, and so counted on every cap.
     has_tried_all_caps: bool,
+    /// Those of the last pass.
+    last_error: f64,
+    cost_change: f64,
 }
 
 impl<'a> Passes<'a> {
@@ -71,6 +75,8 @@ impl<'a> Passes<'a> {
             slopes: Slopes::zero(&problem.opf.decisions),
             damping: Damping::new(problem.opf),
             free_shares: None,
+            last_error: f64::INFINITY,
+            cost_change: f64::INFINITY,
         }
     }
 
@@ -94,29 +100,57 @@ impl<'a> Passes<'a> {
         let opf = self.problem.opf;
         let mut best = BestSoFar::default();
         let mut is_done = false;
-        let mut last_error = f64::INFINITY;
-        let mut cost_change = f64::INFINITY;
         for pass in 0..schedule.passes {
-            let cost_scale = self.cost_scale();
-            let error = self.limits.error(&self.now, SETTLED * cost_scale);
-            let error = if self.are_caps_settled() { error } else { error.max(UNSETTLED) };
-            let pull = self.damping.last_pull;
-            let status = Status { pass, error, last_error, cost_change, cost_scale, pull };
+            let status = self.status(pass);
             is_done = source.is_done(&self.now, &status);
             if is_done {
                 break;
             }
-            let cuts = source.cuts(&self.now); // O2
-            self.take_damped_slopes(source, &status); // C2
-            let Some(before) = self.advance(&cuts) else { break }; // C3, then C1 at the new point
-            source.observe(&self.now, cuts);
-
-            self.damping.record_step(&before.point.set_points, &self.now.point.set_points);
-            cost_change = self.cost_change_since(&before);
-            last_error = error;
-            best.offer(opf, before);
+            let cuts = self.prepare(source, &status); // O2, C2
+            let Some(next) = self.solve_next(&cuts) else { break }; // C3, then C1 at the new point
+            best.offer(opf, self.accept(next, source, cuts, &status));
         }
         End { last: self.now, best, is_done, proximal_weight: self.damping.proximal_weight }
+    }
+
+    pub fn now(&self) -> &Candidate {
+        &self.now
+    }
+
+    pub fn status(&self, pass: usize) -> Status {
+        let cost_scale = self.cost_scale();
+        let error = self.limits.error(&self.now, SETTLED * cost_scale);
+        let error = if self.are_caps_settled() { error } else { error.max(UNSETTLED) };
+        let Self { last_error, cost_change, .. } = *self;
+        Status { pass, error, last_error, cost_change, cost_scale, pull: self.damping.last_pull }
+    }
+
+    /// Makes all ready for the next [`program`](Self::program), and returns its cuts.
+    pub fn prepare(&mut self, source: &mut dyn CutSource, status: &Status) -> Vec<Cut> {
+        let cuts = source.cuts(&self.now);
+        self.take_damped_slopes(source, status);
+        self.take_margins();
+        cuts
+    }
+
+    /// Goes to that program's solution, and returns the point that it leaves.
+    pub fn accept(
+        &mut self,
+        next: Candidate,
+        source: &mut dyn CutSource,
+        cuts: Vec<Cut>,
+        status: &Status,
+    ) -> Candidate {
+        let before = self.move_to(next);
+        source.observe(&self.now, cuts);
+        self.damping.record_step(&before.point.set_points, &self.now.point.set_points);
+        (self.last_error, self.cost_change) = (status.error, self.cost_change_since(&before));
+        before
+    }
+
+    /// Lets the margins be given up at a price.
+    pub fn soften(&mut self) {
+        self.limits.is_soft = true;
     }
 
     pub(super) fn shares_can_move(&self) -> bool {
@@ -186,32 +220,43 @@ impl<'a> Passes<'a> {
     }
 
     /// Sets the slopes and the proximal weight of the next program.
-    fn take_damped_slopes(&mut self, source: &impl CutSource, status: &Status) {
+    fn take_damped_slopes(&mut self, source: &dyn CutSource, status: &Status) {
         let slopes = self.slopes_now();
         self.damping.record_slopes(&slopes, &self.slopes, &self.now.point.set_points);
         self.damping.proximal_weight = source.proximal_weight(&self.damping, status);
         self.slopes = self.damping.blend(slopes, &self.slopes);
     }
 
-    /// Solves the next program: with hard margins, with soft ones if that fails, and at last from cold.
     /// Returns the point that it leaves, or `None` if it stays there.
     fn advance(&mut self, cuts: &[Cut]) -> Option<Candidate> {
+        self.take_margins();
+        self.solve_next(cuts).map(|next| self.move_to(next))
+    }
+
+    fn take_margins(&mut self) {
         self.limits.update(&self.now.margins);
         self.renew_couplings();
+    }
+
+    /// With hard margins, with soft ones if that fails, and at last from cold.
+    fn solve_next(&mut self, cuts: &[Cut]) -> Option<Candidate> {
         let warm = |barrier| Start::Warm { state: &self.now.point.state, barrier };
         let mut next = if self.limits.is_soft { None } else { self.solve(cuts, warm(self.first_barrier(cuts))) };
         if next.is_none() {
             self.limits.is_soft = true;
             next = self.solve(cuts, warm(1e-2)).or_else(|| self.solve(cuts, Start::Cold));
         }
-        let next = next?;
+        next
+    }
+
+    fn move_to(&mut self, next: Candidate) -> Candidate {
         if self.capping.is_active() {
             self.capping.observe(self.problem, &next.point.set_points);
             self.limits.take_growth(&next, &self.couplings);
         }
         let opf = self.problem.opf;
         opf.backend.reporter.pass(opf.cost(&next.point), next.margins.worst());
-        Some(std::mem::replace(&mut self.now, next))
+        std::mem::replace(&mut self.now, next)
     }
 
     /// The barrier parameter of a warm start, which grows with how far the point must move.
@@ -232,7 +277,7 @@ impl<'a> Passes<'a> {
     }
 
     /// The nominal AC-OPF with margins on its limits and their slopes in its objective (C3).
-    fn program(&self, cuts: &[Cut]) -> Model<'_> {
+    pub fn program(&self, cuts: &[Cut]) -> Model<'_> {
         let opf = self.problem.opf;
         let Candidate { point, margins } = &self.now;
         let mut model = opf.model_with_caps(&point.set_points, &point.voltages, &self.capping.free);
@@ -252,6 +297,15 @@ impl<'a> Passes<'a> {
         if let Some(proximal_weight) = self.free_shares {
             model.damp_shares(proximal_weight);
         }
+        model
+    }
+
+    /// In place of that, for a point that breaks limits even in the nominal scenario.
+    pub fn elastic_program(&self) -> Model<'_> {
+        let Candidate { point, margins } = &self.now;
+        let mut model = self.problem.opf.model(&point.set_points, &point.voltages);
+        let is_held = |limit: &Limit| elastic::is_held(limit, &point.set_points);
+        elastic::add_limits(self.problem.opf, &mut model, &is_held, |limit| margins.limits[limit].size);
         model
     }
 

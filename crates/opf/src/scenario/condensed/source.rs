@@ -50,7 +50,7 @@ pub(crate) trait CutSource {
 }
 
 /// The intact grid alone.
-pub(super) struct NoCuts;
+pub(crate) struct NoCuts;
 
 impl CutSource for NoCuts {
     fn is_done(&mut self, _: &Candidate, status: &Status) -> bool {

@@ -67,7 +67,12 @@ fn pickup(grid: &Grid) -> Option<String> {
     let moves_power = rows.any(|row| places.is_split_by(row) || places.moves_power(row));
     let is_open = movers().any(|unit| unit.p_range.upper.is_infinite());
     let open = if is_open { ". One that has none counts as if it were the whole load" } else { "" };
-    let but = if grid.curtailable().next().is_some() { ", but not the plants," } else { "" };
+    let but = match (grid.curtailable().next().is_some(), !equipment.storage.is_empty()) {
+        (true, true) => ", but not the plants or the stores,",
+        (true, false) => ", but not the plants,",
+        (false, true) => ", but not the stores,",
+        (false, false) => "",
+    };
     (movers().count() > 1 && moves_power).then(|| {
         format!("the generators{but} make up for the power that an outage takes, in proportion to their P max{open}")
     })
