@@ -2,7 +2,7 @@
 //!
 //! Free variables and equations are the *unknowns*. Each has a *slot*: four times its block's position, plus its lane.
 
-use crate::pattern::{Lists, Pattern};
+use crate::pattern::{Lists, Pattern, Turn};
 use crate::problem::{Problem, Shape};
 
 const NONE: u32 = u32::MAX;
@@ -28,7 +28,10 @@ impl Layout {
     pub fn new(problem: &mut impl Problem, shape: &Shape) -> Self {
         let (variables, (places, has_no_equation)) = (shape.variables, nodes(shape));
         let (edges, nodes_of_rows) = structure(problem, shape, &places);
-        let pattern = Pattern::new(&has_no_equation, &edges);
+        let tying = problem.first_tying_row().map_or(&[][..], |row| &places[variables + row..]);
+        let mut turns: Vec<_> = has_no_equation.iter().map(|&it| if it { Turn::First } else { Turn::Any }).collect();
+        tying.iter().filter(|&&place| place != NONE).for_each(|&place| turns[place as usize / 4] = Turn::Last);
+        let pattern = Pattern::new(&turns, &edges);
         let position = |node: u32| pattern.position_of[node as usize];
         let slot = |&place: &u32| if place == NONE { NONE } else { 4 * position(place / 4) + place % 4 };
         let slots: Vec<_> = places.iter().map(slot).collect();

@@ -73,6 +73,14 @@ impl Lists {
     }
 }
 
+/// When a node is eliminated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Turn {
+    First,
+    Any,
+    Last,
+}
+
 /// Rows and columns are positions in the order of elimination.
 pub(crate) struct Pattern {
     pub position_of: Vec<u32>,
@@ -85,13 +93,12 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    /// The nodes that `go_first` are eliminated before all others.
-    pub fn new(go_first: &[bool], edges: &[(u32, u32)]) -> Self {
-        let size = go_first.len();
+    pub fn new(turns: &[Turn], edges: &[(u32, u32)]) -> Self {
+        let size = turns.len();
         let both_ways = edges.iter().flat_map(|&(a, b)| [(a, b), (b, a)]);
         let neighbours = Lists::sets(size, both_ways);
         let mut position_of = vec![0; size];
-        (0..).zip(order(go_first, &neighbours)).for_each(|(position, node)| position_of[node as usize] = position);
+        (0..).zip(order(turns, &neighbours)).for_each(|(position, node)| position_of[node as usize] = position);
         let factor = fill(&below_diagonal(&neighbours, &position_of));
         let moved = rearranged(&factor);
         position_of.iter_mut().for_each(|position| *position = moved[*position as usize]);
@@ -111,16 +118,17 @@ impl Pattern {
     }
 }
 
-/// Approximate minimum degree, on the graph that is left once the first nodes are gone.
-fn order(go_first: &[bool], neighbours: &Lists) -> Vec<u32> {
-    let (size, is_first) = (go_first.len() as u32, |node: &u32| go_first[*node as usize]);
-    let (mut order, rest): (Vec<_>, Vec<_>) = (0..size).partition(is_first);
-    let mut place = vec![NONE; go_first.len()];
+/// Approximate minimum degree, on the graph that is left once the first nodes are gone, and without the last.
+fn order(turns: &[Turn], neighbours: &Lists) -> Vec<u32> {
+    let size = turns.len() as u32;
+    let of_turn = |turn: Turn| Vec::from_iter((0..size).filter(|&node| turns[node as usize] == turn));
+    let [mut order, rest, last] = [Turn::First, Turn::Any, Turn::Last].map(of_turn);
+    let mut place = vec![NONE; turns.len()];
     (0..).zip(&rest).for_each(|(at, &node)| place[node as usize] = at);
     let left =
         |node: u32| neighbours.get(node as usize).iter().map(|&near| place[near as usize]).filter(|&at| at != NONE);
     let mut edges = Vec::with_capacity(neighbours.entries.len() + rest.len());
-    for node in 0..size {
+    for node in (0..size).filter(|&node| turns[node as usize] != Turn::Last) {
         match place[node as usize] {
             NONE => left(node).for_each(|a| edges.extend(left(node).map(|b| (a, b)))),
             own => edges.extend(left(node).chain([own]).map(|near| (own, near))),
@@ -132,6 +140,7 @@ fn order(go_first: &[bool], neighbours: &Lists) -> Vec<u32> {
         // Any order gives right answers; a poor one is only slow.
         Err(_) => order.extend(rest),
     }
+    order.extend(last);
     order
 }
 

@@ -7,6 +7,11 @@
 pub trait Problem {
     /// Offers each variable's rank in the order of elimination. Visits in about that order are kinder to the cache.
     fn arrange(&mut self, _ranks: &[u32]) {}
+    /// From this row on, the equations tie together parts that are otherwise apart. They are eliminated last and in their
+    /// order, so that each part's factor stays as sparse as it is alone.
+    fn first_tying_row(&self) -> Option<usize> {
+        None
+    }
     fn move_to(&mut self, x: &[f64]);
     fn objective(&self) -> f64;
     fn gradient(&self, gradient: &mut [f64]);

@@ -6,6 +6,7 @@ mod ties;
 use crate::program::cuts::Cut;
 use crate::program::failure::Failure;
 use crate::program::joint::Found;
+use crate::program::model::Model;
 use crate::program::point::OperatingPoint;
 use crate::scenario::answer::Candidate;
 use crate::scenario::condensed::passes::Passes;
@@ -22,6 +23,9 @@ use ties::{Stated, Ties};
 const PASSES_FOR_MARGINS: usize = 4;
 const PASSES_FOR_OUTAGES: usize = 12;
 const MOST_PASSES: usize = 40;
+/// Where ramps force a surplus, losses are worth having, and the program is not convex. This proximal weight on each
+/// voltage, as a share of the steepest marginal cost, keeps the solver from creeping there.
+const VOLTAGE_PULL: f64 = 0.05;
 
 pub(crate) struct Period<'a> {
     pub problem: Problem<'a>,
@@ -66,6 +70,15 @@ impl<'a> Walker<'a> {
 
     fn breaks_nominally(&self) -> bool {
         self.passes.now().margins.break_nominally(self.problem.opf)
+    }
+
+    fn model(&self) -> Model<'_> {
+        let mut model = if self.breaks_nominally() { self.passes.elastic_program() } else { self.passes.program(&self.cuts) };
+        for at in 0..model.copies[0].magnitude.len() {
+            let magnitude = model.copies[0].magnitude[at];
+            model.variables[magnitude].proximal_weight += VOLTAGE_PULL * self.problem.opf.marginal_cost;
+        }
+        model
     }
 
     fn outputs_mw(&self) -> Vec<f64> {
@@ -114,9 +127,7 @@ pub(crate) fn plan(periods: Vec<Period<'_>>, coupling: &Coupling) -> Result<Plan
 }
 
 fn solve(walkers: &[Walker<'_>], ties: &Ties<'_>) -> Result<(Stated, Found), Failure> {
-    let models: Vec<_> = (walkers.par_iter())
-        .map(|it| if it.breaks_nominally() { it.passes.elastic_program() } else { it.passes.program(&it.cuts) })
-        .collect();
+    let models: Vec<_> = walkers.par_iter().map(Walker::model).collect();
     let stated = ties.state();
     let found = walkers[0].problem.opf.backend.solve_jointly(&models, &stated.links)?;
     Ok((stated, found))

@@ -1,6 +1,6 @@
 //! The ties between periods as equations of the joint program (H1 to H3).
 
-use super::coupling::{Coupling, Fault, Output, Ramp, Store, Tie};
+use super::coupling::{Coupling, Fault, Output, Ramp, Tie};
 use crate::program::joint::{Found, Links, Term};
 use ddsopf_grid::Interval;
 use std::collections::BTreeMap;
@@ -34,10 +34,18 @@ pub(super) struct Ties<'a> {
 #[derive(Default)]
 pub(super) struct Stated {
     pub links: Links,
-    /// By store and step: charge, discharge and spill.
-    flows: Vec<Vec<[usize; 3]>>,
-    /// Each tie's rows, and its variables for passing it upwards and downwards.
-    passed: Vec<(Tie, Vec<usize>, [usize; 2])>,
+    stores: Vec<StatedStore>,
+    /// Each tie's row, and its variables for passing it upwards and downwards.
+    passed: Vec<(Tie, usize, [usize; 2])>,
+}
+
+#[derive(Default)]
+struct StatedStore {
+    /// For each step: its charge, discharge and spill, and the row of its level.
+    flows: Vec<[usize; 3]>,
+    rows: Vec<usize>,
+    /// The latest.
+    level: Option<usize>,
 }
 
 impl<'a> Ties<'a> {
@@ -73,7 +81,7 @@ impl<'a> Ties<'a> {
     /// Leaves one direction to each store that takes both at once. Returns whether any did.
     pub fn forbid_burning(&mut self, stated: &Stated, found: &Found) -> bool {
         let before = self.directions.len();
-        for (store, (own, flows)) in self.coupling.stores.iter().zip(&stated.flows).enumerate() {
+        for (store, (own, StatedStore { flows, .. })) in self.coupling.stores.iter().zip(&stated.stores).enumerate() {
             for (at, (step, &[charge, discharge, _])) in own.steps.iter().zip(flows).enumerate() {
                 let (charge, discharge) = (found.values[charge], found.values[discharge]);
                 if charge.min(discharge) * (1.0 / step.efficiency[1] - step.efficiency[0]) > TRACE {
@@ -84,18 +92,31 @@ impl<'a> Ties<'a> {
         self.directions.len() > before
     }
 
+    /// Period by period.
     pub fn state(&self) -> Stated {
-        let (mut stated, hours) = (Stated::default(), self.coupling.hours);
-        let entered = self.coupling.ramps.iter().enumerate().filter(|&(at, _)| self.has_entered[at]);
-        for (at, &Ramp { from, to, change }) in entered {
-            let terms = [self.term(to, 1.0)].into_iter().chain(from.map(|from| self.term(from, -1.0)));
-            self.keep_within(&mut stated, Tie::Ramp(at), terms, change);
+        let Coupling { hours, ramps, stores, budgets } = self.coupling;
+        let mut stated = Stated { stores: stores.iter().map(|_| StatedStore::default()).collect(), ..Stated::default() };
+        let mut entered: Vec<_> = (0..ramps.len()).filter(|&at| self.has_entered[at]).collect();
+        entered.sort_by_key(|&at| ramps[at].to.period);
+        let mut entered = entered.into_iter().peekable();
+        for period in 0..self.bases.len() {
+            while let Some(at) = entered.next_if(|&at| ramps[at].to.period == period) {
+                let Ramp { from, to, change } = ramps[at];
+                let terms = [self.term(to, 1.0)].into_iter().chain(from.map(|from| self.term(from, -1.0)));
+                self.keep_within(&mut stated, Tie::Ramp(at), terms, change);
+            }
+            (0..stores.len()).for_each(|store| self.state_step(&mut stated, store, period));
         }
-        for (at, budget) in self.coupling.budgets.iter().enumerate() {
-            let terms = budget.outputs.iter().map(|&output| self.term(output, hours));
+        for (at, store) in stores.iter().enumerate() {
+            // What it lacks at the end counts as more output than it can give.
+            let lacking = stated.stores[at].level.map(|level| (Term::Own(level), -1.0));
+            let most = lacking.map_or(f64::INFINITY, |_| -store.least_final);
+            self.keep_within(&mut stated, Tie::Store(at), lacking.into_iter(), Interval::new(f64::NEG_INFINITY, most));
+        }
+        for (at, budget) in budgets.iter().enumerate() {
+            let terms = budget.outputs.iter().map(|&output| self.term(output, *hours));
             self.keep_within(&mut stated, Tie::Budget(at), terms, budget.energy);
         }
-        self.coupling.stores.iter().enumerate().for_each(|(at, store)| self.state_store(&mut stated, at, store));
         stated
     }
 
@@ -104,46 +125,41 @@ impl<'a> Ties<'a> {
         stated.links.variable(row, -1.0, self.per_unit(range), 0.0);
         let room = Interval::new(0.0, if self.is_soft { f64::INFINITY } else { 0.0 });
         let passed = [-1.0, 1.0].map(|sign| stated.links.variable(row, sign, room, PENALTY * self.marginal_cost));
-        stated.passed.push((tie, vec![row], passed));
+        stated.passed.push((tie, row, passed));
     }
 
-    fn state_store(&self, stated: &mut Stated, index: usize, store: &Store) {
-        let (hours, base) = (self.coupling.hours, self.bases[0]);
-        let (mut flows, mut rows, mut level) = (Vec::new(), Vec::new(), None);
-        for (at, step) in store.steps.iter().enumerate() {
-            let links = &mut stated.links;
-            let direction = self.directions.get(&(index, at));
-            let most = |mw: f64, discharges: bool| {
-                Interval::new(0.0, if direction == Some(&!discharges) { 0.0 } else { mw.max(0.0) / base })
-            };
-            let row = links.equation([self.term(step.output, 1.0)], 0.0);
-            let charge = links.variable(row, 1.0, most(-step.power.lower, false), WEAR * self.marginal_cost);
-            let discharge = links.variable(row, -1.0, most(step.power.upper, true), WEAR * self.marginal_cost);
+    /// A store's next step, if that is in this period.
+    fn state_step(&self, stated: &mut Stated, index: usize, period: usize) {
+        let (hours, base, store) = (self.coupling.hours, self.bases[0], &self.coupling.stores[index]);
+        let (links, StatedStore { flows, rows, level }) = (&mut stated.links, &mut stated.stores[index]);
+        let Some(step) = store.steps.get(flows.len()).filter(|step| step.output.period == period) else { return };
+        let direction = self.directions.get(&(index, flows.len()));
+        let most = |mw: f64, discharges: bool| {
+            Interval::new(0.0, if direction == Some(&!discharges) { 0.0 } else { mw.max(0.0) / base })
+        };
+        let row = links.equation([self.term(step.output, 1.0)], 0.0);
+        let charge = links.variable(row, 1.0, most(-step.power.lower, false), WEAR * self.marginal_cost);
+        let discharge = links.variable(row, -1.0, most(step.power.upper, true), WEAR * self.marginal_cost);
 
-            let moved = [(charge, -hours * step.efficiency[0]), (discharge, hours / step.efficiency[1])];
-            let terms = moved.into_iter().chain(level.map(|level| (level, -step.kept)));
-            let given = hours * step.inflow + if level.is_none() { step.kept * store.initial } else { 0.0 };
-            let row = links.equation(terms.map(|(variable, factor)| (Term::Own(variable), factor)), given / base);
-            level = Some(links.variable(row, 1.0, self.per_unit(step.energy), 0.0));
-            let spill = links.variable(row, hours, Interval::new(0.0, step.inflow.max(0.0) / base), 0.0);
-            flows.push([charge, discharge, spill]);
-            rows.push(row);
-        }
-        // What it lacks at the end counts as more output than it can give.
-        let lacking = level.map(|level| (Term::Own(level), -1.0)).into_iter();
-        self.keep_within(stated, Tie::Store(index), lacking, Interval::new(f64::NEG_INFINITY, -store.least_final));
-        stated.passed.last_mut().into_iter().for_each(|(_, own, _)| own.append(&mut rows));
-        stated.flows.push(flows);
+        let moved = [(charge, -hours * step.efficiency[0]), (discharge, hours / step.efficiency[1])];
+        let terms = moved.into_iter().chain(level.map(|level| (level, -step.kept)));
+        let given = hours * step.inflow + if level.is_none() { step.kept * store.initial } else { 0.0 };
+        let row = links.equation(terms.map(|(variable, factor)| (Term::Own(variable), factor)), given / base);
+        *level = Some(links.variable(row, 1.0, self.per_unit(step.energy), 0.0));
+        let spill = links.variable(row, hours, Interval::new(0.0, step.inflow.max(0.0) / base), 0.0);
+        flows.push([charge, discharge, spill]);
+        rows.push(row);
     }
 
     pub fn spills(&self, stated: &Stated, found: &Found) -> Vec<Vec<f64>> {
-        let of_store = |flows: &Vec<[usize; 3]>| flows.iter().map(|at| found.values[at[2]] * self.bases[0]).collect();
-        stated.flows.iter().map(of_store).collect()
+        let of_store = |store: &StatedStore| store.flows.iter().map(|at| found.values[at[2]] * self.bases[0]).collect();
+        stated.stores.iter().map(of_store).collect()
     }
 
     pub fn faults(&self, stated: &Stated, found: &Found) -> Vec<Fault> {
-        let fault = |(tie, rows, passed): &(Tie, Vec<usize>, [usize; 2])| {
-            let price = rows.iter().map(|&row| found.prices[row]).max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
+        let fault = |(tie, row, passed): &(Tie, usize, [usize; 2])| {
+            let rows = if let Tie::Store(at) = *tie { &stated.stores[at].rows[..] } else { &[] };
+            let price = rows.iter().chain([row]).map(|&row| found.prices[row]).max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
             let excess = found.values[passed[0]].max(found.values[passed[1]]);
             let excess = if excess > 10.0 * TRACE { excess * self.bases[0] } else { 0.0 };
             let is_at_fault = excess > 0.0 || price.abs() > AT_FAULT * self.marginal_cost;

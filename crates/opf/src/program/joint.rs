@@ -22,10 +22,9 @@ struct Variable {
     range: Interval,
     /// In $/h for each unit.
     price: f64,
-    row: usize,
 }
 
-/// Each equation shares a block of the factor with the variables that are added for it, of which three may be free.
+/// Each equation needs a variable of its own. The factor is sparsest if they come in the order of their periods.
 #[derive(Default)]
 pub(crate) struct Links {
     variables: Vec<Variable>,
@@ -44,7 +43,7 @@ impl Links {
 
     /// Adds a new variable to the left side of a row.
     pub fn variable(&mut self, row: usize, coefficient: f64, range: Interval, price: f64) -> usize {
-        self.variables.push(Variable { range, price, row });
+        self.variables.push(Variable { range, price });
         self.terms.push((row, Term::Own(self.variables.len() - 1), coefficient));
         self.variables.len() - 1
     }
@@ -107,9 +106,10 @@ impl<'a> Joint<'a> {
             rows.extend(items);
             first_group = next_group;
         }
-        let item = |Interval { lower, upper }, row: usize| (Range { lower, upper }, first_group + row as u32);
-        variables.extend(self.links.variables.iter().map(|variable| item(variable.range, variable.row)));
-        rows.extend(self.links.right_sides.iter().enumerate().map(|(row, &side)| item(Interval::new(side, side), row)));
+        // The equations fill blocks of their own, four to each.
+        let range = |Interval { lower, upper }| Range { lower, upper };
+        variables.extend(self.links.variables.iter().map(|variable| (range(variable.range), first_group)));
+        rows.extend(self.links.right_sides.iter().map(|&side| (range(Interval::new(side, side)), first_group + 1)));
         let count = variables.len();
         let (ranges, groups) = variables.into_iter().chain(rows).unzip();
         Shape { variables: count, ranges, groups }
@@ -148,6 +148,10 @@ impl<'a> Joint<'a> {
 impl Problem for Joint<'_> {
     fn arrange(&mut self, ranks: &[u32]) {
         self.parts.iter_mut().for_each(|part| part.program.arrange(&ranks[part.variables.clone()]));
+    }
+
+    fn first_tying_row(&self) -> Option<usize> {
+        Some(self.first_row)
     }
 
     fn move_to(&mut self, x: &[f64]) {
