@@ -11,6 +11,7 @@ from statistics import geometric_mean
 import numpy as np
 import polars as pl
 
+from bench_horizon import horizon
 from bench_outages import contingencies, optimality, outages, secured
 from common import ROOT, binary, call, prepare, print_table, recipe_command, stage
 from measuring import (
@@ -251,7 +252,7 @@ def series(scratch: Path) -> None:
 
 
 OF_OUTAGES = [contingencies, secured, optimality, outages]
-OTHERS = [solver, flows, methods, scale, large, huge, controls, series, history]
+OTHERS = [solver, flows, methods, scale, large, huge, controls, series, horizon, history]
 PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in OTHERS + OF_OUTAGES}
 
 if __name__ == "__main__":

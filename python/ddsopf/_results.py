@@ -78,6 +78,11 @@ class Run(Result):
         return self.table("dispatch")
 
     @property
+    def outages(self) -> pl.DataFrame:
+        """What became of each outage, in a run that has any."""
+        return self.table("outages")
+
+    @property
     def voltages(self) -> pl.DataFrame:
         """Each bus's voltage at those set points, with no error in the forecast."""
         names = self.table("grid/buses").select("bus", "name")

@@ -89,6 +89,7 @@ const OF_CONTROLS: &str = "controls=taps curtailment_price=50 config=tap.toml co
 const OF_A_NETWORK: &str = "snapshot=1 case=other";
 const OF_A_SERIES: &str =
     "forecast=other.csv from=2025-07-25T01:00 to=2025-07-25T00:00 ramp=0.001 lead=5 window=20 margin=0.01";
+const OF_A_HORIZON: &str = "horizon=2 start=start.csv ramp=0.05 config=larger.toml config=limited.toml";
 
 fn valley() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -199,6 +200,25 @@ fn an_earlier_series_never_hides_a_changed_setting() {
 }
 
 #[test]
+fn an_earlier_plan_never_hides_a_changed_setting() {
+    let sandbox = crate::horizon::valley_with_battery();
+    let study = sandbox.text("study.toml");
+    sandbox.write("larger.toml", study.replace("power_mw = 30", "power_mw = 10"));
+    sandbox.write("limited.toml", study + "[[energy_limit]]\ngenerator = 1\nmax_mwh = 800\n");
+    sandbox.write("start.csv", "generator,p_mw\n2,100\n");
+    let run = |change: &str, out: &str| {
+        let ran = sandbox.just(&format!("series config=study.toml ramp=0.3 {change} out={out} overwrite=true"));
+        assert!(matches!(ran.code, Some(0 | 3)), "{change}: {}", ran.stderr);
+        crate::series::outputs(&sandbox, out)
+    };
+    for (at, change) in OF_A_HORIZON.split(' ').enumerate() {
+        let (unchanged, warm) = (run("", "warm"), run(change, "warm"));
+        assert_eq!(warm, run(change, &format!("cold{at}")), "{change}");
+        assert_ne!(warm, unchanged, "{change}");
+    }
+}
+
+#[test]
 fn those_changes_cover_every_setting_that_a_result_depends_on() {
     let changes = [
         OF_THE_BOX,
@@ -211,11 +231,13 @@ fn those_changes_cover_every_setting_that_a_result_depends_on() {
         OF_CONTROLS,
         OF_A_NETWORK,
         OF_A_SERIES,
+        OF_A_HORIZON,
     ]
     .join(" ");
     let changed: Vec<_> = changes.split(' ').filter_map(|change| change.split(['=', '.']).next()).collect();
     // A series gives each period its `conditions`, which follow from the forecast.
-    let by_study_file = ["group", "plant", "series", "column", "tap", "shifter", "shunt", "conditions"];
+    let by_study_file =
+        ["group", "plant", "series", "column", "tap", "shifter", "shunt", "storage", "energy_limit", "conditions"];
     let of_no_result = ["format", "out", "overwrite", "cache", "threads", "risks", "search"];
     let refusal = Sandbox::new().just("prepare no_such_key=1").exits(2).stderr;
     for key in refusal.split_once("The keys are: ").unwrap().1.split(", ").map(str::trim) {

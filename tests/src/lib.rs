@@ -10,6 +10,7 @@ mod exports;
 mod faults;
 mod front_door;
 mod history;
+mod horizon;
 mod keeping;
 mod outage_events;
 mod outage_files;

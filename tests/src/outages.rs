@@ -19,6 +19,30 @@ fn all_outages_of_case_118_are_secured_at_the_published_cost() {
 }
 
 #[test]
+fn the_passes_end_at_an_optimum_and_take_rival_outages_back() {
+    let sandbox = Sandbox::new();
+    sandbox.just("iterate case=89 outages=generators level=0 out=cheap");
+    assert_close(sandbox.figure("cheap", "cost"), 110_966.0, 1e-4);
+    sandbox.just("iterate case=162 outages=branches level=0 out=most").exits(3);
+    assert!(statuses(&sandbox, "most").iter().filter(|status| *status == "secured").count() >= 222);
+}
+
+#[test]
+fn with_shared_losses_another_slack_changes_no_cost() {
+    let sandbox = crate::series::valley();
+    let moved = sandbox.text("case.m").replace("\n  1 3   0", "\n  1 2   0").replace("\n  6 2  40", "\n  6 3  40");
+    sandbox.write("moved.m", moved);
+    let cost = |case: &str, losses: &str| {
+        let study = "outages=all emergency_rating=1.5 level=0.01 risk=0.05 out=run overwrite=true";
+        sandbox.just(&format!("iterate case={case} losses={losses} {study}"));
+        sandbox.just("verify run=run").ok();
+        sandbox.figure("run", "cost")
+    };
+    assert_close(cost("moved.m", "shared"), cost("case.m", "shared"), 1e-6);
+    assert!((cost("moved.m", "slack") / cost("case.m", "slack") - 1.0).abs() > 1e-5);
+}
+
+#[test]
 fn the_loop_secures_pairs_of_limit_and_outage() {
     let sandbox = five();
     for settings in

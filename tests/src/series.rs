@@ -27,7 +27,7 @@ pub fn period(series: &str, hour: usize) -> String {
 }
 
 /// Each period's outputs, by generator.
-fn outputs(sandbox: &Sandbox, series: &str) -> BTreeMap<i64, BTreeMap<i64, f64>> {
+pub fn outputs(sandbox: &Sandbox, series: &str) -> BTreeMap<i64, BTreeMap<i64, f64>> {
     let (table, mut found) =
         (sandbox.table(&format!("{series}/schedule.parquet")), BTreeMap::<_, BTreeMap<_, _>>::new());
     let (periods, units) = (table.ints("period").unwrap(), table.ints("generator").unwrap());
@@ -38,7 +38,7 @@ fn outputs(sandbox: &Sandbox, series: &str) -> BTreeMap<i64, BTreeMap<i64, f64>>
 }
 
 /// When each period was last made.
-fn made(sandbox: &Sandbox, series: &str, hours: std::ops::Range<usize>) -> Vec<SystemTime> {
+pub fn made(sandbox: &Sandbox, series: &str, hours: std::ops::Range<usize>) -> Vec<SystemTime> {
     hours
         .map(|hour| sandbox.path(&period(series, hour)).join("period.json").metadata().unwrap().modified().unwrap())
         .collect()

@@ -46,7 +46,10 @@ impl PowerFlow<'_> {
     pub(crate) fn schedule(&self, dispatch: &Dispatch, deviation: Deviation<'_>, losses: f64) -> Schedule {
         let mut outputs = self.with_recourse(dispatch, deviation);
         let shares = match self.pickup {
-            Some(pickup) => pickup.apply_with_losses(self.network, deviation, losses, &mut outputs),
+            Some(pickup) => {
+                let beyond = if self.shares_losses() { self.stop_at_limits(dispatch, &mut outputs) } else { 0.0 };
+                pickup.apply_with_losses(self.network, deviation, losses + beyond, &mut outputs)
+            }
             None if self.shares_losses() => {
                 outputs.iter_mut().zip(&dispatch.participation).for_each(|(output, share)| *output += share * losses);
                 dispatch.participation.clone()
@@ -54,6 +57,18 @@ impl PowerFlow<'_> {
             None => Vec::new(),
         };
         Schedule { outputs, shares }
+    }
+
+    /// Returns what the others must make up. The intact grid's limits hold only with its own change in losses, and no
+    /// limit on an output is checked after an outage.
+    fn stop_at_limits(&self, dispatch: &Dispatch, outputs: &mut [f64]) -> f64 {
+        let mut beyond = 0.0;
+        for (at, unit) in self.network.generators.iter().enumerate().filter(|&(at, _)| dispatch.participation[at] > 0.0)
+        {
+            let within = unit.p_range.clamp(outputs[at]);
+            beyond += std::mem::replace(&mut outputs[at], within) - within;
+        }
+        beyond
     }
 
     /// The outputs while the losses stay as they are.

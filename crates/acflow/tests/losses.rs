@@ -111,6 +111,21 @@ fn a_loss_that_no_unit_has_room_for_has_no_power_flow() {
 }
 
 #[test]
+fn no_unit_ends_beyond_its_limit_after_an_outage() {
+    let network = network(0, |case| case.generators[8].p_max_mw = 99.0);
+    let (flow, mut at_limit) = (PowerFlow::new(&network).with_balancing(Balancing::Shared), 0);
+    each_state(&flow, &dispatch(&network), |outage, after| {
+        for (sample, voltages) in samples().iter().zip(after.batch().voltages(&samples())) {
+            let (Some(_), Some(voltages)) = (outage, voltages) else { continue };
+            let output = after.flow.solution(after.dispatch, sample, voltages).value(Quantity::Active(8));
+            assert!(output < 0.99 + 1e-9, "{output} after {outage:?}");
+            at_limit += usize::from(output > 0.99 - 1e-9);
+        }
+    });
+    assert!(at_limit > 40);
+}
+
+#[test]
 fn gradients_under_shared_losses_match_finite_differences() {
     const STEP: f64 = 1e-4;
     let network = network(0, |_| ());

@@ -15,6 +15,7 @@ use crate::scenario::opf::Problem;
 use crate::security::attempt::source_of_cuts;
 use coupling::{Coupling, Plan};
 use ddsopf_acflow::Outages;
+use ddsopf_grid::Interval;
 use rayon::prelude::*;
 use ties::{Stated, Ties};
 
@@ -26,6 +27,9 @@ const MOST_PASSES: usize = 40;
 /// Where ramps force a surplus, losses are worth having, and the program is not convex. This proximal weight on each
 /// voltage, as a share of the steepest marginal cost, keeps the solver from creeping there.
 const VOLTAGE_PULL: f64 = 0.05;
+/// An output with less room than this, in p.u., stays where it is, as does a solar plant's at dawn. The multipliers of
+/// so narrow a range start huge, and come down too slowly. The period's own run still moves it.
+const LEAST_ROOM: f64 = 1e-4;
 
 pub(crate) struct Period<'a> {
     pub problem: Problem<'a>,
@@ -73,10 +77,17 @@ impl<'a> Walker<'a> {
     }
 
     fn model(&self) -> Model<'_> {
-        let mut model = if self.breaks_nominally() { self.passes.elastic_program() } else { self.passes.program(&self.cuts) };
+        let mut model =
+            if self.breaks_nominally() { self.passes.elastic_program() } else { self.passes.program(&self.cuts) };
         for at in 0..model.copies[0].magnitude.len() {
             let magnitude = model.copies[0].magnitude[at];
             model.variables[magnitude].proximal_weight += VOLTAGE_PULL * self.problem.opf.marginal_cost;
+        }
+        for (&output, &p) in model.active.iter().zip(&self.passes.now().point.set_points.p) {
+            let range = &mut model.variables[output].range;
+            if (0.0..LEAST_ROOM).contains(&range.width()) {
+                *range = Interval::new(range.clamp(p), range.clamp(p));
+            }
         }
         model
     }

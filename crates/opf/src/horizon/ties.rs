@@ -95,7 +95,8 @@ impl<'a> Ties<'a> {
     /// Period by period.
     pub fn state(&self) -> Stated {
         let Coupling { hours, ramps, stores, budgets } = self.coupling;
-        let mut stated = Stated { stores: stores.iter().map(|_| StatedStore::default()).collect(), ..Stated::default() };
+        let mut stated =
+            Stated { stores: stores.iter().map(|_| StatedStore::default()).collect(), ..Stated::default() };
         let mut entered: Vec<_> = (0..ramps.len()).filter(|&at| self.has_entered[at]).collect();
         entered.sort_by_key(|&at| ramps[at].to.period);
         let mut entered = entered.into_iter().peekable();
@@ -159,7 +160,8 @@ impl<'a> Ties<'a> {
     pub fn faults(&self, stated: &Stated, found: &Found) -> Vec<Fault> {
         let fault = |(tie, row, passed): &(Tie, usize, [usize; 2])| {
             let rows = if let Tie::Store(at) = *tie { &stated.stores[at].rows[..] } else { &[] };
-            let price = rows.iter().chain([row]).map(|&row| found.prices[row]).max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
+            let price =
+                rows.iter().chain([row]).map(|&row| found.prices[row]).max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
             let excess = found.values[passed[0]].max(found.values[passed[1]]);
             let excess = if excess > 10.0 * TRACE { excess * self.bases[0] } else { 0.0 };
             let is_at_fault = excess > 0.0 || price.abs() > AT_FAULT * self.marginal_cost;

@@ -7,7 +7,7 @@ use ddsopf_tables::records::{Status, Summary};
 use ddsopf_textio::text::{listed, percent};
 
 /// A smaller participation factor is a solver's rounding.
-const LEAST_FACTOR: f64 = 1e-6;
+const LEAST_FACTOR: f64 = 1e-5;
 
 /// Fixed Q is left out, since the summary has its buses.
 pub(super) fn needs(grid: &Grid, summary: &Summary, set_points: &SetPoints) -> Vec<String> {
@@ -41,15 +41,29 @@ fn caps(grid: &Grid, set_points: &SetPoints) -> Option<String> {
 }
 
 fn shared_losses(grid: &Grid) -> Option<String> {
-    let need = "the units that follow an error or pick up a loss also take the change in losses, and the slack takes no more \
-        than its share";
-    (grid.shares_losses && !(grid.is_plain() && grid.outages.is_empty())).then(|| need.into())
+    let rules = [
+        (!grid.is_plain()).then_some("in the intact grid by their participation factors"),
+        (!grid.outages.is_empty())
+            .then_some("after any outage in proportion to their P max, each only up to its limit"),
+    ];
+    let rules: Vec<_> = rules.into_iter().flatten().collect();
+    // Only pandapower rates currents.
+    let how = match grid.equipment.rated {
+        Rated::Current => {
+            "distributed_slack=True does that with those as slack_weight, once an ext_grid has become a \
+            gen with slack=True, its p_mw and its limits"
+        }
+        _ => "distribute_slack=True does that with those as slack_weights",
+    };
+    (grid.shares_losses && !rules.is_empty()).then(|| {
+        format!("the generators share the change in losses, {}. {how}, but it stops at no limit", rules.join(", and "))
+    })
 }
 
 fn followers(grid: &Grid, summary: &Summary) -> Option<String> {
     let named = summary.reserves.iter().filter_map(|reserve| {
         let unit = &grid.equipment.units[reserve.generator as usize - 1];
-        let follows = reserve.participation > LEAST_FACTOR && !unit.is_slack;
+        let follows = reserve.participation > LEAST_FACTOR && (grid.shares_losses || !unit.is_slack);
         follows.then(|| format!("{} ({})", unit.label, percent(reserve.participation)))
     });
     let named: Vec<_> = named.collect();
@@ -74,7 +88,7 @@ fn pickup(grid: &Grid) -> Option<String> {
         (false, false) => "",
     };
     (movers().count() > 1 && moves_power).then(|| {
-        format!("the generators{but} make up for the power that an outage takes, in proportion to their P max{open}")
+        format!("the generators{but} make up for the power that an outage takes, in proportion to their P max, each up to its limit{open}")
     })
 }
 
