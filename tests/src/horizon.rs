@@ -90,7 +90,9 @@ fn a_series_goes_on_from_yesterday_within_ramps_that_differ_up_and_down() {
     sandbox.write("full.toml", format!("{STUDY}final = 0.8\n"));
     sandbox.just("series config=full.toml ramp=ramps.csv out=first").ok();
     sandbox.write("day.csv", hourly("load_mw", [200, 260, 365, 365, 200, 300]));
-    sandbox.just("series config=study.toml ramp=ramps.csv start=first out=second").ok();
+    sandbox
+        .just("series config=study.toml ramp=ramps.csv start=first out=second")
+        .says(0, &["does not end as this series begins"]);
     levels(&sandbox, "second", of_store(&sandbox, "first", "energy_mwh")[3], 1.0);
     let of_unit = |series| outputs(&sandbox, series).into_values().map(|units| units[&2]);
     let both: Vec<_> = of_unit("first").chain(of_unit("second")).collect();

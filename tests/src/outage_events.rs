@@ -100,7 +100,8 @@ fn an_outage_that_is_set_aside_is_reported_at_the_delivered_dispatch() {
         assert_eq!(stated.is_some(), found.is_some());
         assert!((stated.unwrap_or(0.0) - found.unwrap_or(0.0)).abs() < 0.01, "{stated:?} {found:?}");
     }
-    assert_close(figure(&sandbox, "branch 56 ", "excess"), 377.7, 0.01);
+    // It would be 377.7 if nothing kept it mild.
+    assert_close(figure(&sandbox, "branch 56 ", "excess"), 349.4, 0.01);
 }
 
 #[test]

@@ -21,9 +21,9 @@ fn all_outages_of_case_118_are_secured_at_the_published_cost() {
 #[test]
 fn the_passes_end_at_an_optimum_and_take_rival_outages_back() {
     let sandbox = Sandbox::new();
-    sandbox.just("iterate case=89 outages=generators level=0 out=cheap");
+    sandbox.just("iterate case=89 outages=generators level=0 out=cheap").says(0, &[]);
     assert_close(sandbox.figure("cheap", "cost"), 110_966.0, 1e-4);
-    sandbox.just("iterate case=162 outages=branches level=0 out=most").exits(3);
+    sandbox.just("iterate case=162 outages=branches level=0 out=most").says(3, &[]);
     assert!(statuses(&sandbox, "most").iter().filter(|status| *status == "secured").count() >= 222);
 }
 
@@ -34,7 +34,7 @@ fn with_shared_losses_another_slack_changes_no_cost() {
     sandbox.write("moved.m", moved);
     let cost = |case: &str, losses: &str| {
         let study = "outages=all emergency_rating=1.5 level=0.01 risk=0.05 out=run overwrite=true";
-        sandbox.just(&format!("iterate case={case} losses={losses} {study}"));
+        assert!(matches!(sandbox.just(&format!("iterate case={case} losses={losses} {study}")).code, Some(0 | 3)));
         sandbox.just("verify run=run").ok();
         sandbox.figure("run", "cost")
     };

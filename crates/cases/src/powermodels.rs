@@ -371,7 +371,7 @@ fn reservoir(row: &Row<'_>, units: &Units, base_mva: f64) -> Parsed<ddsopf_equip
         row.or("discharge_efficiency", 1.0)?,
         mw("thermal_rating")?,
     ];
-    Ok(crate::storage::of_power_models(numbers, row.or("r", 0.0)? / base_mva))
+    crate::storage::of_power_models(numbers, row.or("r", 0.0)? / base_mva, mw("p_loss")?)
 }
 
 /// Both ends' flows point into the line. PowerModels writes `pt = pf` for a line from a RAW file, and an unsolved file

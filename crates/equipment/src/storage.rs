@@ -45,19 +45,20 @@ impl Reservoir {
     /// What keeps it from being dispatched, if anything does.
     pub fn fault(&self) -> Option<&'static str> {
         let Self { power_mw: power, energy_mwh: energy, .. } = self;
-        let is_level = |mwh: f64| energy.lower - 1e-9 <= mwh && mwh <= energy.upper + 1e-9;
+        // The ranges are one period's, and may be points. The first and the last level are not held to them.
+        let is_level = |mwh: f64| (0.0..1e12).contains(&mwh);
         let checks = [
             (
-                power.lower <= 0.0 && 0.0 <= power.upper && (1e-9..1e9).contains(&power.width()),
+                power.lower <= 0.0 && 0.0 <= power.upper && power.width() < 1e9,
                 "its power must reach to or across 0, and be finite",
             ),
             (
-                0.0 <= energy.lower && energy.lower < energy.upper && energy.upper < 1e12,
-                "its energy must be above 0, and finite",
+                0.0 <= energy.lower && energy.lower <= energy.upper && energy.upper < 1e12,
+                "its energy must have a range from 0 or above, and be finite",
             ),
             (
                 is_level(self.initial_mwh) && self.final_mwh.is_none_or(is_level),
-                "its first and last levels must lie within its energy",
+                "its first and last levels must be 0 or more",
             ),
             (self.efficiency.iter().all(|share| (0.01..=1.0).contains(share)), "its efficiency must be from 0.01 to 1"),
             ((0.0..1.0).contains(&self.standing_loss), "its standing loss must be from 0 to below 1"),

@@ -31,11 +31,13 @@ pub(crate) fn place(study: &Study, period: &Conditions, file: &mut Unchecked) ->
             Err(fault) if table.is_some() => problems.add(format!("storage `{label}`: {fault}")),
             Err(fault) => untracked.push(format!("{label} ({fault})")),
         }
-        // Or else it would be a source that never runs out.
-        if let Some(unit) = own_unit.filter(|_| is_series) {
+        // Or else it would be a source that never runs out. What snapshots give it is the user's own schedule.
+        let has_power = file.equipment().stores.iter().any(|store| store.label == *label && store.draw_mva.re != 0.0);
+        let is_endless = is_series && (own_unit.is_some() || (has_power && study.grid.snapshot.is_none()));
+        if let Some(unit) = is_endless.then(|| own_unit.or_else(|| as_unit(label, file.equipment_mut()))).flatten() {
             file.track_store(label);
             idle(&mut file.equipment_mut().units[unit].row);
-            untracked.extend((!is_tracked).then(|| format!("{label} (it is idle without horizon=)")));
+            untracked.push(format!("{label} (it is idle, since nothing tracks its energy)"));
         }
     }
     for (table, number) in study.moving.storage.iter().zip(1..).filter(|_| is_tracked) {
@@ -83,8 +85,10 @@ fn described(own: Result<Reservoir, String>, table: Option<&Asked>) -> Result<Re
         let filled = if found.energy_mwh.upper > 0.0 { found.initial_mwh / found.energy_mwh.upper } else { 0.5 };
         found.power_mw = table.power_mw.map_or(found.power_mw, |mw| Interval::new(-mw, mw));
         found.energy_mwh.upper = table.energy_mwh.unwrap_or(found.energy_mwh.upper);
-        found.initial_mwh = table.initial.unwrap_or(filled) * found.energy_mwh.upper;
-        found.final_mwh = table.at_end.map(|share| share * found.energy_mwh.upper);
+        if table.initial.or(table.energy_mwh).is_some() {
+            found.initial_mwh = table.initial.unwrap_or(filled) * found.energy_mwh.upper;
+        }
+        found.final_mwh = table.at_end.map(|share| share * found.energy_mwh.upper).or(found.final_mwh);
         found.efficiency = table.efficiency.map_or(found.efficiency, |share| [share; 2]);
         found.standing_loss = table.standing_loss.unwrap_or(found.standing_loss);
     }

@@ -408,8 +408,8 @@ impl<'a> Tables<'a> {
             let element = format!("{} at bus {bus}", power_in_words(draw));
             draft.notes.unless_tracked(&label, STORAGE, bus, element, draw.norm());
             let reservoir =
-                of_power_models(std::array::from_fn(|at| unit[3 + at]), unit[12] / draft.equipment.base_mva);
-            draft.storage.push((label.clone(), Ok(reservoir)));
+                of_power_models(std::array::from_fn(|at| unit[3 + at]), unit[12] / draft.equipment.base_mva, unit[14]);
+            draft.storage.push((label.clone(), reservoir));
             draft.add_store(Device::new(label, bus, draw));
         }
         Ok(())

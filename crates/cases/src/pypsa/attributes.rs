@@ -6,6 +6,9 @@
 const VARYING: &str = "p_set q_set p_min_pu p_max_pu s_max_pu marginal_cost marginal_cost_quadratic efficiency rate \
     v_mag_pu_set phase_shift ramp_limit_up ramp_limit_down";
 
+/// Those of a store that may vary. Only a horizon reads them, so they do not make snapshots differ.
+pub(super) const OF_ENERGY: &str = "inflow standing_loss efficiency_store efficiency_dispatch e_min_pu e_max_pu marginal_cost state_of_charge_set e_set";
+
 const DESCRIPTIONS: &str = "type carrier sub_network";
 const RESULTS: &str = "p q v_mag_pu v_ang marginal_price loss r_pu x_pu g_pu b_pu r_pu_eff x_pu_eff p_nom_opt \
     s_nom_opt e_nom_opt mu_lower mu_upper mu_p_set mu_ramp_limit_up mu_ramp_limit_down mu_state_of_charge_set \
@@ -75,6 +78,10 @@ pub(super) fn is_varying_input(component: &str, key: &str) -> bool {
     is_in(VARYING, key) && !is_harmless(component, key)
 }
 
+pub(super) fn is_of_energy(component: &str, key: &str) -> bool {
+    matches!(component, "StorageUnit" | "Store") && is_in(OF_ENERGY, key)
+}
+
 /// The results that we read: the stored state, and what an optimisation gave to stores and links.
 pub(super) fn is_read_result(component: &str, key: &str) -> bool {
     matches!(
@@ -88,5 +95,5 @@ pub(super) fn is_read_result(component: &str, key: &str) -> bool {
 
 /// Whether PyPSA gives an empty cell of this input a meaning.
 pub(super) fn may_be_empty(component: &str, key: &str) -> bool {
-    key.starts_with("ramp_limit") || (key == "p_set" && component != "Load")
+    key.starts_with("ramp_limit") || (key == "p_set" && component != "Load") || is_of_energy(component, key)
 }

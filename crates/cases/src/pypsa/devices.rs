@@ -1,5 +1,6 @@
 //! What draws a given power: loads, shunts, stores, links and processes.
 
+use super::attributes::OF_ENERGY;
 use super::network::{Network, ports};
 use super::sizes::{built_size, size};
 use crate::controls::Transfer;
@@ -89,10 +90,34 @@ fn storage(network: &Network, storage: &Element, bus: BusNumber, draft: &mut Dra
     } else {
         built_size(network, storage, "e_nom").and_then(|size| of_pypsa_store(storage, size))
     };
-    draft.storage.push((label.clone(), if sign == 1.0 { reservoir } else { Err("its sign is not 1".into()) }));
+    draft.storage.push((label.clone(), check_energy(network, storage).and(reservoir)));
     let drawn = -sign * Complex64::new(made, storage.or("q_set", 0.0)?);
     draft.notes.unless_tracked(label, STORAGE, bus, format!("{label} ({})", power_in_words(drawn)), drawn.norm());
     draft.add_store(Device::new(storage.label.clone(), bus, drawn));
+    Ok(())
+}
+
+/// Refuses a store whose energy PyPSA would count otherwise than we do.
+fn check_energy(network: &Network, storage: &Element) -> Parsed<()> {
+    if storage.or("sign", 1.0)? != 1.0 {
+        return Err("its sign is not 1".into());
+    }
+    for key in ["state_of_charge_set", "e_set"] {
+        if network.has_series(storage, key) || storage.optional(key)?.is_some() {
+            return Err(format!("its {key} is not modelled"));
+        }
+    }
+    let varying = OF_ENERGY.split_whitespace().find(|key| network.has_series(storage, key));
+    if let (Some(key), None) = (varying, network.snapshot) {
+        return Err(format!("its {key} varies, and the periods are not the network's own snapshots"));
+    }
+    let Some(snapshot) = network.list("snapshots").get(network.snapshot.unwrap_or(0)) else { return Ok(()) };
+    let (weight, hours) =
+        (snapshot.or("stores", snapshot.or("weightings", 1.0)?)?, network.snapshot_hours.unwrap_or(1.0));
+    // 1 is what PyPSA gives a snapshot of any length.
+    if weight != 1.0 && (weight - hours).abs() > 1e-3 * hours {
+        return Err(format!("its snapshot lasts {hours} hours, but has the weight {weight} for stores"));
+    }
     Ok(())
 }
 

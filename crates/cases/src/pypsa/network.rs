@@ -1,6 +1,6 @@
 //! A PyPSA network's components in one snapshot.
 
-use super::attributes::{is_harmless, is_read_result, is_varying_input, may_be_empty};
+use super::attributes::{is_harmless, is_of_energy, is_read_result, is_varying_input, may_be_empty};
 use super::export::Export;
 use super::snapshots;
 use super::standard_types;
@@ -49,6 +49,8 @@ pub(super) struct Network {
     pub unread: Vec<String>,
     /// The hours that its ramps are for, if its snapshots are times.
     pub snapshot_hours: Option<f64>,
+    /// The place of its snapshot, unless it has several and none was named.
+    pub snapshot: Option<usize>,
     /// Whether it holds the result of a power flow. An optimisation leaves angles too, but no reactive power.
     pub is_solved: bool,
     /// Whether it holds the sizes that an optimisation chose. An export leaves them out of a table if all are 0.
@@ -76,6 +78,7 @@ impl Network {
             global_constraints: export.table("global_constraints")?.names,
             unread: Vec::new(),
             snapshot_hours: snapshots.hours_to(place),
+            snapshot: (snapshot.is_some() || snapshots.all.len() <= 1).then_some(place),
             is_solved: false,
             is_optimised: false,
             out_of_life: Vec::new(),
@@ -99,14 +102,15 @@ impl Network {
             elements.iter().zip(0..).map(|(element, at)| (element.label.id.clone(), at)).collect();
         for key in export.varying(list) {
             let is_input = is_varying_input(component, &key);
-            if !is_input && !is_read_result(component, &key) {
+            let is_tracked = is_input || is_of_energy(component, &key);
+            if !is_tracked && !is_read_result(component, &key) {
                 continue;
             }
             for (name, value) in export.values(list, &key, snapshot)? {
                 match places.get(&name) {
                     Some(&place) => {
                         elements[place].set(key.clone(), value);
-                        self.varying.extend(is_input.then(|| Varying { list, place, key: key.clone() }));
+                        self.varying.extend(is_tracked.then(|| Varying { list, place, key: key.clone() }));
                     }
                     None if is_input => {
                         return Err(format!("{list}-{key} has a column `{name}`, which is no {component}"));

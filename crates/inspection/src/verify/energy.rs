@@ -63,7 +63,7 @@ fn follow(
             };
             let (reservoir, stated, p_mw) = (own.reservoir, step.stores[at], output(own.unit + 1));
             levels[at] = reservoir.level_after(levels[at], [p_mw, stated.spill_mw], hours);
-            let allowed = TOLERANCE * reservoir.energy_mwh.upper;
+            let allowed = TOLERANCE * reservoir.energy_mwh.upper.max(hours * reservoir.power_mw.upper);
             if hours * (p_mw - stated.p_mw).abs() > allowed || (levels[at] - stated.energy_mwh).abs() > allowed {
                 return fault("does not have the output or the level that the series states");
             }

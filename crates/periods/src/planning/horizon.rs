@@ -19,18 +19,20 @@ const MOST_BUSES_AT_ONCE: usize = 2_000_000;
 pub(super) struct Start {
     pub outputs_mw: BTreeMap<usize, f64>,
     levels_mwh: BTreeMap<String, f64>,
+    /// Where it is the end of another series, which may not be the right one.
+    pub doubts: Vec<String>,
 }
 
 impl Start {
     /// From the end of another series, from a run, or from a table of set points.
-    pub fn read(study: &Study, equipment: &Equipment) -> Result<Self> {
+    pub fn read(study: &Study, plan: &Plan, equipment: &Equipment) -> Result<Self> {
         let Some(path) = &study.periods.start else { return Ok(Self::default()) };
         let out = study.execution.out.as_ref().and_then(|out| out.canonicalize().ok());
         if out.is_some() && out == path.canonicalize().ok() {
             return Err(Error::in_file(path, "the series would write over its own start. Choose another out="));
         }
         if Series::is_in(path) {
-            return Self::after(&Series::open(path)?, equipment);
+            return Self::after(&Series::open(path)?, plan, equipment);
         }
         let table = if path.is_dir() { path.join(Run::DISPATCH) } else { path.clone() };
         let outputs_mw = match table.extension().is_some_and(|ending| ending == "parquet") {
@@ -40,22 +42,28 @@ impl Start {
         Ok(Self { outputs_mw, ..Self::default() })
     }
 
-    fn after(earlier: &Series, equipment: &Equipment) -> Result<Self> {
-        earlier.summary()?;
+    fn after(earlier: &Series, plan: &Plan, equipment: &Equipment) -> Result<Self> {
+        let has_failed = !earlier.summary()?.status.is_success();
         let (folder, periods) = (&earlier.folder, earlier.plan.periods);
         let last = earlier.set_points(crate::Rule::Certified, periods - 1)?;
         let last = last.ok_or_else(|| Error::in_file(folder, "its last period has no dispatch to start from"))?;
         let names = earlier.stores().iter().map(|store| store.name.clone());
-        Ok(Self {
-            outputs_mw: of_set_points(&last, folder, equipment)?,
-            levels_mwh: names.zip(earlier.levels_before(periods)?).collect(),
-        })
+        let levels_mwh: BTreeMap<_, _> = names.zip(earlier.levels_before(periods)?).collect();
+        let new = equipment.storage.iter().filter(|store| !levels_mwh.contains_key(&store.name));
+        let mut doubts: Vec<_> =
+            new.map(|store| format!("it has no store `{}`, which begins at its own level", store.name)).collect();
+        if earlier.plan.time(periods - 1) + earlier.plan.step != plan.time(0) {
+            let last = earlier.plan.time_in_words(periods - 1);
+            doubts.push(format!("its last period, {last}, does not end as this series begins"));
+        }
+        doubts
+            .extend(has_failed.then(|| "not all of its periods hold, so its levels are only those of its plan".into()));
+        Ok(Self { outputs_mw: of_set_points(&last, folder, equipment)?, levels_mwh, doubts })
     }
 
     fn store(&self, Storage { name, unit, reservoir }: &Storage) -> Result<Store> {
         let initial_mwh = self.levels_mwh.get(name).copied().unwrap_or(reservoir.initial_mwh);
-        let level = reservoir.energy_mwh.clamp(initial_mwh);
-        if (level - initial_mwh).abs() > 1e-4 * reservoir.energy_mwh.upper {
+        if initial_mwh > (1.0 + 1e-4) * reservoir.energy_mwh.upper.max(reservoir.initial_mwh) {
             return Err(Error::input(format!(
                 "start: store `{name}` ended with {initial_mwh} MWh, which it cannot hold"
             )));
@@ -63,8 +71,8 @@ impl Start {
         Ok(Store {
             name: name.clone(),
             generator: unit + 1,
-            initial_mwh: level,
-            final_mwh: reservoir.final_mwh.unwrap_or(level),
+            initial_mwh,
+            final_mwh: reservoir.final_mwh.unwrap_or(initial_mwh.min(reservoir.energy_mwh.upper)),
         })
     }
 }

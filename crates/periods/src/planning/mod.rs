@@ -158,7 +158,8 @@ fn read(request: &Request<'_>) -> Result<Planned> {
         }
     }
     ramps::keep_those_that_can_bind(&mut plan);
-    let start = horizon::Start::read(&study, equipment)?;
+    let start = horizon::Start::read(&study, &plan, equipment)?;
+    notes.extend(start.doubts.iter().map(|doubt| format!("start: {doubt}")));
     plan.horizons = horizon::horizons(&study, &plan, equipment, &start)?;
     plan.start_mw = start.outputs_mw;
     plan.start_mw.retain(|&generator, _| plan.ramps.iter().any(|unit| unit.generator == generator));
@@ -242,6 +243,14 @@ fn in_words(plan: &Plan, forecast: &Forecast) -> Vec<String> {
             )
         }
     }];
+    if let Some(Horizons { stores, .. }) = plan.horizons.as_ref().filter(|all| !all.stores.is_empty()) {
+        let levels = |store: &crate::Store| {
+            let [first, last] = [store.initial_mwh, store.final_mwh].map(text::significant);
+            format!("`{}` {first} and {last}", store.name)
+        };
+        let levels = text::listed(stores.iter().map(levels));
+        lines.push(format!("Stores, with their first level and the least at a horizon's end, in MWh: {levels}."));
+    }
     if let (Some(first), Some(last)) = (plan.snapshots.first(), plan.snapshots.last()) {
         lines.push(format!("Snapshots: each period has its own, from `{}` to `{}`.", first.name, last.name));
     }

@@ -8,6 +8,7 @@ use ddsopf_sopf::horizon::Alone;
 use ddsopf_tables::files;
 use ddsopf_textio::{Context, Error, Exit, Result};
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<Schedule> {
@@ -19,6 +20,8 @@ pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<Schedule> {
     let read = |&period: &usize| Alone::read(&series.period_folder(Rule::Alone, period));
     let runs = periods.par_iter().map(read).collect::<Result<_>>()?;
     let horizon = Horizon { series, settings, span, periods, runs };
+
+    horizon.check_stores()?;
 
     let (coupling, logs) = (horizon.coupling()?, series.schedule_file(horizon.span.start).with_extension("logs"));
     files::remove(&logs)?;
@@ -39,6 +42,24 @@ pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<Schedule> {
 }
 
 impl Horizon<'_> {
+    /// A store that came and went would lose its level, or take another's row.
+    fn check_stores(&self) -> Result<()> {
+        let planned: BTreeSet<_> = self.settings.stores.iter().map(|store| (&store.name, store.generator)).collect();
+        for (&period, run) in self.periods.iter().zip(&self.runs) {
+            let own = run.grid.equipment.storage.iter().map(|store| (&store.name, store.unit + 1)).collect();
+            if let Some((name, _)) = planned.symmetric_difference(&own).next() {
+                let (time, log) =
+                    (self.series.plan.time_in_words(period), self.series.period_folder(Rule::Alone, period));
+                return Err(Error::input(format!(
+                    "the stores at {time} are not those of the other periods, as with `{name}`. One may not be off, or \
+                     beyond dispatch, for only some. The run.log in {} may say why",
+                    log.display()
+                )));
+            }
+        }
+        Ok(())
+    }
+
     /// With no plan they are idle. The levels follow from the outputs alone.
     fn schedule_stores(&self, plan: Option<&Plan>, steps: &mut [Step]) -> Result<()> {
         let levels = self.series.levels_before(self.span.start)?;
@@ -52,6 +73,8 @@ impl Horizon<'_> {
                     p_mw = plan.map_or(0.0, |plan| reservoir.power_mw.clamp(planned(plan, output)));
                     spill_mw = spills.next().copied().unwrap_or(reservoir.inflow_mw);
                     energy_mwh = reservoir.level_after(energy_mwh, [p_mw, spill_mw], self.series.plan.step_hours());
+                } else if let Some(reservoir) = self.stand_in(period, store.generator) {
+                    energy_mwh *= reservoir.kept(self.series.plan.step_hours());
                 }
                 step.stores.push(StoreStep { p_mw, spill_mw, energy_mwh });
             }

@@ -39,6 +39,11 @@ impl Horizon<'_> {
         stores.iter().find(|store| store.unit + 1 == generator).map(|store| store.reservoir)
     }
 
+    /// For the standing loss in a period with no run: that of the next run, or else of the last.
+    pub fn stand_in(&self, period: usize, generator: usize) -> Option<Reservoir> {
+        self.reservoir(*self.periods.iter().find(|&&other| other > period).or(self.periods.last())?, generator)
+    }
+
     pub fn range_mw(&self, Output { period, unit }: Output) -> Interval {
         let network = &self.runs[period].grid.network;
         let Interval { lower, upper } = network.generators[unit].p_range;
@@ -109,12 +114,15 @@ impl Horizon<'_> {
 
     fn store_step(&self, period: usize, generator: usize) -> Option<StoreStep> {
         let reservoir = self.reservoir(period, generator)?;
+        let output = self.output(period, generator)?;
+        // The periods with no run that came before it take their standing loss too.
+        let since = output.period.checked_sub(1).map_or(self.span.start, |run| self.periods[run] + 1);
         Some(StoreStep {
-            output: self.output(period, generator)?,
+            output,
             power: reservoir.power_mw,
             energy: reservoir.energy_mwh,
             efficiency: reservoir.efficiency,
-            kept: reservoir.kept(self.series.plan.step_hours()),
+            kept: reservoir.kept((period + 1 - since) as f64 * self.series.plan.step_hours()),
             inflow: reservoir.inflow_mw,
         })
     }
