@@ -133,6 +133,7 @@ impl Factor {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::pattern::Turn;
     use ddsopf_lanes::Scalar;
     use rand::{RngExt, SeedableRng};
 
@@ -150,7 +151,12 @@ mod tests {
         let mut edges: Vec<_> =
             (0..2 * size).map(|_| (random.random_range(0..size), random.random_range(0..size))).collect();
         edges.retain(|(a, b)| a != b);
-        let pattern = Pattern::new(&Vec::from_iter((0..size).map(|_| random.random_bool(0.2))), &edges);
+        let turn = |at: u32| match (random.random_bool(0.2), at % 7) {
+            (true, _) => Turn::First,
+            (false, 0) => Turn::Last,
+            (false, _) => Turn::Any,
+        };
+        let pattern = Pattern::new(&Vec::from_iter((0..size).map(turn)), &edges);
         let mut dense = vec![vec![0.0; 4 * size as usize]; 4 * size as usize];
         let mut blocks = Vec::new();
         for (column, row) in (0..size).map(|at| (at, at)).chain(pattern.matrix.pairs()) {
@@ -217,7 +223,7 @@ mod tests {
 
     #[test]
     fn a_singular_matrix_has_no_inertia() {
-        let (pattern, shift) = (Pattern::new(&[false], &[]), [Four::default()]);
+        let (pattern, shift) = (Pattern::new(&[Turn::Any], &[]), [Four::default()]);
         for blocks in [[[Four::default(); 4]], [[Lanes([1.0; 4]); 4]]] {
             assert_eq!(
                 Factor::new(&pattern).compute(Matrix { pattern: &pattern, blocks: &blocks, shift: &shift }),

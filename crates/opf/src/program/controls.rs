@@ -3,6 +3,8 @@
 use ddsopf_grid::{Cap, Cost, Interval, Network, Positioned, SetPoints};
 use std::sync::Arc;
 
+type Positioner<'a> = dyn Fn(&[f64]) -> Positioned + Sync + 'a;
+
 #[derive(Clone, Default)]
 pub struct Controls<'a> {
     pub plants: Vec<Plant>,
@@ -10,7 +12,7 @@ pub struct Controls<'a> {
     /// The generators that stand for stores, and keep to their schedule.
     pub stores: Vec<usize>,
     /// Makes the grid at a position for each lever.
-    pub positioner: Option<&'a (dyn Fn(&[f64]) -> Positioned + Sync)>,
+    pub positioner: Option<&'a Positioner<'a>>,
 }
 
 impl Controls<'_> {

@@ -45,7 +45,8 @@ pub(super) fn in_words(grid: &Grid, summary: &Summary) -> Vec<String> {
         let mean = if grid.is_plain() { "" } else { " on average" };
         lines.push(format!("The caps curtail {} MW{mean}.", significant(curtailed_mw)));
     }
-    if !grid.equipment.controls.is_empty() && !(grid.is_plain() && grid.outages.is_empty()) {
+    let has_one_state = grid.is_plain() && grid.outages.is_empty();
+    if !grid.equipment.controls.is_empty() && !has_one_state {
         lines.push("Taps, shunts and DC lines stay at their set points through errors and outages.".into());
     }
     lines
