@@ -35,7 +35,7 @@ def test_the_readmes_day_is_certified_and_verified(tmp_path):
     assert "Verified" in just(tmp_path, "verify", "run=day", "samples=20")
     periods, schedule = (pl.read_parquet(tmp_path / f"day/{name}.parquet") for name in ["periods", "schedule"])
     assert periods["time"].dt.hour().to_list() == list(range(24)) and periods["risk_bound"].max() <= 0.05
-    dispatch = pl.read_parquet(tmp_path / "day" / periods["run"][7] / "dispatch.parquet")
+    dispatch = pl.read_parquet(tmp_path / "day" / periods["run"][7] / "dispatch.parquet").drop("cap_mw")
     assert schedule.filter(period=7).select(dispatch.columns).equals(dispatch)
 
 
@@ -62,7 +62,7 @@ def test_queries_go_across_the_periods(replayed):
 def test_the_report_has_the_verdict_and_the_charts(replayed):
     just(replayed, "report", "run=day", "out=page.html")
     page = (replayed / "page.html").read_text()
-    assert page.count("<svg") == 7 and "<b>" not in page and not re.search(r"NaN|\binf\b", page)
+    assert page.count("<svg") == 8 and "<b>" not in page and not re.search(r"NaN|\binf\b", page)
     assert all(text in page for text in ["broke a limit in 1 of 6 periods", "the risks add up", "fixed margins of 5%"])
 
 

@@ -64,7 +64,7 @@ def test_no_files_import_each_other_in_a_circle(src):
 @pytest.mark.parametrize(
     ("crate", "layers"),
     [
-        ("opf", ["program", "scenario", "security", "risk", "solver"]),
+        ("opf", ["program", "scenario", "security", "horizon", "risk", "solver"]),
         ("stages/certify", ["certifying", "deciding", "result"]),
     ],
 )

@@ -24,6 +24,7 @@ pub const FILES: &[(&str, &str)] = &carried![
     "data/studies/118.toml",
     "data/studies/1354.toml",
     "data/example/study.toml",
+    "data/example/day.toml",
     "data/example/valley.m",
     "data/example/synthetic-history.csv",
     "data/example/synthetic-day.csv",

@@ -1,6 +1,7 @@
 //! The study's grid: its case file, with the costs and the plants that the settings add.
 
-use crate::{conditions, controls, cost_sheet, curtailment, names, plants, set_points, storage};
+use crate::set_points::positions;
+use crate::{conditions, controls, cost_sheet, curtailment, names, plants, storage};
 use ddsopf_cases::Options;
 use ddsopf_cases::internal::{Checked, Unchecked};
 use ddsopf_equipment::{Directory, Equipment};
@@ -41,7 +42,7 @@ pub fn read(path: &Path, study: &mut Study, period: &Conditions) -> Result<Check
         None => {}
     }
     if let Some(dispatch) = &study.operation.dispatch {
-        study.moving.controls = set_points::positions::controls_of(dispatch, study)?;
+        study.moving.controls = positions::controls_of(dispatch, study)?;
     }
     controls::offer(study, file.equipment_mut())?;
     let placed = plants::place(study, file.equipment_mut())?;

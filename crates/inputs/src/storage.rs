@@ -20,7 +20,8 @@ pub(crate) fn place(study: &Study, period: &Conditions, file: &mut Unchecked) ->
         let own_unit = file.equipment().units.iter().position(|unit| unit.label == *label);
         let is_wanted = study.moves(ControlName::Storage) || own_unit.is_some() || table.is_some();
         match described(reservoir.clone(), table) {
-            _ if !is_tracked || !is_wanted => {}
+            _ if !is_wanted || !(is_tracked || is_series) => {}
+            Ok(_) if !is_tracked => {}
             Ok(reservoir) => {
                 file.track_store(label);
                 let unit = own_unit.or_else(|| as_unit(label, file.equipment_mut()));
@@ -28,7 +29,7 @@ pub(crate) fn place(study: &Study, period: &Conditions, file: &mut Unchecked) ->
                 file.equipment_mut().storage.extend(unit.map(|unit| Storage { name, unit, reservoir }));
                 continue;
             }
-            Err(fault) if table.is_some() => problems.add(format!("storage `{label}`: {fault}")),
+            Err(fault) if table.is_some() && is_tracked => problems.add(format!("storage `{label}`: {fault}")),
             Err(fault) => untracked.push(format!("{label} ({fault})")),
         }
         // Or else it would be a source that never runs out. What snapshots give it is the user's own schedule.

@@ -1,13 +1,9 @@
 //! The settings of what may move besides the generators. `docs/controls.md` describes each.
 
 use crate::choices::ControlName;
-use crate::groups::Study;
 use crate::uncertain::{Name, OneOrMore};
-use ddsopf_textio::Problems;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-
-const MOST_STEPS: usize = 1000;
 
 /// `none`, `all`, or some names: as a list, or parted by commas.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -89,42 +85,4 @@ pub struct Shunt {
     #[serde(alias = "max")]
     pub max_mvar: f64,
     pub steps: Option<usize>,
-}
-
-impl Study {
-    pub fn moves(&self, name: ControlName) -> bool {
-        self.moving.controls.has(name)
-    }
-
-    pub(crate) fn check_controls(&self, problems: &mut Problems) {
-        let moving = &self.moving;
-        let taps = moving.tap.iter().zip(1..).map(|(tap, at)| ("tap", at, [tap.min, tap.max], tap.steps, [0.1, 10.0]));
-        let shifters = (moving.shifter.iter().zip(1..))
-            .map(|(shifter, at)| ("shifter", at, [shifter.min, shifter.max], shifter.steps, [-360.0, 360.0]));
-        let shunts = (moving.shunt.iter().zip(1..))
-            .map(|(shunt, at)| ("shunt", at, [shunt.min_mvar, shunt.max_mvar], shunt.steps, [-1e6, 1e6]));
-        for (table, at, [min, max], steps, [least, most]) in taps.chain(shifters).chain(shunts) {
-            problems.require(least <= min && min <= max && max <= most, || {
-                format!("{table} {at}: its range is {min} to {max}, but must not fall, and must lie within {least} to {most}")
-            });
-            problems.require(steps.is_none_or(|steps| (1..=MOST_STEPS).contains(&steps)), || {
-                format!("{table} {at}: steps must be from 1 to {MOST_STEPS}. Leave it out for a continuous range")
-            });
-        }
-        let is_price = |price: Option<f64>| price.is_none_or(|price| (0.0..=1e9).contains(&price));
-        problems.require(is_price(moving.curtailment_price), || "curtailment_price must be 0 or more".into());
-        problems.require(
-            !self.moves(ControlName::DcLines)
-                || self.grid.dc_lines == crate::DcLines::Fixed
-                || moving.controls.is_all(),
-            || "dc_lines=off leaves out the DC lines that controls=dc_lines would move".into(),
-        );
-        for (plant, at) in self.uncertainty.plant.iter().zip(1..) {
-            let mut require = |holds: bool, what: &str| problems.require(holds, || format!("plant {at}: {what}"));
-            require(is_price(plant.curtailment_price), "curtailment_price must be 0 or more");
-            require(plant.inverter_mva.is_none_or(|mva| mva > 0.0 && mva < 1e9), "inverter_mva must be above 0");
-            let [least, most] = [plant.q_min_mvar.unwrap_or(-1e9), plant.q_max_mvar.unwrap_or(1e9)];
-            require(-1e9 <= least && least <= most && most <= 1e9, "q_min_mvar must be at most q_max_mvar");
-        }
-    }
 }

@@ -8,6 +8,7 @@ mod groups;
 mod horizon;
 mod laws;
 mod layers;
+mod moving;
 mod periods;
 mod settings;
 mod uncertain;

@@ -1,12 +1,8 @@
 //! Periods that are planned together, and what their plan asks of each.
 
-use super::folder::Series;
-use ddsopf_tables::records;
-use ddsopf_textio::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::PathBuf;
 
 /// What all horizons of a series have in common.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -70,50 +66,5 @@ impl Horizons {
     pub fn energy_range(&self, limit: &EnergyLimit, horizon: &Range<usize>) -> [f64; 2] {
         let [least, most] = limit.mwh.map(|mwh| Some(mwh? * horizon.len() as f64 / self.periods as f64));
         [least.unwrap_or(f64::NEG_INFINITY), most.unwrap_or(f64::INFINITY)]
-    }
-}
-
-impl Series {
-    /// The periods of each horizon.
-    pub fn horizons(&self) -> impl Iterator<Item = Range<usize>> {
-        let firsts = self.plan.horizons.iter().flat_map(|all| (0..self.plan.periods).step_by(all.periods));
-        firsts.map(|first| self.plan.horizon_of(first))
-    }
-
-    pub fn schedule_file(&self, period: usize) -> PathBuf {
-        let first = self.plan.horizon_of(period).start;
-        self.folder.join(Horizons::FOLDER).join(self.time_name(first) + ".json")
-    }
-
-    /// That of a period's horizon.
-    pub fn schedule(&self, period: usize) -> Result<Schedule> {
-        let (path, stores) = (self.schedule_file(period), self.stores().len());
-        let is_whole = |found: &Schedule| {
-            found.steps.len() == self.plan.horizon_of(period).len()
-                && found.steps.iter().all(|step| step.stores.len() == stores)
-        };
-        Some(records::read::<Schedule>(&path)?).filter(is_whole).ok_or_else(|| Error::in_file(&path, "it is damaged"))
-    }
-
-    pub fn schedules(&self) -> Result<Vec<Schedule>> {
-        self.horizons().map(|horizon| self.schedule(horizon.start)).collect()
-    }
-
-    /// `None` in a series that does not look ahead.
-    pub fn step(&self, period: usize) -> Result<Option<Step>> {
-        let place = period - self.plan.horizon_of(period).start;
-        self.plan.horizons.as_ref().map(|_| Ok(self.schedule(period)?.steps.swap_remove(place))).transpose()
-    }
-
-    pub fn stores(&self) -> &[Store] {
-        self.plan.horizons.as_ref().map_or(&[], |horizons| &horizons.stores)
-    }
-
-    /// Each store's energy as a period begins.
-    pub fn levels_before(&self, period: usize) -> Result<Vec<f64>> {
-        Ok(match period.checked_sub(1).map(|before| self.step(before)).transpose()?.flatten() {
-            Some(step) => step.stores.iter().map(|store| store.energy_mwh).collect(),
-            None => self.stores().iter().map(|store| store.initial_mwh).collect(),
-        })
     }
 }

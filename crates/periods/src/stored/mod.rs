@@ -8,6 +8,7 @@ mod plan;
 mod ramps;
 mod replay;
 mod results;
+mod schedules;
 mod slices;
 mod summary;
 

@@ -3,8 +3,8 @@
 use crate::diagnosis;
 use crate::ties::Horizon;
 use ddsopf_opf::coupling::{Coupling, Output, Plan, Tie};
+use ddsopf_optimisation::horizon::Alone;
 use ddsopf_periods::{Rule, Schedule, Series, Step, StoreStep, Unit};
-use ddsopf_sopf::horizon::Alone;
 use ddsopf_tables::files;
 use ddsopf_textio::{Context, Error, Exit, Result};
 use rayon::prelude::*;
@@ -26,7 +26,7 @@ pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<Schedule> {
     let (coupling, logs) = (horizon.coupling()?, series.schedule_file(horizon.span.start).with_extension("logs"));
     files::remove(&logs)?;
     std::fs::create_dir_all(&logs).writing(&logs)?;
-    let (plan, faults) = match ddsopf_sopf::horizon::plan(&horizon.runs, &coupling, &series.study, &logs) {
+    let (plan, faults) = match ddsopf_optimisation::horizon::plan(&horizon.runs, &coupling, &series.study, &logs) {
         Ok(plan) => {
             let faults = diagnosis::of_plan(&horizon, &coupling, &plan);
             (Some(plan), faults)

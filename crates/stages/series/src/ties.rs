@@ -3,8 +3,8 @@
 use ddsopf_equipment::Reservoir;
 use ddsopf_grid::Interval;
 use ddsopf_opf::coupling::{Coupling, EnergyBudget, Output, Ramp, Store, StoreStep};
+use ddsopf_optimisation::horizon::Alone;
 use ddsopf_periods::{Horizons, Rule, Series, Unit};
-use ddsopf_sopf::horizon::Alone;
 use ddsopf_textio::Result;
 use std::ops::Range;
 

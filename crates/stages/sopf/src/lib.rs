@@ -1,15 +1,12 @@
 //! The `sopf` stage: the cheapest set points that secure a set of scenarios.
 
-mod controls;
 mod diagnosis;
-mod engine;
 mod fallback;
-mod files;
-pub mod horizon;
 mod settings;
 mod solving;
 mod training;
 
+use ddsopf_optimisation::files;
 use ddsopf_runtime::job::Job;
 use ddsopf_runtime::progress::{self, Status};
 use ddsopf_runtime::stage::{self, Flags};

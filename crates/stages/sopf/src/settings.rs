@@ -1,6 +1,5 @@
 //! All that a solve may read of the study and the arguments.
 
-use ddsopf_grid::Interval;
 use ddsopf_opf::Options;
 use ddsopf_study::{Method, Reserve, VoltageControl};
 use ddsopf_tables::grid::Grid;
@@ -30,20 +29,9 @@ pub(crate) fn options(settings: &Settings, grid: &Grid) -> Options {
     };
     Options {
         method,
-        reserve: reserve(settings.reserve, grid),
+        reserve: ddsopf_optimisation::controls::reserve(settings.reserve, grid),
         free_shares: settings.free_shares,
         release_voltages: settings.voltage_control == VoltageControl::Auto,
         ..Options::default()
-    }
-}
-
-/// The total deviations that the generators leave room for, whatever the scenarios.
-pub(crate) fn reserve(rule: Reserve, grid: &Grid) -> Interval {
-    match rule {
-        Reserve::Scenarios => Interval::default(),
-        Reserve::Box => {
-            let total = grid.distribution.total_support();
-            Interval::new(total.lower / grid.network.base_mva, total.upper / grid.network.base_mva)
-        }
     }
 }

@@ -1,13 +1,14 @@
 //! The stage's work: reads the inputs, solves, and writes what was found.
 
 use crate::diagnosis::{self, Diagnostics};
-use crate::files::{self, SolverLogs};
+use crate::fallback;
 use crate::settings::{Settings, options};
 use crate::training::TrainingFiles;
-use crate::{controls, engine, fallback};
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cache::Report;
 use ddsopf_opf::{Budget, Controls, Failure, Options, Point, Solution, Solver, Trained};
+use ddsopf_optimisation::files::{self, SolverLogs};
+use ddsopf_optimisation::{controls, engine};
 use ddsopf_runtime::job::Work;
 use ddsopf_runtime::progress::Status;
 use ddsopf_study::Method;

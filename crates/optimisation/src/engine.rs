@@ -7,7 +7,7 @@ use ddsopf_textio::text::grouped;
 use ddsopf_textio::{Error, Result};
 
 /// Fails if Ipopt is needed from the start, and missing.
-pub(crate) fn choose(choice: Choice, method: Method) -> Result<Engine> {
+pub fn choose(choice: Choice, method: Method) -> Result<Engine> {
     let (engine, needs_ipopt) = match choice {
         Choice::Auto => (Engine::Auto, (method == Method::Extensive).then_some("method=extensive")),
         Choice::Barrier => (Engine::Barrier, None),
@@ -22,7 +22,7 @@ pub(crate) fn choose(choice: Choice, method: Method) -> Result<Engine> {
 }
 
 /// A solve that is not secure, after a fallback that was missing, is no finding about the grid.
-pub(crate) fn require_fallback(solver: &Solver<'_>) -> Result<()> {
+pub fn require_fallback(solver: &Solver<'_>) -> Result<()> {
     let fell_back = solver.attempts().iter().any(|attempt| attempt.engine == Engine::Ipopt);
     match fell_back.then(|| Engine::Ipopt.check()) {
         Some(Err(cause)) => Err(Error::other(format!(
@@ -32,7 +32,7 @@ pub(crate) fn require_fallback(solver: &Solver<'_>) -> Result<()> {
     }
 }
 
-pub(crate) fn attempts(solver: &Solver<'_>) -> Vec<Attempt> {
+pub fn attempts(solver: &Solver<'_>) -> Vec<Attempt> {
     let recorded = |attempt: ddsopf_opf::Attempt| Attempt {
         program: attempt.program,
         solver: if attempt.engine == Engine::Ipopt { Choice::Ipopt } else { Choice::Barrier },
@@ -41,7 +41,7 @@ pub(crate) fn attempts(solver: &Solver<'_>) -> Vec<Attempt> {
     solver.attempts().into_iter().map(recorded).collect()
 }
 
-pub(crate) fn in_words(progress: Progress) -> String {
+pub fn in_words(progress: Progress) -> String {
     let Progress { passes, cost, worst_excess, iteration, .. } = progress;
     let (cost, excess) = (grouped(cost, 2), worst_excess.max(0.0));
     format!("pass {passes}, cost {cost} $/h, worst excess {excess:.1e} p.u.; step {iteration} of the next")

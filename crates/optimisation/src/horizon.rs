@@ -57,7 +57,7 @@ pub fn plan(periods: &[Alone], coupling: &Coupling, study: &Study, logs: &Path) 
         periods.iter().map(|alone| |positions: &[f64]| alone.grid.positioned(positions)).collect();
     let mut solvers = Vec::new();
     for ((Alone { grid, .. }, flow), positioner) in periods.iter().zip(&flows).zip(&positioners) {
-        let reserve = crate::settings::reserve(study.operation.reserve, grid);
+        let reserve = controls::reserve(study.operation.reserve, grid);
         let solver = Solver::new(flow, Options { reserve, log_folder: Some(logs.to_owned()), ..Options::default() })
             .with_tolerance(grid.tolerance(study.certificate.tolerance))
             .with_controls(controls::of_grid(grid, false, positioner))

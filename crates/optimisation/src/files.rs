@@ -11,11 +11,11 @@ use ddsopf_textio::{Context, Error, Result};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-pub(crate) const WARM_COMPANIONS: [&str; 3] = [dispatch::BUSES, dispatch::MARGINS, dispatch::STATE];
+pub const WARM_COMPANIONS: [&str; 3] = [dispatch::BUSES, dispatch::MARGINS, dispatch::STATE];
 /// The margins table lists the limits that some scenario comes within this share of the scale of.
 const LISTED: f64 = 0.01;
 
-pub(crate) fn write_solution(
+pub fn write_solution(
     path: &Path,
     provenance: &Provenance,
     grid: &Grid,
@@ -39,7 +39,7 @@ pub(crate) fn write_solution(
 }
 
 /// `ids` are those of the solution's scenarios.
-pub(crate) fn margin_rows(flow: &PowerFlow<'_>, solution: &Solution, ids: &[i64]) -> Vec<MarginRow> {
+pub fn margin_rows(flow: &PowerFlow<'_>, solution: &Solution, ids: &[i64]) -> Vec<MarginRow> {
     let each = solution.margins.iter().enumerate();
     each.filter(|(limit, margin)| margin.excess() > -LISTED * flow.limits()[*limit].scale)
         .map(|(limit, margin)| MarginRow {
@@ -53,7 +53,7 @@ pub(crate) fn margin_rows(flow: &PowerFlow<'_>, solution: &Solution, ids: &[i64]
         .collect()
 }
 
-pub(crate) fn outage_margin_rows(solution: &Solution, ids: &[i64]) -> Vec<MarginRow> {
+pub fn outage_margin_rows(solution: &Solution, ids: &[i64]) -> Vec<MarginRow> {
     let row = |OutageMargin { outage, limit, excess, scenario, multiplier, .. }| {
         let nominal_excess = solution.margins[limit].nominal_excess;
         let scenario = scenario.and_then(|index| ids.get(index).copied());
@@ -62,13 +62,13 @@ pub(crate) fn outage_margin_rows(solution: &Solution, ids: &[i64]) -> Vec<Margin
     solution.point.outage_margins().into_iter().map(row).collect()
 }
 
-pub(crate) fn write_unsecured(path: &Path, provenance: &Provenance, grid: &Grid, point: &Point) -> Result<()> {
+pub fn write_unsecured(path: &Path, provenance: &Provenance, grid: &Grid, point: &Point) -> Result<()> {
     let row = |SetAside { outage, worst, is_alone, .. }| Unsecured { outage, worst, fails_alone: is_alone };
     unsecured::write(path, provenance, grid, &Vec::from_iter(point.set_aside().into_iter().map(row)))
 }
 
 /// Reads what `write_solution` wrote for the same grid as that in `provenance`.
-pub(crate) fn read_point(path: &Path, grid: &Grid, provenance: &Provenance) -> Result<Point> {
+pub fn read_point(path: &Path, grid: &Grid, provenance: &Provenance) -> Result<Point> {
     let network = &grid.network;
     let made_from = TableFile::open(path)?.provenance().unwrap_or_default().inputs;
     let mut tables = provenance.inputs.iter().filter(|(role, _)| role.starts_with(Run::GRID));
@@ -93,7 +93,7 @@ pub(crate) fn read_point(path: &Path, grid: &Grid, provenance: &Provenance) -> R
 }
 
 /// A folder for the solvers' logs, one for each program.
-pub(crate) struct SolverLogs(PathBuf);
+pub struct SolverLogs(PathBuf);
 
 impl SolverLogs {
     pub fn new(inside: &Path) -> Result<Self> {

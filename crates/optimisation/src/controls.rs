@@ -3,6 +3,7 @@
 use ddsopf_equipment::{Control, Plant as Curtailable};
 use ddsopf_grid::{Cap, Cost, Interval, Positioned, SetPoints};
 use ddsopf_opf::{Controls, Lever, Plant, Point, Solver};
+use ddsopf_study::Reserve;
 use ddsopf_tables::grid::Grid;
 
 /// A plant's law is taken at normal scores this far apart, so many to each side.
@@ -10,11 +11,7 @@ const SCORE_STEP: f64 = 0.25;
 const SCORES: i32 = 14;
 
 /// In the plain AC-OPF, each plant makes its forecast.
-pub(crate) fn of_grid<'a>(
-    grid: &Grid,
-    is_plain: bool,
-    positioner: &'a (dyn Fn(&[f64]) -> Positioned + Sync),
-) -> Controls<'a> {
+pub fn of_grid<'a>(grid: &Grid, is_plain: bool, positioner: &'a (dyn Fn(&[f64]) -> Positioned + Sync)) -> Controls<'a> {
     let plant = |(plant, cap): (&Curtailable, Cap)| plant_of(grid, plant, cap, is_plain);
     Controls {
         plants: grid.curtailable().map(plant).collect(),
@@ -53,7 +50,7 @@ fn lever_of(grid: &Grid, control: &Control) -> Lever {
 }
 
 /// A cap that holds nothing back is none, unless the plant's inverter needs it.
-pub(crate) fn set_points(grid: &Grid, solver: &Solver<'_>, point: &Point, is_plain: bool) -> SetPoints {
+pub fn set_points(grid: &Grid, solver: &Solver<'_>, point: &Point, is_plain: bool) -> SetPoints {
     let mut set_points = solver.set_points(point);
     for (cap, (plant, _)) in set_points.caps.iter_mut().zip(grid.curtailable()) {
         let capacity = plant.capacity_mw / grid.network.base_mva;
@@ -63,4 +60,15 @@ pub(crate) fn set_points(grid: &Grid, solver: &Solver<'_>, point: &Point, is_pla
         }
     }
     set_points
+}
+
+/// The total deviations that the generators leave room for, whatever the scenarios.
+pub fn reserve(rule: Reserve, grid: &Grid) -> Interval {
+    match rule {
+        Reserve::Scenarios => Interval::default(),
+        Reserve::Box => {
+            let total = grid.distribution.total_support();
+            Interval::new(total.lower / grid.network.base_mva, total.upper / grid.network.base_mva)
+        }
+    }
 }
