@@ -120,7 +120,13 @@ impl Pattern {
 
 /// Approximate minimum degree, on the graph that is left once the first nodes are gone, and without the last.
 fn order(turns: &[Turn], neighbours: &Lists) -> Vec<u32> {
+    /// A first node beside more than so many others would join them all to each other, as a plant does its margins.
+    const HUB: usize = 24;
     let size = turns.len() as u32;
+    let is_hub =
+        |node: usize| neighbours.get(node).iter().filter(|&&near| turns[near as usize] == Turn::First).count() > HUB;
+    let own_turn = |(node, &turn): (usize, &Turn)| if turn == Turn::First && is_hub(node) { Turn::Any } else { turn };
+    let turns: Vec<_> = turns.iter().enumerate().map(own_turn).collect();
     let of_turn = |turn: Turn| Vec::from_iter((0..size).filter(|&node| turns[node as usize] == turn));
     let [mut order, rest, last] = [Turn::First, Turn::Any, Turn::Last].map(of_turn);
     let mut place = vec![NONE; turns.len()];
