@@ -78,7 +78,7 @@ if __name__ == "__main__":
         "samples": (partial(seed_table, INTACT), 200),
         "switching": (partial(seed_table, SWITCHING), 60),
         "outages": (partial(seed_table, OUTAGES), 60),
-        "caps": (partial(seed_table, CAPS), 100),
+        "caps": (partial(seed_table, CAPS), 40),
         "history": (check_table, 100),
         "risk": (risk_table, 100),
         "hours": (hours_table, 20),
