@@ -39,6 +39,7 @@ check *settings: _stages
 
     enter_iteration 0
     take_nominal_scenario
+    find_actions
     test_by_monte_carlo
     if [[ $next == validate ]]; then validate_on_fresh_samples; fi
     write_result

@@ -67,6 +67,13 @@ take_nominal_scenario() { stage sample --nominal --out "$dir/scenarios.parquet";
 
 solve_scenario_opf() { solve_into "$dir" --scenarios "$dir/scenarios.parquet" --warm "$previous/dispatch.parquet"; }
 
+# Only a study that allows actions has their table. They are fitted to the test's samples, and never see the validation's.
+find_actions() {
+    [[ -f $dir/dispatch.actions.parquet ]] || return 0
+    stage sample --as-kept --stream "$i" --out "$dir/samples.parquet"
+    stage sopf --actions-for "$dir/dispatch.parquet" --scenarios "$dir/samples.parquet" --out "$dir/dispatch.actions.parquet"
+}
+
 run_power_flows() {
     stage powerflow --dispatch "$dir/dispatch.parquet" --scenarios "$1/samples.parquet" --out "$1" "${@:2}"
 }

@@ -8,7 +8,7 @@ use crate::measure::{Meter, from_proxy};
 use crate::openings::Openings;
 use crate::task::Task;
 use crate::{After, Outages, PowerFlow};
-use ddsopf_grid::{Deviation, Interval, Limit, Outage, Quantity};
+use ddsopf_grid::{Deviation, Interval, Limit, Outage, Quantity, in_force, state};
 use rayon::prelude::*;
 
 /// A limit as it is after an outage, and the value of its quantity.
@@ -66,7 +66,10 @@ impl Outages<'_> {
     ) -> Vec<Option<T>> {
         let mut found: Vec<Option<T>> = outages.iter().map(|_| None).collect();
         let list = self.list_at(intact.flow);
-        if let Some((rest, mut places)) = opening_only(outages.iter().map(|&outage| &list[outage]), intact) {
+        let without_action = |&own: &usize| {
+            (!state::is_before_action(own) && in_force(intact.flow.actions, own).is_none()).then(|| &list[own])
+        };
+        if let Some((rest, mut places)) = opening_only(outages.iter().map(without_action), intact) {
             // Outages of like size take about as many steps.
             places.sort_by_cached_key(|&at| std::cmp::Reverse(lost_flow(&list[outages[at]], intact).to_bits()));
             let contingency = self.contingency(&rest, intact.flow);
@@ -86,9 +89,12 @@ impl Outages<'_> {
 }
 
 /// What the outages that only open branches have in common, and their places among `outages`.
-fn opening_only<'a>(outages: impl Iterator<Item = &'a Outage>, intact: After<'_>) -> Option<(Outage, Vec<usize>)> {
+fn opening_only<'a>(
+    outages: impl Iterator<Item = Option<&'a Outage>>,
+    intact: After<'_>,
+) -> Option<(Outage, Vec<usize>)> {
     let (network, bridges) = (intact.flow.network, intact.flow.network.bridges());
-    let rests: Vec<_> = outages.map(|outage| outage.without_its_branches(network, &bridges)).collect();
+    let rests: Vec<_> = outages.map(|outage| outage?.without_its_branches(network, &bridges)).collect();
     let first = rests.iter().flatten().next()?;
     Some((first.clone(), (0..rests.len()).filter(|&at| rests[at].as_ref() == Some(first)).collect()))
 }

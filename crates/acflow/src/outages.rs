@@ -2,7 +2,9 @@
 
 use crate::blocks::{Blocks, Shifts};
 use crate::{Batch, Outcome, PowerFlow, Ranked};
-use ddsopf_grid::{Contingency, Deviation, Deviations, Dispatch, Outage, Quantity, Tolerance, Voltages};
+use ddsopf_grid::{
+    Contingency, Deviation, Deviations, Dispatch, Outage, Quantity, Tolerance, Voltages, in_force, state,
+};
 use rayon::prelude::*;
 
 /// Screening tries each outage on so many samples, stretched by this factor.
@@ -21,6 +23,8 @@ pub struct Outages<'a> {
     /// At other positions, the flow has a list of its own.
     list: &'a [Outage],
     emergency: &'a [f64],
+    /// The same for the time before an action. It is empty where there are no actions.
+    short_term: &'a [f64],
     pub(crate) is_switching: bool,
 }
 
@@ -66,7 +70,19 @@ impl<'a> Outages<'a> {
     /// If there are outages, and it has not.
     pub fn new(flow: &'a PowerFlow<'a>, list: &'a [Outage], emergency: &'a [f64]) -> Self {
         assert!(list.is_empty() || emergency.len() == flow.limits().len(), "an emergency bound for each limit");
-        Self { flow, list, emergency, is_switching: true }
+        Self { flow, list, emergency, short_term: &[], is_switching: true }
+    }
+
+    /// With these bounds between an outage and its action. Where a method takes an outage, it takes any [`state`].
+    #[doc(hidden)]
+    pub fn with_short_term_bounds(self, short_term: &'a [f64]) -> Self {
+        Self { short_term, ..self }
+    }
+
+    /// Whether a limit is looser before an action than after it. A generator's own limits hold at all times.
+    #[doc(hidden)]
+    pub fn can_wait(&self, limit: usize) -> bool {
+        self.short_term.get(limit).is_some_and(|&bound| bound != self.emergency[limit])
     }
 
     /// After an outage buses switch, unless this says otherwise.
@@ -84,7 +100,7 @@ impl<'a> Outages<'a> {
 
     /// Shows `visit` the grid after an outage. Returns `None` if that has no stable nominal power flow.
     pub fn after<T>(&self, outage: usize, intact: After<'_>, visit: impl FnOnce(After<'_>) -> T) -> Option<T> {
-        self.visit(&self.contingency(&self.list_at(intact.flow)[outage], intact.flow), intact, visit)
+        self.after_part(outage, 0.0, intact, visit)
     }
 
     /// As [`after`](Self::after), while the lost branches keep this share of their admittance.
@@ -96,9 +112,26 @@ impl<'a> Outages<'a> {
         intact: After<'_>,
         visit: impl FnOnce(After<'_>) -> T,
     ) -> Option<T> {
-        let mut contingency = self.contingency(&self.list_at(intact.flow)[outage], intact.flow);
-        contingency.soften(intact.flow.network(), &self.list[outage], share);
-        self.visit(&contingency, intact, visit)
+        let Some(action) = in_force(intact.flow.actions, outage) else {
+            return self.visit(&self.weakened(outage, share, intact.flow), intact, visit);
+        };
+        let mut dispatch = intact.dispatch.clone();
+        let mut caps = intact.flow.caps.to_vec();
+        action.apply(&mut dispatch, &mut caps);
+        let flow = intact.flow.view().with_controls(&caps, action.positioned.as_deref().or(intact.flow.positioned));
+        let mut contingency = self.weakened(outage, share, &flow);
+        contingency.bound_outputs(flow.limits(), action);
+        self.visit(&contingency, After { flow: &flow, dispatch: &dispatch, ..intact }, visit)
+    }
+
+    fn weakened(&self, state: usize, share: f64, intact: &PowerFlow<'_>) -> Contingency {
+        let outage = &self.list_at(intact)[state::outage_of(state)];
+        let emergency = if state::is_before_action(state) { self.short_term } else { self.emergency };
+        let mut contingency = Self { emergency, ..*self }.contingency(outage, intact);
+        if share > 0.0 {
+            contingency.soften(intact.network(), outage, share);
+        }
+        contingency
     }
 
     fn visit<T>(&self, contingency: &Contingency, intact: After<'_>, visit: impl FnOnce(After<'_>) -> T) -> Option<T> {
@@ -146,7 +179,10 @@ impl<'a> Outages<'a> {
     pub fn tightest(&self, outages: &[usize], intact: After<'_>, samples: &Deviations) -> Vec<usize> {
         let probes = probes(samples);
         let floor: Vec<_> = self.flow.limits().iter().map(|limit| -NEAR * limit.scale).collect();
-        let found = self.map(outages, intact, &probes, |after, batch| {
+        // An action brings its outage to the very limit, where it would hide the others.
+        let (mut kept, outages): (Vec<_>, Vec<_>) =
+            outages.iter().partition(|&&own| in_force(intact.flow.actions, state::outage_of(own)).is_some());
+        let found = self.map(&outages, intact, &probes, |after, batch| {
             let (worst, diverged) = batch.worst(&probes, &floor);
             let excess = |(limit, value): (usize, f64)| {
                 let of_probes = worst[limit].map_or(f64::NEG_INFINITY, |worst| worst.excess);
@@ -155,7 +191,7 @@ impl<'a> Outages<'a> {
             let near = after.nominal_values().into_iter().map(excess).filter(|&(limit, excess)| excess > floor[limit]);
             diverged.is_empty().then(|| near.collect::<Vec<_>>())
         });
-        let (mut kept, mut by_limit) = (Vec::new(), vec![Vec::new(); floor.len()]);
+        let mut by_limit = vec![Vec::new(); floor.len()];
         for (&outage, near) in outages.iter().zip(found) {
             match near.flatten() {
                 Some(near) => {

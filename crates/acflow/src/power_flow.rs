@@ -2,7 +2,8 @@
 
 use crate::sparse::Pattern;
 use ddsopf_grid::{
-    Balancing, Cap, Contingency, Dispatch, Limit, Network, Pickup, Positioned, Quantity, Rated, SetPoints,
+    Action, Balancing, Cap, Contingency, Decision, Dispatch, Limit, Network, Pickup, Positioned, Quantity, Rated,
+    SetPoints,
 };
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -25,6 +26,7 @@ pub struct PowerFlow<'a> {
     pub(crate) balancing: Balancing,
     pub(crate) caps: &'a [Cap],
     pub(crate) positioned: Option<&'a Positioned>,
+    pub(crate) actions: &'a [Action],
 }
 
 impl<'a> PowerFlow<'a> {
@@ -45,6 +47,7 @@ impl<'a> PowerFlow<'a> {
             balancing: Balancing::SlackBus,
             caps: &[],
             positioned: None,
+            actions: &[],
         }
     }
 
@@ -77,12 +80,26 @@ impl<'a> PowerFlow<'a> {
         Self { is_switching, ..self }
     }
 
-    /// The same under the caps and at the positions of these set points. It still takes the errors of what is available.
+    /// The same with the caps, the positions and the actions of these set points. It still takes the errors of what is available.
     #[doc(hidden)]
     pub fn at(self, set_points: &'a SetPoints) -> Self {
-        let positioned = set_points.positioned.as_deref();
+        Self { actions: &set_points.actions, ..self.with_controls(&set_points.caps, set_points.positioned.as_deref()) }
+    }
+
+    pub(crate) fn with_controls(self, caps: &'a [Cap], positioned: Option<&'a Positioned>) -> Self {
         let network = positioned.map_or(self.network, |positioned| &positioned.network);
-        Self { network, positioned, caps: &set_points.caps, ..self }
+        Self { network, positioned, caps, ..self }
+    }
+
+    /// Whether the outage has left a decision for an action to move.
+    #[doc(hidden)]
+    pub fn has_left(&self, decision: Decision) -> bool {
+        self.contingency.is_none_or(|after| match decision {
+            Decision::Output(unit) | Decision::Participation(unit) => after.leaves_alone(unit),
+            Decision::Cap(plant) => after.leaves_alone(self.caps[plant].unit),
+            Decision::Regulation(bus) => !after.is_cut_off[bus] && !decision.is_lost_in(self.network),
+            Decision::Position(control) => !after.lost_controls.contains(&control),
+        })
     }
 
     /// A copy that costs next to nothing.

@@ -138,12 +138,13 @@ impl Draft {
     }
 }
 
-/// MW in an hour, from MATPOWER's MW in a minute, in 10 minutes and in 30. Zero is none.
-pub(crate) fn hourly_ramp([in_one, in_ten, in_thirty]: [f64; 3]) -> Option<Ramp> {
+/// A unit with only the ramps that MATPOWER's MW in a minute, in 10 minutes and in 30 give. Zero is none.
+pub(crate) fn with_ramps([in_one, in_ten, in_thirty]: [f64; 3]) -> Unit {
     // Some files, such as RTS-GMLC, repeat the rate for a minute in all three.
     let is_repeated = in_one == in_ten && in_ten == in_thirty;
     let rates = if is_repeated { [60.0 * in_one; 3] } else { [2.0 * in_thirty, 6.0 * in_ten, 60.0 * in_one] };
-    rates.into_iter().find(|&rate| rate > 0.0).filter(|rate| rate.is_finite()).map(Ramp::hourly)
+    let ramp = rates.into_iter().find(|&rate| rate > 0.0).filter(|rate| rate.is_finite()).map(Ramp::hourly);
+    Unit { ramp, ramp_10_mw: (in_ten > 0.0 && !is_repeated).then_some(in_ten), ..Unit::default() }
 }
 
 /// The number of a bus, if `value` is one.

@@ -1,7 +1,7 @@
 //! PowerModels' JSON, and pandapower's dialect of it. `docs/formats.md` lists every field.
 
 use crate::controls::Transfer;
-use crate::draft::{DcLink, Draft, MAX_ROWS, Parsed, bus_number, cost_of, hourly_ramp};
+use crate::draft::{DcLink, Draft, MAX_ROWS, Parsed, bus_number, cost_of, with_ramps};
 use crate::foreign::{RAWX, READ, XIIDM};
 use crate::notes::{CURRENT_RATINGS, CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
 use ddsopf_equipment::{Branch, Bus, Control, Device, Mark, Unit};
@@ -259,7 +259,7 @@ fn generator(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
         shutdown_cost: row.or("shutdown", 0.0)?,
         ..GeneratorRow::default()
     };
-    let ramp = hourly_ramp(["ramp_agc", "ramp_10", "ramp_30"].map(|key| in_mw(key, 0.0).unwrap_or(0.0)));
+    let ramps = with_ramps(["ramp_agc", "ramp_10", "ramp_30"].map(|key| in_mw(key, 0.0).unwrap_or(0.0)));
     match cost_numbers(row, units)? {
         Some((is_piecewise, numbers)) => unit.cost = cost_of(is_piecewise, &numbers),
         None => drop(draft.costless.insert(index)),
@@ -270,7 +270,7 @@ fn generator(row: &Row<'_>, units: &Units, draft: &mut Draft) -> Parsed<()> {
     if unit.in_service && row.or("pc1", 0.0)? != row.or("pc2", 0.0)? {
         draft.notes.at(CURVES, unit.bus, index + 1);
     }
-    draft.equipment.units.push(Unit { row: unit, label: row.own_name(), ramp, ..Unit::default() });
+    draft.equipment.units.push(Unit { row: unit, label: row.own_name(), ..ramps });
     Ok(())
 }
 

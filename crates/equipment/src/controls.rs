@@ -18,6 +18,11 @@ pub enum ControlKind {
 impl ControlKind {
     pub const ALL: [Self; 4] = [Self::Tap, Self::Shift, Self::Shunt, Self::DcLine];
 
+    /// Whether an action may move it after an outage.
+    pub fn is_quick(self) -> bool {
+        matches!(self, Self::Shift | Self::DcLine)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Tap => "tap",

@@ -57,11 +57,19 @@ pub struct Unit {
     pub ramp: Option<Ramp>,
     /// In a period of a series, the set points in MW that its ramp allows.
     pub ramp_window_mw: Option<Interval>,
+    /// How far it can move in ten minutes, where the file says so apart from its ramp.
+    pub ramp_10_mw: Option<f64>,
+    /// How far an action may move it, in a study that allows any.
+    pub corrective_mw: Option<f64>,
 }
 
 impl Unit {
     pub fn new(row: GeneratorRow, label: Label) -> Self {
         Self { row, label, ..Self::default() }
+    }
+
+    pub fn ten_minute_mw(&self) -> Option<f64> {
+        self.ramp_10_mw.or_else(|| self.ramp.and_then(|ramp| Some(ramp.down_mw.min(ramp.up_mw) / (6.0 * ramp.hours?))))
     }
 
     /// With the name of its table.

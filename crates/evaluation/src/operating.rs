@@ -1,7 +1,7 @@
 //! A dispatch in operation: intact, and after each outage that it must stand.
 
 use ddsopf_acflow::{After, Outages, PowerFlow};
-use ddsopf_grid::{Deviations, SetPoints, Voltages};
+use ddsopf_grid::{Deviations, SetPoints, Voltages, state};
 use ddsopf_tables::dispatch;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::unsecured;
@@ -18,16 +18,18 @@ pub struct Dispatched<'a> {
     covered: Vec<usize>,
 }
 
+/// All that a dispatch passes through after these outages.
+pub fn states(outages: &[usize], set_points: &SetPoints) -> Vec<usize> {
+    let acted = outages.iter().copied().filter(|&outage| set_points.action(outage).is_some());
+    outages.iter().copied().chain(acted.map(state::before_action)).collect()
+}
+
 impl<'a> Dispatched<'a> {
     pub fn read(path: &'a Path, grid: &'a Grid) -> Result<Self> {
-        Ok(Self {
-            path,
-            grid,
-            flow: grid.power_flow(),
-            set_points: dispatch::read(path, grid)?,
-            voltages: dispatch::read_voltages(path, &grid.network)?,
-            covered: unsecured::covered(&grid.outages, &unsecured::read(path, grid)?),
-        })
+        let set_points = dispatch::read(path, grid)?;
+        let covered = states(&unsecured::covered(&grid.outages, &unsecured::read(path, grid)?), &set_points);
+        let voltages = dispatch::read_voltages(path, &grid.network)?;
+        Ok(Self { path, grid, flow: grid.power_flow(), set_points, voltages, covered })
     }
 
     pub fn operating(&self) -> Operating<'_> {
@@ -51,7 +53,7 @@ pub struct Operating<'a> {
     pub set_points: &'a SetPoints,
     /// `None` if even the intact grid has no nominal power flow.
     pub nominal: Option<Voltages>,
-    /// The outages that it must stand.
+    /// The outages that it must stand, and then the [`state`] before each one's action.
     pub covered: &'a [usize],
 }
 

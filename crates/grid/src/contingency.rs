@@ -1,7 +1,8 @@
 //! The grid after an outage, with every element still at its index.
 
 use crate::{
-    Balancing, Branch, Changes, Dispatch, Interval, Limit, Network, NewOutput, Outage, Pickup, Quantity, Rules, Side,
+    Action, Balancing, Branch, Changes, Decision, Dispatch, Interval, Limit, Network, NewOutput, Outage, Pickup,
+    Quantity, Rules, Side,
 };
 
 /// The susceptance of the stubs that buses which are cut off hang on.
@@ -23,6 +24,8 @@ pub struct Contingency {
     /// For each bus.
     pub is_cut_off: Vec<bool>,
     pub lost_controls: Vec<usize>,
+    /// Whether outputs have limits, which hold for the set point and its recourse, before any pickup.
+    pub bounds_outputs: bool,
 }
 
 impl Contingency {
@@ -80,7 +83,39 @@ impl Contingency {
         let limits = limits.iter().zip(emergency).map(after).collect();
         let must_be_stable = changes.rules == Rules::Current;
         let lost_controls = changes.lost_controls.clone();
-        Self { limits, network, pickup, has_slack, balancing, must_be_stable, is_cut_off, lost_controls }
+        Self {
+            limits,
+            network,
+            pickup,
+            has_slack,
+            balancing,
+            must_be_stable,
+            is_cut_off,
+            lost_controls,
+            bounds_outputs: false,
+        }
+    }
+
+    /// The intact grid's limits show that a unit has room for its recourse only until an action moves it, or changes the
+    /// errors by a cap. So it gets those `intact` limits again. Where losses are shared, a unit stops at its limit anyway.
+    pub fn bound_outputs(&mut self, intact: &[Limit], action: &Action) {
+        self.bounds_outputs = self.balancing != Balancing::Shared;
+        let moves_a_cap = action.moves.iter().any(|(decision, _)| matches!(decision, Decision::Cap(_)));
+        for (index, limit) in intact.iter().enumerate() {
+            if let Quantity::Active(unit) = self.limits[index].quantity
+                && self.bounds_outputs
+                && (moves_a_cap || action.change(Decision::Output(unit)).is_some())
+                && self.leaves_alone(unit)
+                && !self.balancing.includes(&self.network, unit)
+            {
+                self.limits[index].bound = limit.bound;
+            }
+        }
+    }
+
+    /// Whether the outage neither takes this unit, nor sets its output.
+    pub fn leaves_alone(&self, unit: usize) -> bool {
+        self.pickup.as_ref().and_then(|pickup| pickup.new_outputs[unit]).is_none_or(|new| new == NewOutput::UNCHANGED)
     }
 
     /// A quantity that is bounded after the outage, but has no limit in the intact grid to be recorded under.

@@ -49,7 +49,8 @@ pub enum Effect {
     Transfer(Vec<(usize, f64)>),
 }
 
-/// The grid with its taps, shunts and DC lines at given positions. They stay there through errors and outages.
+/// The grid with its taps, shunts and DC lines at given positions. They stay there through errors, and through outages
+/// unless an action moves them.
 #[derive(Debug)]
 pub struct Positioned {
     pub positions: Vec<f64>,

@@ -3,6 +3,7 @@
 //! A [`Case`] speaks the units of a case file. A [`Network`] holds what is in service, in per unit.
 //! Equation labels such as (B1) refer to `docs/model.md`.
 
+mod action;
 mod balancing;
 mod branch;
 mod bridges;
@@ -11,6 +12,7 @@ mod changes;
 mod contingency;
 mod controls;
 mod cost;
+mod decision;
 mod dispatch;
 mod hull;
 mod label;
@@ -27,6 +29,8 @@ mod tolerance;
 
 // Shared among our own crates, and no part of the library's interface.
 #[doc(hidden)]
+pub use action::{Action, in_force, state};
+#[doc(hidden)]
 pub use balancing::Balancing;
 pub use branch::{BranchEnd, End, EndFlow};
 pub use case::{BranchRow, BusKind, BusNumber, BusRow, Case, GeneratorRow};
@@ -37,6 +41,8 @@ pub use contingency::Contingency;
 #[doc(hidden)]
 pub use controls::{Cap, Effect, Positioned};
 pub use cost::Cost;
+#[doc(hidden)]
+pub use decision::{Decision, Decisions, Slopes};
 pub use dispatch::{Deviation, Deviations, Dispatch, Voltages};
 #[doc(hidden)]
 pub use hull::lower_hull;
@@ -50,5 +56,5 @@ pub use pickup::Pickup;
 pub use quantity::Quantity;
 pub use rated::Rated;
 #[doc(hidden)]
-pub use set_points::{Decision, Decisions, SetPoints, Slopes};
+pub use set_points::SetPoints;
 pub use tolerance::Tolerance;

@@ -1,62 +1,11 @@
-//! All that a solve decides, under one index. Code that goes by the index need not know the kinds of decision.
+//! A value for each decision, and the actions that change some of them after an outage.
 
+use crate::action::{Action, in_force};
 use crate::controls::{Cap, Effect, Positioned};
+use crate::decision::Decision;
 use crate::dispatch::Dispatch;
-use crate::network::Network;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
-
-/// One number that a solve chooses. Their order is that of the index.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Decision {
-    /// A generator's active output.
-    Output(usize),
-    /// At a bus with generators: its voltage if it is a PV bus, or else their reactive output.
-    Regulation(usize),
-    /// A generator's participation factor.
-    Participation(usize),
-    /// A plant's cap, by its place among the caps.
-    Cap(usize),
-    /// That of a tap, a shunt or a DC line.
-    Position(usize),
-}
-
-impl Decision {
-    /// Whether it has no range in this network, as at a bus whose generators an outage took.
-    pub fn is_lost_in(self, network: &Network) -> bool {
-        match self {
-            Self::Regulation(bus) => network.buses[bus].q_range.width() == 0.0,
-            Self::Output(_) | Self::Participation(_) | Self::Cap(_) | Self::Position(_) => false,
-        }
-    }
-}
-
-/// The index: every decision of a grid, in a fixed order that outages do not change.
-#[derive(Clone, Debug)]
-pub struct Decisions(Vec<Decision>);
-
-impl Decisions {
-    pub fn new(network: &Network) -> Self {
-        let units = 0..network.generators.len();
-        let stations = (0..network.buses.len()).filter(|&bus| !network.buses[bus].generators.is_empty());
-        let mut all = Vec::new();
-        all.extend(units.clone().map(Decision::Output));
-        all.extend(stations.map(Decision::Regulation));
-        all.extend(units.map(Decision::Participation));
-        Self(all)
-    }
-
-    /// With so many caps and positions.
-    pub fn with_controls(mut self, caps: usize, positions: usize) -> Self {
-        self.0.extend((0..caps).map(Decision::Cap));
-        self.0.extend((0..positions).map(Decision::Position));
-        self
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = Decision> {
-        self.0.iter().copied()
-    }
-}
 
 /// A value for each decision, in per unit.
 ///
@@ -69,6 +18,8 @@ pub struct SetPoints {
     pub caps: Vec<Cap>,
     /// `None` where no tap, shunt or DC line may move.
     pub positioned: Option<Arc<Positioned>>,
+    /// In the order of their outages.
+    pub actions: Vec<Action>,
 }
 
 impl SetPoints {
@@ -103,6 +54,46 @@ impl SetPoints {
         }
     }
 
+    /// The one that is in force in a [state](crate::state).
+    pub fn action(&self, state: usize) -> Option<&Action> {
+        in_force(&self.actions, state)
+    }
+
+    /// What an outage's action adds to a decision.
+    pub fn change(&self, outage: usize, decision: Decision) -> f64 {
+        self.action(outage).and_then(|action| action.change(decision)).unwrap_or(0.0)
+    }
+
+    /// The decision from whose value a move of this one counts.
+    pub fn origin_of_move(&self, decision: Decision) -> Decision {
+        if let Decision::Cap(plant) = decision { Decision::Output(self.caps[plant].unit) } else { decision }
+    }
+
+    pub fn after(&self, action: &Action) -> Self {
+        let mut dispatch = self.dispatch.clone();
+        let mut caps = self.caps.clone();
+        action.apply(&mut dispatch, &mut caps);
+        let positioned = action.positioned.as_ref().or(self.positioned.as_ref()).cloned();
+        Self { dispatch, caps, positioned, actions: Vec::new() }
+    }
+
+    /// The action of these moves. `positioner` makes the grid at given positions.
+    pub fn new_action(
+        &self,
+        outage: usize,
+        moves: Vec<(Decision, f64)>,
+        positioner: impl FnOnce(&[f64]) -> Option<Positioned>,
+    ) -> Action {
+        let mut positions = self.positions().to_vec();
+        for &(decision, change) in &moves {
+            if let Decision::Position(lever) = decision {
+                positions[lever] += change;
+            }
+        }
+        let positioned = (positions != self.positions()).then(|| positioner(&positions)).flatten().map(Arc::new);
+        Action { outage, moves, positioned }
+    }
+
     pub fn into_dispatch(self) -> Dispatch {
         self.dispatch
     }
@@ -110,7 +101,7 @@ impl SetPoints {
 
 impl From<Dispatch> for SetPoints {
     fn from(dispatch: Dispatch) -> Self {
-        Self { dispatch, caps: Vec::new(), positioned: None }
+        Self { dispatch, caps: Vec::new(), positioned: None, actions: Vec::new() }
     }
 }
 
@@ -125,44 +116,5 @@ impl Deref for SetPoints {
 impl DerefMut for SetPoints {
     fn deref_mut(&mut self) -> &mut Dispatch {
         &mut self.dispatch
-    }
-}
-
-/// A linear function of the set points: a slope for each decision, in the order of the index.
-#[derive(Clone, Debug)]
-pub struct Slopes(Vec<f64>);
-
-impl Slopes {
-    pub fn new(decisions: &Decisions, slope_by: impl Fn(Decision) -> f64) -> Self {
-        Self(decisions.iter().map(slope_by).collect())
-    }
-
-    pub fn zero(decisions: &Decisions) -> Self {
-        Self::new(decisions, |_| 0.0)
-    }
-
-    pub fn iter(&self, decisions: &Decisions) -> impl Iterator<Item = (Decision, f64)> {
-        decisions.iter().zip(self.0.iter().copied())
-    }
-
-    /// Adds `weight` times `other`.
-    pub fn add(&mut self, weight: f64, other: &Self) {
-        for (sum, term) in self.0.iter_mut().zip(&other.0) {
-            *sum += weight * term;
-        }
-    }
-
-    pub fn add_to(&mut self, decisions: &Decisions, decision: Decision, slope: f64) {
-        if let Ok(at) = decisions.0.binary_search(&decision) {
-            self.0[at] += slope;
-        }
-    }
-
-    pub fn clear_where(&mut self, decisions: &Decisions, is_cleared: impl Fn(Decision) -> bool) {
-        for (decision, slope) in decisions.iter().zip(&mut self.0) {
-            if is_cleared(decision) {
-                *slope = 0.0;
-            }
-        }
     }
 }

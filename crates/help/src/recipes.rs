@@ -121,7 +121,7 @@ pub const RECIPES: &[Recipe] = &[
 
 /// Settings that one recipe alone takes.
 pub(crate) const RESERVED: [(&str, &[&str]); 3] = [
-    ("check", &["dispatch"]),
+    ("check", &["dispatch", "actions"]),
     ("frontier", &["risks"]),
     (
         "series",

@@ -4,6 +4,7 @@ pub mod case;
 pub mod companions;
 pub mod conditions;
 pub mod controls;
+pub mod corrective;
 pub mod correlation;
 mod cost_sheet;
 mod curtailment;

@@ -35,6 +35,9 @@ fn named(equipment: &Equipment, study: &Study, notes: &mut Vec<String>) -> Resul
     {
         notes.push("emergency_rating and emergency_voltage play no part without outages=".into());
     }
+    if !study.has_outages() && study.security.corrective.is_some() {
+        notes.push("corrective plays no part without outages=".into());
+    }
     Ok(outages)
 }
 
@@ -46,8 +49,17 @@ pub fn list(grid: &Grid, study: &Study, notes: &mut Vec<String>) -> Result<Outag
     }
     check_modelled(&events, study)?;
     let limits = grid.limits();
-    let emergency: Vec<_> = limits.iter().map(|limit| emergency_bound(grid, limit, study)).collect();
+    let mut emergency: Vec<_> = limits.iter().map(|limit| emergency_bound(grid, limit, study)).collect();
+    let short_term: Vec<_> = limits.iter().map(|limit| short_term_bound(grid, limit, study)).collect();
     notes.extend(odd_ratings(equipment, study));
+    let mut is_lowered = false;
+    for (at, _) in limits.iter().enumerate().filter(|(_, limit)| matches!(limit.quantity, Quantity::Flow(..))) {
+        is_lowered |= short_term[at] < emergency[at];
+        emergency[at] = emergency[at].min(short_term[at]);
+    }
+    if is_lowered {
+        notes.push("where short_term_rating is below emergency_rating, it holds at all times after an outage".into());
+    }
 
     let of_plant = |unit: usize| {
         let plant = equipment.plants.iter().find(|plant| plant.unit == unit)?;
@@ -77,7 +89,8 @@ pub fn list(grid: &Grid, study: &Study, notes: &mut Vec<String>) -> Result<Outag
             listed(dropping)
         ));
     }
-    Ok(OutageList::new(equipment, network, rows, emergency))
+    let short_term = if study.allows_actions() { short_term } else { Vec::new() };
+    Ok(OutageList { short_term, ..OutageList::new(equipment, network, rows, emergency) })
 }
 
 fn check_modelled(events: &[Event], study: &Study) -> Result<()> {
@@ -113,16 +126,27 @@ fn check_limits(row: &OutageRow, after: &Contingency) -> Result<()> {
 fn emergency_bound(grid: &Grid, limit: &Limit, study: &Study) -> f64 {
     match limit.quantity {
         Quantity::Voltage(_) => limit.bound + limit.side.sign() * study.emergency_voltage(),
-        Quantity::Flow(line, _) => {
-            let row = &grid.equipment.branches[grid.network.branches[line].row - 1].row;
-            let factor = match rating(study) {
-                EmergencyRating::Factor(factor) => factor,
-                EmergencyRating::Column(column) => given_rating(row, column).map_or(1.0, |mva| mva / row.rate_a_mva),
-            };
-            limit.bound * factor
-        }
+        Quantity::Flow(line, _) => limit.bound * factor(grid, line, rating(study)),
         Quantity::Angle(_) | Quantity::Active(_) => limit.side.sign() * f64::INFINITY,
         Quantity::Reactive(_) | Quantity::Slack => limit.bound,
+    }
+}
+
+/// Between an outage and its action.
+fn short_term_bound(grid: &Grid, limit: &Limit, study: &Study) -> f64 {
+    match (limit.quantity, study.short_term_rating()) {
+        (Quantity::Flow(line, _), Some(rating)) => limit.bound * factor(grid, line, rating),
+        (Quantity::Reactive(_) | Quantity::Slack, _) => limit.bound,
+        _ => limit.side.sign() * f64::INFINITY,
+    }
+}
+
+/// On a branch's normal rating.
+fn factor(grid: &Grid, line: usize, rating: EmergencyRating) -> f64 {
+    let row = &grid.equipment.branches[grid.network.branches[line].row - 1].row;
+    match rating {
+        EmergencyRating::Factor(factor) => factor,
+        EmergencyRating::Column(column) => given_rating(row, column).map_or(1.0, |mva| mva / row.rate_a_mva),
     }
 }
 

@@ -3,9 +3,9 @@
 pub mod positions;
 mod slacks;
 
-use crate::case;
 use crate::participation::{COLUMN, summing_to_one};
 use crate::unit_sheet::UnitSheet;
+use crate::{case, corrective};
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cases::RemoteControl;
 use ddsopf_cases::internal::Unchecked;
@@ -102,9 +102,10 @@ pub fn read(path: &Path, study: &Study, grid: &Grid, notes: &mut Vec<String>) ->
     Ok(set_points)
 }
 
-/// Balances the set points, and writes them into `folder` as `sopf` would write its own.
+/// Balances the set points, and writes them with the study's actions into `folder` as `sopf` would write its own.
 pub fn write(
     given: &SetPoints,
+    study: &Study,
     grid: &Grid,
     folder: &Path,
     provenance: &Provenance,
@@ -132,6 +133,9 @@ pub fn write(
         set_points.v.clone_from(&voltages.magnitude);
     }
 
+    if let Some(path) = &study.security.actions {
+        set_points.actions = corrective::read_actions(path, grid, &set_points)?;
+    }
     std::fs::create_dir(folder).writing(folder)?;
     let target = folder.join(Run::DISPATCH);
     dispatch::write(&target, provenance, grid, &set_points, &vec![[0.0; 2]; set_points.p.len()])?;

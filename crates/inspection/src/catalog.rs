@@ -9,7 +9,7 @@ use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::Presence;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Summary, Test};
-use ddsopf_textio::{Error, Result, nearest};
+use ddsopf_textio::{Error, Result};
 use std::path::{Path, PathBuf};
 
 pub struct Catalog {
@@ -114,7 +114,7 @@ impl Catalog {
 
     /// As [`describe`](Self::describe), with the outage if there is one.
     pub fn describe_after(&self, limit: usize, outage: Option<usize>) -> String {
-        let lost = outage.map(|outage| format!(", without {}", self.grid.outages.rows[outage].name));
+        let lost = outage.map(|outage| format!(", without {}", self.grid.outages.name(outage)));
         self.describe(limit) + &lost.unwrap_or_default()
     }
 
@@ -124,16 +124,7 @@ impl Catalog {
 
     /// An outage by its number or its name.
     pub fn find_outage(&self, asked: &str) -> Result<usize> {
-        let names: Vec<_> = self.grid.outages.rows.iter().map(|row| row.name.as_str()).collect();
-        let by_name = || names.iter().position(|name| name.eq_ignore_ascii_case(asked.trim()));
-        asked.parse().ok().filter(|&outage| outage < names.len()).or_else(by_name).ok_or_else(|| {
-            Error::input(match nearest(asked, &names) {
-                Some(near) => format!(
-                    "there is no outage `{asked}`. Give a number below {}, or a name; the nearest is `{near}`",
-                    names.len()
-                ),
-                None => "this run has no outages".into(),
-            })
-        })
+        let by_number = self.grid.outages.find(asked.parse().ok(), None);
+        by_number.or_else(|_| self.grid.outages.find(None, Some(asked))).map_err(Error::input)
     }
 }

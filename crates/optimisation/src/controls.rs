@@ -17,8 +17,14 @@ pub fn of_grid<'a>(grid: &Grid, is_plain: bool, positioner: &'a (dyn Fn(&[f64]) 
         plants: grid.curtailable().map(plant).collect(),
         levers: grid.equipment.controls.iter().map(|control| lever_of(grid, control)).collect(),
         stores: grid.equipment.storage.iter().filter_map(|store| grid.generator_at(store.unit + 1)).collect(),
+        reach: reach(grid),
         positioner: Some(positioner),
     }
+}
+
+fn reach(grid: &Grid) -> Vec<f64> {
+    let units = grid.network.generators.iter().filter(|_| grid.outages.allow_actions());
+    units.map(|unit| grid.equipment.units[unit.row - 1].corrective_mw.unwrap_or(0.0) / grid.network.base_mva).collect()
 }
 
 fn plant_of(grid: &Grid, plant: &Curtailable, Cap { unit, source, forecast, .. }: Cap, is_plain: bool) -> Plant {
@@ -46,6 +52,7 @@ fn lever_of(grid: &Grid, control: &Control) -> Lever {
         steps: steps.collect(),
         home: control.nearest(control.before) * per_unit,
         cost: Cost::Polynomial(terms.iter().zip(0..).map(|(term, power)| term / per_unit.powi(power)).collect()),
+        is_quick: control.target.kind.is_quick(),
     }
 }
 

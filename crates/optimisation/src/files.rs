@@ -89,7 +89,12 @@ pub fn read_point(path: &Path, grid: &Grid, provenance: &Provenance) -> Result<P
     let state = rows.filter_map(|(kind, [copy, index], numbers)| {
         Some((Key { kind: Kind::from_name(kind)?, copy, index }, numbers))
     });
-    Ok(Point { dispatch: dispatch::read(path, grid)?.into_dispatch(), voltages, multipliers, state: state.collect() })
+    Ok(Point {
+        dispatch: dispatch::read_without_actions(path, grid)?.into_dispatch(),
+        voltages,
+        multipliers,
+        state: state.collect(),
+    })
 }
 
 /// A folder for the solvers' logs, one for each program.

@@ -21,6 +21,7 @@ pub(crate) fn under_rule(of_period: &Study, rule: Rule) -> Study {
         Rule::Plain => {
             let mut plain = without_uncertainty(of_period);
             plain.security.outages = OutageChoice::None;
+            plain.security.corrective = None;
             plain
         }
     }

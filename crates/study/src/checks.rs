@@ -1,6 +1,6 @@
 //! Refuses settings that are out of range, or that do not go together.
 
-use crate::choices::{Component, DistributionName, EmergencyRating, MeasureName, ReservePrice, Weights};
+use crate::choices::{Component, Corrective, DistributionName, EmergencyRating, MeasureName, ReservePrice, Weights};
 use crate::groups::Study;
 use crate::settings::MAX_SAMPLES;
 use crate::uncertain::{Group, Law, Plant};
@@ -89,8 +89,15 @@ impl Study {
         ] {
             require(key, value, (0.0..=1.0).contains(&value), "from 0 to 1");
         }
-        if let Some(EmergencyRating::Factor(factor)) = self.security.emergency_rating {
-            require("emergency_rating", factor, (0.5..=20.0).contains(&factor), "from 0.5 to 20 (1.2 is 120%)");
+        for (key, rating) in
+            [("emergency_rating", self.security.emergency_rating), ("short_term_rating", self.short_term_rating())]
+        {
+            if let Some(EmergencyRating::Factor(factor)) = rating {
+                require(key, factor, (0.5..=20.0).contains(&factor), "from 0.5 to 20 (1.2 is 120%)");
+            }
+        }
+        if let Some(Corrective::Share(share)) = self.security.corrective {
+            require("corrective", share, (0.0..=1.0).contains(&share), "from 0 to 1 times Pmax (0.1 is 10%)");
         }
         let wider = self.emergency_voltage();
         require("emergency_voltage", wider, (0.0..=0.5).contains(&wider), "from 0 to 0.5 p.u.");

@@ -49,6 +49,7 @@ choices! {
     Solver { Auto, Barrier, Ipopt }
     Keep { All, Violated }
     RampRule { Case, None }
+    Unlimited { None }
     MeasureName { Joint, Each, Weighted, ExpectedMax, Cvar }
 }
 
@@ -167,6 +168,21 @@ pub enum Ramp {
     Rule(RampRule),
     Share(f64),
     File(PathBuf),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a share of Pmax, a CSV file, `case` or `none`")]
+pub enum Corrective {
+    Rule(RampRule),
+    Share(f64),
+    File(PathBuf),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected `a`, `b`, `c`, a factor on RATE_A, or `none`")]
+pub enum ShortTermRating {
+    Unlimited(Unlimited),
+    Rating(EmergencyRating),
 }
 
 /// What a broken limit of each kind counts for in `measure=weighted`.

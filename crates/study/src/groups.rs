@@ -126,6 +126,11 @@ settings! {
         emergency_voltage: Option<f64>,
         /// Whether to go on without the outages that cannot be modelled, and count them as not covered.
         skip_unmodelled: Option<bool>,
+        /// How far a unit may move after an outage.
+        corrective: Option<Corrective>,
+        short_term_rating: Option<ShortTermRating>,
+        /// Actions to check, in place of finding any.
+        actions: Option<PathBuf>,
     }
 
     /// How each scenario OPF is solved.

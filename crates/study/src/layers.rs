@@ -7,8 +7,20 @@ use std::path::Path;
 use toml::{Table, Value};
 
 /// Keys whose values are text even when they look like numbers.
-const TEXT_KEYS: &[&str] =
-    &["case", "history", "out", "cache", "costs", "dispatch", "timezone", "forecast", "from", "to", "conditions"];
+const TEXT_KEYS: &[&str] = &[
+    "case",
+    "history",
+    "out",
+    "cache",
+    "costs",
+    "dispatch",
+    "timezone",
+    "forecast",
+    "from",
+    "to",
+    "conditions",
+    "actions",
+];
 const LIST_KEYS: &[&str] = &["except", "risks", "shape"];
 /// Keys whose values are shares, and so may be given in percent.
 const SHARE_KEYS: &[&str] = &[
@@ -25,6 +37,8 @@ const SHARE_KEYS: &[&str] = &[
     "correlation",
     "plant_correlation",
     "emergency_rating",
+    "short_term_rating",
+    "corrective",
     "ramp",
     "margin",
 ];
@@ -41,9 +55,10 @@ const PATH_KEYS: &[&str] = &[
     "correlation",
     "conditions",
     "start",
+    "actions",
 ];
 /// Keys that name a file if there is one of that name, and a choice otherwise.
-const MAYBE_PATH_KEYS: &[&str] = &["case", "participation", "outages", "ramp"];
+const MAYBE_PATH_KEYS: &[&str] = &["case", "participation", "outages", "ramp", "corrective"];
 
 /// The settings that the user gave, lowest precedence first.
 pub struct Layers(Vec<Table>);

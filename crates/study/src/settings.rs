@@ -67,6 +67,16 @@ impl Study {
         self.security.outages != OutageChoice::None
     }
 
+    /// Whether operators may act after an outage.
+    pub fn allows_actions(&self) -> bool {
+        let is_corrective = !matches!(self.security.corrective, None | Some(Corrective::Rule(RampRule::None)));
+        self.has_outages() && (is_corrective || self.security.actions.is_some())
+    }
+
+    pub fn short_term_rating(&self) -> Option<EmergencyRating> {
+        if let Some(ShortTermRating::Rating(rating)) = self.security.short_term_rating { Some(rating) } else { None }
+    }
+
     pub fn emergency_voltage(&self) -> f64 {
         self.security.emergency_voltage.unwrap_or(0.05)
     }
@@ -115,6 +125,10 @@ impl Study {
         if let OutageChoice::File(path) = &mut self.security.outages {
             files.push(("outages".into(), path));
         }
+        if let Some(Corrective::File(path)) = &mut self.security.corrective {
+            files.push(("corrective".into(), path));
+        }
+        files.extend(self.security.actions.iter_mut().map(|path| ("actions".into(), path)));
         if let Some(ReservePrice::File(path)) = &mut self.operation.reserve_price {
             files.push(("reserve_price".into(), path));
         }

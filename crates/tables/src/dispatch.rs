@@ -2,7 +2,7 @@
 
 use crate::files::Presence;
 use crate::grid::Grid;
-use crate::{Frame, Provenance, Table, TableFile, controls, write_table};
+use crate::{Frame, Provenance, Table, TableFile, actions, controls, write_table};
 use ddsopf_grid::{Cap, Dispatch, Network, SetPoints, Voltages};
 use ddsopf_textio::text::significant;
 use ddsopf_textio::{Problems, Result};
@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 /// What ends the name of each companion: `dispatch.parquet` has `dispatch.buses.parquet`, and so on.
 pub const BUSES: &str = "buses.parquet";
 pub const CONTROLS: &str = "controls.parquet";
+pub const ACTIONS: &str = "actions.parquet";
 pub const MARGINS: &str = "margins.parquet";
 pub const STATE: &str = "state.parquet";
 pub const UNSECURED: &str = "unsecured.parquet";
@@ -20,7 +21,7 @@ pub const SOLVE: &str = "json";
 pub const LOG: &str = "log";
 pub const CAP: &str = "cap_mw";
 /// The tables beside a dispatch that say how it runs.
-pub const OF_OPERATION: [&str; 3] = [BUSES, CONTROLS, UNSECURED];
+pub const OF_OPERATION: [&str; 4] = [BUSES, CONTROLS, ACTIONS, UNSECURED];
 
 /// An output may pass its cap, and an inverter its rating, by this share of the plant's capacity.
 const ROUNDING: f64 = 1e-6;
@@ -29,7 +30,7 @@ pub fn companion(dispatch: &Path, ending: &str) -> PathBuf {
     dispatch.with_extension(ending)
 }
 
-/// Writes a dispatch, with its positions beside it. `reserves` holds each generator's room down and up, in p.u.
+/// Writes a dispatch, with its positions and its actions beside it. `reserves` holds each generator's room down and up, in p.u.
 pub fn write(
     path: &Path,
     provenance: &Provenance,
@@ -39,6 +40,9 @@ pub fn write(
 ) -> Result<()> {
     if !grid.equipment.controls.is_empty() {
         write_table(&companion(path, CONTROLS), provenance, controls::frame(grid, &grid.positions(set_points)))?;
+    }
+    if grid.outages.allow_actions() {
+        write_table(&companion(path, ACTIONS), provenance, actions::frame(grid, set_points))?;
     }
     let mut caps_mw = vec![None; set_points.p.len()];
     set_points
@@ -95,8 +99,18 @@ pub fn set_points(table: &Table) -> Result<Vec<SetPoint>> {
     Ok((0..table.rows()).map(point).collect())
 }
 
-/// With its caps and its positions.
+/// With its caps, its positions and its actions.
 pub fn read(path: &Path, grid: &Grid) -> Result<SetPoints> {
+    let mut set_points = read_without_actions(path, grid)?;
+    let beside = companion(path, ACTIONS);
+    if grid.outages.allow_actions() && beside.is_there() {
+        let orders = actions::orders(&TableFile::load(&beside)?, grid)?;
+        set_points.actions = actions::assemble(&beside, grid, &set_points, &orders)?;
+    }
+    Ok(set_points)
+}
+
+pub fn read_without_actions(path: &Path, grid: &Grid) -> Result<SetPoints> {
     let points = set_points(&TableFile::load(path)?)?;
     let has_positions = !grid.equipment.controls.is_empty();
     let positions = if has_positions { controls::read(&companion(path, CONTROLS), grid)? } else { Vec::new() };
@@ -260,7 +274,7 @@ pub fn dearest(mut rows: Vec<MarginRow>, cost: f64) -> Vec<MarginRow> {
 pub fn margin_frame(grid: &Grid, rows: &[MarginRow]) -> Frame {
     let (network, limits) = (&grid.network, grid.limits());
     let each = || rows.iter().map(|row| (row, &limits[row.limit], network.unit(limits[row.limit].quantity)));
-    Frame::new()
+    let frame = Frame::new()
         .indices("limit", rows.iter().map(|row| row.limit))
         .texts("name", each().map(|(_, limit, _)| grid.limit_name(limit)))
         .texts("unit", each().map(|(_, _, unit)| unit.0))
@@ -273,15 +287,15 @@ pub fn margin_frame(grid: &Grid, rows: &[MarginRow]) -> Frame {
         .floats("excess", each().map(|(row, _, unit)| (row.nominal_excess + row.margin) * unit.1))
         .floats("multiplier", each().map(|(row, _, unit)| row.multiplier / unit.1))
         .optional_floats("cost", rows.iter().map(MarginRow::cost))
-        .optional_ints("scenario", rows.iter().map(|row| row.scenario))
-        .optional_indices("outage", rows.iter().map(|row| row.outage))
+        .optional_ints("scenario", rows.iter().map(|row| row.scenario));
+    grid.outages.with_states(frame, rows.iter().map(|row| row.outage))
 }
 
 pub fn read_margins(path: &Path, grid: &Grid) -> Result<Vec<MarginRow>> {
     let network = &grid.network;
     let (table, limits) = (TableFile::load(path)?, grid.limits());
     let (margin, excess, multiplier) = (table.floats("margin")?, table.floats("excess")?, table.floats("multiplier")?);
-    let outages = table.optional_indices("outage", grid.outages.rows.len())?;
+    let outages = grid.outages.states_in(&table)?;
     let rows = table.indices("limit", limits.len())?.into_iter().zip(table.optional_ints("scenario")?).enumerate();
     let row = |(at, (limit, scenario)): (usize, (usize, _))| {
         let unit = network.unit(limits[limit].quantity).1;

@@ -4,7 +4,7 @@ use crate::equipment::elements::LAYOUTS;
 use crate::equipment::labels::with_labels;
 use crate::equipment::rows;
 use crate::files::Presence;
-use crate::outages::{EMERGENCY_BOUND, OutageList, Pair};
+use crate::outages::{OutageList, Pair};
 use crate::{Frame, Provenance, TableFile, write_table};
 use ddsopf_acflow::{Outages, PowerFlow};
 use ddsopf_equipment::{Bus, Device, Equipment};
@@ -61,13 +61,13 @@ impl Grid {
     /// `flow` is the grid's own.
     pub fn outage_flows<'a>(&'a self, flow: &'a PowerFlow<'a>) -> Outages<'a> {
         Outages::new(flow, &self.outages.in_network, &self.outages.emergency)
+            .with_short_term_bounds(&self.outages.short_term)
             .with_switching(self.switching.after_outage)
     }
 
     /// "V min at bus 6", or "V min at bus 6 after the loss of branch 10 (6-10)".
     pub fn describe(&self, limits: &[Limit], Pair { limit, outage }: Pair) -> String {
-        let after =
-            outage.map_or(String::new(), |outage| format!(" after the loss of {}", self.outages.rows[outage].name));
+        let after = outage.map_or(String::new(), |outage| format!(" after the loss of {}", self.outages.name(outage)));
         self.limit_name(&limits[limit]) + &after
     }
 
@@ -201,8 +201,6 @@ impl Grid {
 
     fn limit_frame(&self) -> Frame {
         let (network, limits) = (&self.network, self.limits());
-        let emergency =
-            limits.iter().zip(&self.outages.emergency).map(|(limit, bound)| bound * network.unit(limit.quantity).1);
         let frame = Frame::new()
             .indices("limit", 0..limits.len())
             .texts("kind", limits.iter().map(|limit| limit.kind()))
@@ -211,6 +209,6 @@ impl Grid {
             .texts("unit", limits.iter().map(|limit| network.unit(limit.quantity).0))
             .floats("bound", limits.iter().map(|limit| limit.bound * network.unit(limit.quantity).1))
             .floats("scale", limits.iter().map(|limit| limit.scale * network.unit(limit.quantity).1));
-        if self.outages.is_empty() { frame } else { frame.floats(EMERGENCY_BOUND, emergency) }
+        self.outages.with_bounds(frame, network, &limits)
     }
 }

@@ -1,5 +1,6 @@
 //! A run's files: the folder's layout, each table's schema, the records, and how all are written.
 
+pub mod actions;
 pub mod conditions;
 pub mod controls;
 pub mod dispatch;

@@ -9,16 +9,19 @@ pub use row::OutageRow;
 
 use crate::{Frame, Table};
 use ddsopf_equipment::Equipment;
-use ddsopf_grid::{Limit, Network, Outage, Quantity};
-use ddsopf_textio::Result;
+use ddsopf_grid::{Limit, Network, Outage, Quantity, state};
+use ddsopf_textio::{Result, nearest};
 
 pub const FILE: &str = "outages.parquet";
-pub(crate) const EMERGENCY_BOUND: &str = "emergency_bound";
+const EMERGENCY_BOUND: &str = "emergency_bound";
+const SHORT_TERM_BOUND: &str = "short_term_bound";
+pub const BEFORE_ACTION: &str = "before_action";
 
 /// A limit, in the intact grid or after an outage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Pair {
     pub limit: usize,
+    /// Or its [`state`] before an action.
     pub outage: Option<usize>,
 }
 
@@ -29,11 +32,13 @@ pub struct OutageList {
     pub in_network: Vec<Outage>,
     /// For each limit, in p.u.
     pub emergency: Vec<f64>,
+    /// The same between an outage and its action. It is empty for a study that allows none.
+    pub short_term: Vec<f64>,
 }
 
 impl OutageList {
     pub fn new(equipment: &Equipment, network: &Network, rows: Vec<OutageRow>, emergency: Vec<f64>) -> Self {
-        Self { in_network: Self::on_network(equipment, network, &rows), rows, emergency }
+        Self { in_network: Self::on_network(equipment, network, &rows), rows, emergency, short_term: Vec::new() }
     }
 
     pub(crate) fn on_network(equipment: &Equipment, network: &Network, rows: &[OutageRow]) -> Vec<Outage> {
@@ -48,6 +53,48 @@ impl OutageList {
         self.rows.is_empty()
     }
 
+    pub fn allow_actions(&self) -> bool {
+        !self.short_term.is_empty()
+    }
+
+    /// The name of a [`state`]'s outage, which says so if its action is still to come.
+    pub fn name(&self, state: usize) -> String {
+        let name = &self.rows[state::outage_of(state)].name;
+        if state::is_before_action(state) { format!("{name}, before its action") } else { name.clone() }
+    }
+
+    /// An outage by its name if that is given, and else by its number.
+    pub fn find(&self, number: Option<i64>, name: Option<&str>) -> std::result::Result<usize, String> {
+        let numbered = number.and_then(|number| usize::try_from(number).ok()).filter(|&at| at < self.rows.len());
+        let is_named = |&at: &usize| name.is_none_or(|name| self.rows[at].name.eq_ignore_ascii_case(name.trim()));
+        let by_name = || name.and((0..self.rows.len()).find(is_named));
+        numbered.filter(is_named).or_else(by_name).ok_or_else(|| {
+            let asked = name.map_or_else(|| number.unwrap_or_default().to_string(), String::from);
+            let names: Vec<_> = self.rows.iter().map(|row| row.name.as_str()).collect();
+            nearest(&asked, &names).map_or("this run has no outages".into(), |near| {
+                let count = names.len();
+                format!("there is no outage `{asked}`. Give a number below {count}, or a name; the nearest is `{near}`")
+            })
+        })
+    }
+
+    /// Adds the column `outage`, and where there may be actions, whether each of these states is the one before it.
+    pub fn with_states(&self, frame: Frame, states: impl Iterator<Item = Option<usize>> + Clone) -> Frame {
+        let frame = frame.optional_indices("outage", states.clone().map(|own| own.map(state::outage_of)));
+        let are_before = states.map(|own| own.is_some_and(state::is_before_action));
+        if self.allow_actions() { frame.bools(BEFORE_ACTION, are_before) } else { frame }
+    }
+
+    /// What [`with_states`](Self::with_states) wrote.
+    pub fn states_in(&self, table: &Table) -> Result<Vec<Option<usize>>> {
+        let mut states = table.optional_indices("outage", self.rows.len())?;
+        if self.allow_actions() {
+            let marked = states.iter_mut().zip(table.bools(BEFORE_ACTION)?).filter(|&(_, is_before)| is_before);
+            marked.for_each(|(own, _)| *own = own.map(state::before_action));
+        }
+        Ok(states)
+    }
+
     /// Those that are to be secured.
     pub fn studied(&self) -> Vec<usize> {
         (0..self.rows.len()).filter(|&outage| !self.rows[outage].splits && !self.rows[outage].is_unmodelled()).collect()
@@ -59,11 +106,20 @@ impl OutageList {
     }
 
     /// The bound of a voltage or a flow after an outage, in p.u. Lost circuits take their part of a rating with them.
-    pub fn bound_after(&self, outage: usize, limit: usize, quantity: Quantity) -> f64 {
+    pub fn bound_after(&self, state: usize, limit: usize, quantity: Quantity) -> f64 {
+        let bound = if state::is_before_action(state) { self.short_term[limit] } else { self.emergency[limit] };
         match quantity {
-            Quantity::Flow(line, _) => self.emergency[limit] * self.in_network[outage].changes().share_left(line),
-            _ => self.emergency[limit],
+            Quantity::Flow(line, _) => bound * self.in_network[state::outage_of(state)].changes().share_left(line),
+            _ => bound,
         }
+    }
+
+    /// Adds the bounds after an outage to the table of these limits.
+    pub(crate) fn with_bounds(&self, frame: Frame, network: &Network, limits: &[Limit]) -> Frame {
+        let columns = [(EMERGENCY_BOUND, &self.emergency), (SHORT_TERM_BOUND, &self.short_term)];
+        columns.into_iter().filter(|(_, bounds)| !bounds.is_empty()).fold(frame, |frame, (name, bounds)| {
+            frame.floats(name, limits.iter().zip(bounds).map(|(limit, bound)| bound * network.unit(limit.quantity).1))
+        })
     }
 
     /// The columns that name each outage.
@@ -82,12 +138,15 @@ impl OutageList {
         network: &Network,
         intact: &[Limit],
     ) -> Result<Self> {
-        let bounds = limits.floats(EMERGENCY_BOUND)?;
-        if bounds.len() != intact.len() {
+        if limits.rows() != intact.len() {
             return Err(limits.complain(EMERGENCY_BOUND, "does not have a row for each limit"));
         }
-        let emergency =
-            bounds.iter().zip(intact).map(|(bound, limit)| bound / network.unit(limit.quantity).1).collect();
-        Ok(Self::new(equipment, network, columns::read(outages, equipment, network.sources.len())?, emergency))
+        let bounds = |name: &str| -> Result<Vec<f64>> {
+            let each = limits.floats(name)?.into_iter().zip(intact);
+            Ok(each.map(|(bound, limit)| bound / network.unit(limit.quantity).1).collect())
+        };
+        let short_term = if limits.has(SHORT_TERM_BOUND) { bounds(SHORT_TERM_BOUND)? } else { Vec::new() };
+        let rows = columns::read(outages, equipment, network.sources.len())?;
+        Ok(Self { short_term, ..Self::new(equipment, network, rows, bounds(EMERGENCY_BOUND)?) })
     }
 }

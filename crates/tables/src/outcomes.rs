@@ -2,9 +2,9 @@
 
 use crate::files::Presence;
 use crate::grid::Grid;
-use crate::outages::Pair;
-use crate::{Frame, Provenance, Run, TableFile, TableWriter};
-use ddsopf_grid::{Limit, Network};
+use crate::outages::{BEFORE_ACTION, Pair};
+use crate::{Frame, Provenance, Run, Table, TableFile, TableWriter};
+use ddsopf_grid::{Limit, state};
 use ddsopf_textio::{Error, Result};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 const ROWS_PER_GROUP: usize = 1 << 16;
 const CURTAILED: &str = "curtailed_mw";
 const DIVERGED_OUTAGES: &str = "diverged_outages";
+const DIVERGED_BEFORE_ACTION: &str = "diverged_before_action";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct OutcomeRow {
@@ -57,7 +58,7 @@ impl Breach {
 pub struct Faults {
     /// Each with its relative excess.
     pub broken: Vec<(Pair, f64)>,
-    /// The outages after which it has no power flow.
+    /// The [states](state) in which it has no power flow.
     pub diverged: Vec<usize>,
 }
 
@@ -73,7 +74,7 @@ impl Faults {
 
 /// Writes both tables, in row groups whose size depends on nothing but the rows.
 pub struct OutcomeWriter<'a> {
-    network: &'a Network,
+    grid: &'a Grid,
     limits: &'a [Limit],
     /// Each with the outages after which it has no power flow.
     outcomes: (TableWriter, Vec<(OutcomeRow, Vec<usize>)>),
@@ -82,11 +83,11 @@ pub struct OutcomeWriter<'a> {
 }
 
 impl<'a> OutcomeWriter<'a> {
-    pub fn create(folder: &Path, provenance: &Provenance, network: &'a Network, limits: &'a [Limit]) -> Result<Self> {
-        let outcomes = TableWriter::create(&folder.join(Run::OUTCOMES), provenance, &outcome_frame(&[]))?;
+    pub fn create(folder: &Path, provenance: &Provenance, grid: &'a Grid, limits: &'a [Limit]) -> Result<Self> {
+        let outcomes = TableWriter::create(&folder.join(Run::OUTCOMES), provenance, &outcome_frame(grid, &[]))?;
         let violations =
-            TableWriter::create(&folder.join(Run::VIOLATIONS), provenance, &violation_frame(network, limits, &[]))?;
-        Ok(Self { network, limits, outcomes: (outcomes, Vec::new()), violations: (violations, Vec::new()) })
+            TableWriter::create(&folder.join(Run::VIOLATIONS), provenance, &violation_frame(grid, limits, &[]))?;
+        Ok(Self { grid, limits, outcomes: (outcomes, Vec::new()), violations: (violations, Vec::new()) })
     }
 
     pub fn push(&mut self, outcome: OutcomeRow, broken: &[Breach], diverged_outages: Vec<usize>) {
@@ -117,32 +118,59 @@ impl<'a> OutcomeWriter<'a> {
             rows.drain(..count);
             groups?.into_iter().try_for_each(|group| writer.append(group))
         }
-        let (network, limits) = (self.network, self.limits);
-        drain(&mut self.outcomes, due, outcome_frame)?;
-        drain(&mut self.violations, due, |rows| violation_frame(network, limits, rows))
+        let (grid, limits) = (self.grid, self.limits);
+        drain(&mut self.outcomes, due, |rows| outcome_frame(grid, rows))?;
+        drain(&mut self.violations, due, |rows| violation_frame(grid, limits, rows))
     }
 }
 
-fn outcome_frame(rows: &[(OutcomeRow, Vec<usize>)]) -> Frame {
+/// Adds the outages after which each sample has no power flow.
+fn with_diverged(frame: Frame, rows: &[(OutcomeRow, Vec<usize>)], allows_actions: bool) -> Frame {
+    let add = |frame: Frame, name: &str, is_before: bool| {
+        let of_row = |(_, states): &(OutcomeRow, Vec<usize>)| {
+            let own = states.iter().copied().filter(|&own| state::is_before_action(own) == is_before);
+            Vec::from_iter(own.map(state::outage_of))
+        };
+        frame.int_lists(name, Vec::from_iter(rows.iter().map(of_row)).iter().map(Vec::as_slice))
+    };
+    let frame = add(frame, DIVERGED_OUTAGES, false);
+    if allows_actions { add(frame, DIVERGED_BEFORE_ACTION, true) } else { frame }
+}
+
+/// What that wrote, as states.
+fn diverged_in(table: &Table, outages: usize) -> Result<Vec<Vec<usize>>> {
+    let mut diverged = match table.has(DIVERGED_OUTAGES) {
+        true => table.index_lists(DIVERGED_OUTAGES, outages)?,
+        false => vec![Vec::new(); table.rows()],
+    };
+    if table.has(DIVERGED_BEFORE_ACTION) {
+        for (all, before) in diverged.iter_mut().zip(table.index_lists(DIVERGED_BEFORE_ACTION, outages)?) {
+            all.extend(before.into_iter().map(state::before_action));
+        }
+    }
+    Ok(diverged)
+}
+
+fn outcome_frame(grid: &Grid, rows: &[(OutcomeRow, Vec<usize>)]) -> Frame {
     let each = || rows.iter().map(|(row, _)| row);
-    Frame::new()
+    let frame = Frame::new()
         .ints("scenario", each().map(|row| row.scenario))
         .bools("converged", each().map(|row| row.converged))
         .bools("violated", each().map(|row| row.violated))
         .floats("max_relative", each().map(|row| row.max_relative))
         .indices("count", each().map(|row| row.count))
         .floats("total_mw", each().map(|row| row.total_mw))
-        .optional_floats("slack_mw", each().map(|row| row.slack_mw))
-        .int_lists(DIVERGED_OUTAGES, rows.iter().map(|(_, outages)| &outages[..]))
-        .floats(CURTAILED, each().map(|row| row.curtailed_mw))
+        .optional_floats("slack_mw", each().map(|row| row.slack_mw));
+    with_diverged(frame, rows, grid.outages.allow_actions()).floats(CURTAILED, each().map(|row| row.curtailed_mw))
 }
 
-fn violation_frame(network: &Network, limits: &[Limit], rows: &[(i64, Breach)]) -> Frame {
+fn violation_frame(grid: &Grid, limits: &[Limit], rows: &[(i64, Breach)]) -> Frame {
+    let network = &grid.network;
     let each = || rows.iter().map(|(_, breach)| (breach.limit(limits), breach.value));
     let in_units = |measure: fn(&Limit, f64) -> f64| {
         each().map(move |(limit, value)| measure(&limit, value) * network.unit(limit.quantity).1)
     };
-    Frame::new()
+    let frame = Frame::new()
         .ints("scenario", rows.iter().map(|row| row.0))
         .indices("limit", rows.iter().map(|row| row.1.pair.limit))
         .texts("kind", each().map(|(limit, _)| limit.kind()))
@@ -150,8 +178,8 @@ fn violation_frame(network: &Network, limits: &[Limit], rows: &[(i64, Breach)]) 
         .floats("value", in_units(|_, value| value))
         .floats("bound", in_units(|limit, _| limit.bound))
         .floats("excess", in_units(Limit::excess))
-        .floats("relative", each().map(|(limit, value)| limit.relative(value)))
-        .optional_indices("outage", rows.iter().map(|row| row.1.pair.outage))
+        .floats("relative", each().map(|(limit, value)| limit.relative(value)));
+    grid.outages.with_states(frame, rows.iter().map(|row| row.1.pair.outage))
 }
 
 /// The two tables in a folder, read a piece at a time.
@@ -188,8 +216,9 @@ impl OutcomeFiles {
             .bools("converged_intact", each().map(|row| row.slack_mw.is_some()))
             .bools("violated", each().map(|row| row.violated))
             .optional_floats("max_relative", each().map(|row| row.violated.then_some(row.max_relative)))
-            .indices("count", each().map(|row| row.count))
-            .int_lists(DIVERGED_OUTAGES, rows.iter().map(|(_, outages)| &outages[..]));
+            .indices("count", each().map(|row| row.count));
+        let any_before = rows.iter().flat_map(|(_, states)| states).any(|&own| state::is_before_action(own));
+        let frame = with_diverged(frame, &rows, any_before);
         crate::write_table(&self.folder.join(Run::VERDICTS), &self.outcomes.provenance().unwrap_or_default(), frame)
     }
 
@@ -217,10 +246,7 @@ impl OutcomeFiles {
                     table.bools("converged_intact")?.into_iter().map(|has_flow| has_flow.then_some(f64::NAN)).collect(),
                 ),
             };
-            let diverged = match table.has(DIVERGED_OUTAGES) {
-                true => table.index_lists(DIVERGED_OUTAGES, outages)?,
-                false => vec![Vec::new(); table.rows()],
-            };
+            let diverged = diverged_in(&table, outages)?;
             let curtailed = if table.has(CURTAILED) { table.floats(CURTAILED)? } else { vec![0.0; table.rows()] };
             for (row, diverged) in diverged.into_iter().enumerate() {
                 // Any sign of trouble counts, should the columns disagree.
@@ -254,8 +280,10 @@ impl OutcomeFiles {
     pub fn for_each_with_faults(&self, grid: &Grid, mut visit: impl FnMut(&OutcomeRow, &Faults)) -> Result<()> {
         let mismatch = || Error::in_file(&self.folder, "its outcomes and its violations do not belong together");
         let (limits, outages) = (grid.limits().len(), grid.outages.rows.len());
-        let columns = ["scenario", "limit", "relative", "outage"];
-        let mut tables = self.violations.scan(&columns[..if outages == 0 { 3 } else { 4 }]);
+        let mut columns = vec!["scenario", "limit", "relative"];
+        columns.extend((outages > 0).then_some("outage"));
+        columns.extend(grid.outages.allow_actions().then_some(BEFORE_ACTION));
+        let mut tables = self.violations.scan(&columns);
         let (mut rows, mut faults) = (Vec::new().into_iter(), Faults::default());
         self.scan_outcomes(outages, |outcome, diverged| {
             faults.diverged = diverged;
@@ -266,8 +294,7 @@ impl OutcomeFiles {
                     Some(_) => return Err(mismatch()),
                     None => {
                         let table = tables.next().ok_or_else(mismatch)??;
-                        let pairs =
-                            table.indices("limit", limits)?.into_iter().zip(table.optional_indices("outage", outages)?);
+                        let pairs = table.indices("limit", limits)?.into_iter().zip(grid.outages.states_in(&table)?);
                         let entries =
                             pairs.map(|(limit, outage)| Pair { limit, outage }).zip(table.floats("relative")?);
                         rows = table.ints("scenario")?.into_iter().zip(entries).collect::<Vec<_>>().into_iter();

@@ -422,6 +422,9 @@ pub struct Summary {
     /// Where the study has any.
     #[serde(default)]
     pub outages: Option<OutageCounts>,
+    /// How many outages have an action, where the study allows any.
+    #[serde(default)]
+    pub actions: Option<usize>,
     /// How many of the unsecured ones were not studied, since they cannot be modelled.
     #[serde(default)]
     pub unmodelled_outages: usize,

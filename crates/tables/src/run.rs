@@ -1,6 +1,6 @@
 //! The layout of a run's folder.
 
-use crate::dispatch::{BUSES, CONTROLS, MARGINS, UNSECURED, companion};
+use crate::dispatch::{ACTIONS, BUSES, CONTROLS, MARGINS, UNSECURED, companion};
 use crate::files::{Presence, files_below};
 use crate::grid::Grid;
 use crate::records::Counts;
@@ -126,9 +126,10 @@ impl Run {
             Self::PRICES,
             Self::OUTAGES,
             crate::controls::FILE,
+            crate::actions::FILE,
         ];
         let companions =
-            [BUSES, CONTROLS, MARGINS, UNSECURED].map(|ending| companion(Path::new(Self::DISPATCH), ending));
+            [BUSES, CONTROLS, ACTIONS, MARGINS, UNSECURED].map(|ending| companion(Path::new(Self::DISPATCH), ending));
         fixed.contains(&name) || companions.contains(&PathBuf::from(name)) || Self::iteration_in(name).is_some()
     }
 

@@ -159,6 +159,6 @@ pub fn write_directions(path: &Path, provenance: &Provenance, directions: &[Dire
         .indices("source", rows.iter().map(|row| row.1))
         .texts("component", rows.iter().map(|row| row.2))
         .floats("coefficient", rows.iter().map(|row| row.3))
-        .optional_indices("outage", rows.iter().map(|row| row.0.outage));
+        .optional_indices("outage", rows.iter().map(|row| row.0.outage.map(ddsopf_grid::state::outage_of)));
     write_table(path, provenance, frame)
 }

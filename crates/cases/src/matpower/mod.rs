@@ -8,7 +8,7 @@ mod scanner;
 pub(crate) mod write;
 
 use crate::controls::Transfer;
-use crate::draft::{DcLink, Draft, Parsed, bus_number, cost_of, hourly_ramp};
+use crate::draft::{DcLink, Draft, Parsed, bus_number, cost_of, with_ramps};
 use crate::foreign::READ;
 use crate::notes::{CURVES, Effect, STORAGE, Topic, UNREAD, power_in_words};
 use crate::storage::of_power_models;
@@ -211,7 +211,7 @@ impl<'a> Tables<'a> {
             if row[10] != row[11] && row[7] > 0.0 {
                 self.draft.notes.at(CURVES, bus, at);
             }
-            let ramp = hourly_ramp([row[16], row[17], row[18]]);
+            let ramps = with_ramps([row[16], row[17], row[18]]);
             let row = GeneratorRow {
                 bus,
                 p_mw: row[1],
@@ -226,7 +226,7 @@ impl<'a> Tables<'a> {
                 participation: row[20],
                 ..GeneratorRow::default()
             };
-            self.draft.equipment.units.push(Unit { row, ramp, ..Unit::default() });
+            self.draft.equipment.units.push(Unit { row, ..ramps });
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::page::Page;
 use crate::catalog::Catalog;
 use ddsopf_tables::{Run, TableFile};
 use ddsopf_textio::Result;
-use ddsopf_textio::text::{grouped, percent, significant};
+use ddsopf_textio::text::{counted, grouped, percent, significant};
 
 const SHOWN: usize = 25;
 
@@ -61,5 +61,12 @@ pub(super) fn section(catalog: &Catalog, page: &mut Page) -> Result<()> {
         ],
         rows.iter().take(SHOWN).map(cells),
     );
+    if table.has("action") {
+        let actions = names.iter().zip(table.optional_texts("action")?);
+        let rows: Vec<_> = actions.filter_map(|(name, action)| Some(vec![name.to_string(), action?.into()])).collect();
+        let text = format!("The result counts on {}.", counted(rows.len(), "corrective action"));
+        page.section("Actions", &text);
+        page.table(&["after the loss of", "action"], rows.into_iter());
+    }
     Ok(())
 }

@@ -153,7 +153,7 @@ fn disagreement(
 ) -> Option<String> {
     let Claim { sample, stated: Stated { lacks_intact_flow, faults }, .. } = *claim;
     let has_flow = outage.map_or(!lacks_intact_flow, |outage| !faults.diverged.contains(&outage));
-    let place = outage.map_or(String::new(), |outage| format!(" without {}", catalog.grid.outages.rows[outage].name));
+    let place = outage.map_or(String::new(), |outage| format!(" without {}", catalog.grid.outages.name(outage)));
     let solved = state.and_then(|state| Some((state, state.flow.newton(state.dispatch, sample, state.nominal)?)));
     let (After { flow, dispatch, .. }, voltages) = match (solved, has_flow) {
         (Some(solved), true) => solved,

@@ -7,7 +7,7 @@ use ddsopf_tables::outages::Places;
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::{self, Certificate, OutageCounts, Status, Summary};
 use ddsopf_tables::unsecured;
-use ddsopf_tables::{Frame, Run, Table, TableFile, dispatch, files};
+use ddsopf_tables::{Frame, Run, Table, TableFile, actions, dispatch, files};
 use ddsopf_textio::{Error, Result};
 
 /// Returns how many outages the result's dispatch must stand.
@@ -47,6 +47,14 @@ pub(super) fn check(catalog: &Catalog, summary: &Summary) -> Result<usize> {
         return wrong(Run::SUMMARY, "its counts of outages are not those of the table");
     }
     check_losses(catalog, &table)?;
+    if outages.allow_actions() {
+        // Reading them refuses any move beyond a unit's reach.
+        let set_points = dispatch::read(&folder.join(Run::DISPATCH), &catalog.grid)?;
+        TableFile::load(&folder.join(actions::FILE))?.agrees_with(&actions::frame(&catalog.grid, &set_points))?;
+        if summary.actions != Some(set_points.actions.len()) {
+            return wrong(Run::SUMMARY, "its count of actions is not that of the table");
+        }
+    }
     Ok(covered.len())
 }
 
@@ -66,20 +74,24 @@ fn check_losses(catalog: &Catalog, table: &Table) -> Result<()> {
     table.agrees_with(&frame)
 }
 
-/// The validation screened nothing out, and excused only what the result does.
+/// The validation screened nothing out, excused only what the result does, and took the result's actions.
 fn check_same_outages(catalog: &Catalog) -> Result<()> {
     let validation = catalog.run.folder.join(Run::VALIDATION);
     if !validation.join(Certificate::FILE).is_there() {
         return Ok(());
     }
-    let excused = dispatch::companion(&catalog.run.folder.join(Run::DISPATCH), dispatch::UNSECURED);
-    let excused = excused.is_there().then(|| files::hash_file(&excused)).transpose()?;
+    let hash = |ending: &str| {
+        let path = dispatch::companion(&catalog.run.folder.join(Run::DISPATCH), ending);
+        path.is_there().then(|| files::hash_file(&path)).transpose()
+    };
+    let [excused, acted] = [hash(dispatch::UNSECURED)?, hash(dispatch::ACTIONS)?];
     let files = OutcomeFiles::open(&validation)?;
     let path = files.outcomes().path();
     let made = files.outcomes().provenance().unwrap_or_default();
     let issued = records::provenance(&validation.join(Certificate::FILE))?;
     let is_whole = made.settings.get("is_screened").is_some_and(|is_screened| *is_screened == false)
-        && [&made, &issued].iter().all(|made| made.inputs.get(dispatch::UNSECURED) == excused.as_ref());
+        && [&made, &issued].iter().all(|made| made.inputs.get(dispatch::UNSECURED) == excused.as_ref())
+        && [&made, &issued].iter().all(|made| made.inputs.get(dispatch::ACTIONS) == acted.as_ref());
     if is_whole {
         Ok(())
     } else {

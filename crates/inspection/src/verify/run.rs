@@ -12,7 +12,7 @@ use ddsopf_tables::files::Presence;
 use ddsopf_tables::records::{self, Certificate, Dependence, Next, Solve, Status, Summary, Trial};
 use ddsopf_tables::trials::largest_certified;
 use ddsopf_tables::{Run, TableFile};
-use ddsopf_textio::text::{grouped, percent_at_most, percent_in_full};
+use ddsopf_textio::text::{counted, grouped, percent_at_most, percent_in_full};
 use ddsopf_textio::{Error, Result};
 use ddsopf_uncertainty::bounds;
 use std::path::Path;
@@ -50,7 +50,9 @@ pub(super) fn check_run(
     check_trials(&catalog, &summary, &Stated(&path))?;
     let covered = outages::check(&catalog, &summary)?;
     let after = if catalog.has_outages() {
-        format!(", intact and after each of {} outages", grouped(covered as f64, 0))
+        let actions = summary.actions.filter(|&count| count > 0).map(|count| counted(count, "action"));
+        let actions = actions.map_or(String::new(), |actions| format!(", before and after their {actions}"));
+        format!(", intact and after each of {} outages{actions}", grouped(covered as f64, 0))
     } else {
         String::new()
     };

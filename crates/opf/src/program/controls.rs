@@ -1,6 +1,6 @@
 //! What a solve may move besides the generators. All is in p.u. and radians.
 
-use ddsopf_grid::{Cap, Cost, Interval, Network, Positioned, SetPoints};
+use ddsopf_grid::{Action, Cap, Cost, Decision, Interval, Network, Positioned, SetPoints};
 use std::sync::Arc;
 
 type Positioner<'a> = dyn Fn(&[f64]) -> Positioned + Sync + 'a;
@@ -11,6 +11,8 @@ pub struct Controls<'a> {
     pub levers: Vec<Lever>,
     /// The generators that stand for stores, and keep to their schedule.
     pub stores: Vec<usize>,
+    /// For each generator, how far an action may move it. It is empty where there are no actions.
+    pub reach: Vec<f64>,
     /// Makes the grid at a position for each lever.
     pub positioner: Option<&'a Positioner<'a>>,
 }
@@ -20,6 +22,25 @@ impl Controls<'_> {
     pub(crate) fn place(&self, set_points: &mut SetPoints, positions: &[f64]) {
         if set_points.positions() != positions {
             set_points.positioned = self.positioner.map(|positioner| Arc::new(positioner(positions)));
+        }
+    }
+
+    pub(crate) fn action(&self, at: &SetPoints, outage: usize, moves: Vec<(Decision, f64)>) -> Action {
+        at.new_action(outage, moves, |positions| self.positioner.map(|positioner| positioner(positions)))
+    }
+
+    pub(crate) fn allow_actions(&self) -> bool {
+        !self.reach.is_empty()
+    }
+
+    /// Whether an action may move a decision, while these buses hold their voltage.
+    pub(crate) fn is_quick(&self, decision: Decision, holds_voltage: &[bool]) -> bool {
+        match decision {
+            Decision::Output(unit) => self.reach[unit] > 0.0,
+            Decision::Regulation(bus) => holds_voltage[bus],
+            Decision::Participation(_) => false,
+            Decision::Cap(_) => true,
+            Decision::Position(lever) => self.levers[lever].is_quick,
         }
     }
 
@@ -72,6 +93,8 @@ pub struct Lever {
     /// Where it stays unless moving it gains something.
     pub home: f64,
     pub cost: Cost,
+    /// Whether an action may move it.
+    pub is_quick: bool,
 }
 
 impl Lever {
@@ -156,8 +179,8 @@ mod tests {
 
     #[test]
     fn the_nearer_step_comes_first() {
-        let lever =
-            Lever { range: Interval::new(0.0, 4.0), steps: vec![0.0, 1.0, 4.0], home: 0.0, cost: Cost::default() };
+        let steps = vec![0.0, 1.0, 4.0];
+        let lever = Lever { range: Interval::new(0.0, 4.0), steps, home: 0.0, cost: Cost::default(), is_quick: false };
         let found = [0.0, 0.7, 2.0, 4.0].map(|position| lever.steps_around(position).unwrap());
         assert_eq!(found, [[0.0, 0.0], [1.0, 0.0], [1.0, 4.0], [4.0, 1.0]]);
     }

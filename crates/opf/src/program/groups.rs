@@ -55,7 +55,8 @@ impl Groups<'_> {
             Role::SlackTotal => self.singles,
             Role::ShareTotal => self.singles + 1,
             // Where it is an equation, it is dense, as a cut's is.
-            Role::GrowthBound => self.singles + 3,
+            Role::GrowthBound | Role::ActionTotal | Role::MoveResult => self.singles + 3,
+            Role::Rise | Role::Fall => self.singles + 5,
             Role::GrowthRoom => self.singles + 4,
             // These are no equations, unless margins leave one no room.
             Role::CostSegment
@@ -76,7 +77,7 @@ pub(super) fn shape(model: &Model<'_>) -> Shape {
     let levers = limits + model.limits.len() + 2;
     let caps = levers + 2 * model.positions.len();
     let singles = caps + model.caps.len();
-    let groups = Groups { model, units, limits, levers, caps, singles, buses: singles + 5 };
+    let groups = Groups { model, units, limits, levers, caps, singles, buses: singles + 6 };
     let variables = model.variables.iter().map(|variable| (variable.name, variable.range));
     let items = variables.chain(model.rows.iter().map(|row| (row.name, row.range)));
     let (ranges, groups) =

@@ -1,11 +1,13 @@
 //! Nonlinear programs on a network, and the back end that solves them. Nothing here knows how scenarios are secured.
 
+mod actions;
 pub(crate) mod backend;
 pub(crate) mod caps;
 pub(crate) mod controls;
 pub(crate) mod cuts;
 mod derivatives;
 pub(crate) mod failure;
+pub(crate) mod free_action;
 mod groups;
 pub(crate) mod growth;
 pub(crate) mod ipopt;

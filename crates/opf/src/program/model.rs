@@ -1,6 +1,7 @@
 //! The variables and constraints that both methods are built from.
 
 use super::controls::{Controls, ExpectedLoss};
+use super::free_action::MoveVariables;
 use super::names::{Name, Role};
 use super::state::Entry;
 use ddsopf_acflow::PowerFlow;
@@ -87,20 +88,20 @@ pub(crate) struct Model<'a> {
     pub ratios: BTreeMap<(usize, usize), (usize, f64)>,
     /// What the lowest and the highest total deviation gain, where they follow caps.
     pub total_growth: Option<[usize; 2]>,
+    /// By outage.
+    pub actions: BTreeMap<usize, Vec<MoveVariables>>,
     holders: Vec<(usize, Holder)>,
     /// Empty, or where each generator's set point may be.
     ramp_windows: &'a [Interval],
 }
 
 impl<'a> Model<'a> {
-    /// The generators, their cost (S1) and the nominal network, with no limit but the slack units' own.
-    /// `start` also says which buses hold their voltage, and gives the participation factors.
-    pub fn new(flow: &'a PowerFlow<'a>, controls: &'a Controls<'a>, start: &'a SetPoints, voltages: &Voltages) -> Self {
+    /// With no variable yet. A set point that gets none stays as it is in `start`.
+    pub fn empty(flow: &'a PowerFlow<'a>, controls: &'a Controls<'a>, start: &'a SetPoints) -> Self {
         let network = start.positioned.as_ref().map_or(flow.network(), |positioned| &positioned.network);
-        let balancing = flow.balancing();
-        let mut model = Self {
+        Self {
             network,
-            balancing,
+            balancing: flow.balancing(),
             limits: flow.limits(),
             start,
             variables: Vec::new(),
@@ -119,9 +120,17 @@ impl<'a> Model<'a> {
             inner_voltages: BTreeMap::new(),
             ratios: BTreeMap::new(),
             total_growth: None,
+            actions: BTreeMap::new(),
             holders: Vec::new(),
             ramp_windows: &[],
-        };
+        }
+    }
+
+    /// The generators, their cost (S1) and the nominal network, with no limit but the slack units' own.
+    /// `start` also says which buses hold their voltage, and gives the participation factors.
+    pub fn new(flow: &'a PowerFlow<'a>, controls: &'a Controls<'a>, start: &'a SetPoints, voltages: &Voltages) -> Self {
+        let mut model = Self::empty(flow, controls, start);
+        let Self { network, balancing, .. } = model;
         for (index, unit) in network.generators.iter().enumerate() {
             let range = if balancing.includes(network, index) { unit.p_range } else { Interval::FREE };
             let p = model.variable(Role::Active.at(0, index), range, start.p[index]);
@@ -231,7 +240,7 @@ impl<'a> Model<'a> {
 
     /// The variable that holds a decision, unless this program keeps it fixed.
     pub fn variable_for(&self, decision: Decision) -> Option<usize> {
-        let nominal = &self.copies[0];
+        let nominal = self.copies.first()?;
         match decision {
             Decision::Output(unit) => Some(self.active[unit]),
             Decision::Regulation(bus) if self.start.holds_voltage[bus] => Some(nominal.magnitude[bus]),

@@ -51,6 +51,12 @@ pub(crate) enum Role {
     /// By lever: a voltage behind its ideal transformer, or the square of its shunt's; and the row that defines that.
     Inner,
     InnerRule,
+    /// By decision, with a copy for each outage: the two halves of a move, and the row on where it ends.
+    Rise,
+    Fall,
+    MoveResult,
+    /// With a copy for each outage.
+    ActionTotal,
 }
 
 impl Role {
@@ -94,6 +100,7 @@ pub(crate) enum Bounded {
 /// Which cut is which, from one program to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct CutId {
+    /// Or its [state](ddsopf_grid::state) before an action.
     pub outage: usize,
     pub bounded: Bounded,
     /// Tells apart the scenarios of one outage and limit. The last is for a stand-in.

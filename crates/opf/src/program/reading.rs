@@ -14,9 +14,12 @@ impl Model<'_> {
         let value = |variable: usize| x[variable];
         // The solvers may pass a bound by a hair.
         let inside = |variable: usize| self.variables[variable].range.clamp(value(variable));
-        let nominal = &self.copies[0];
-        let magnitude: Vec<_> = nominal.magnitude.iter().map(|&v| value(v)).collect();
         let mut set_points = self.start.clone();
+        let Some(nominal) = self.copies.first() else {
+            set_points.actions = self.read_actions(&set_points, inside);
+            return (set_points, Voltages::default());
+        };
+        let magnitude: Vec<_> = nominal.magnitude.iter().map(|&v| value(v)).collect();
         set_points.p = self.active.iter().map(|&p| inside(p)).collect();
         set_points.v.clone_from(&magnitude);
         set_points.q = nominal.reactive.iter().map(|q| q.map_or(0.0, inside)).collect();
@@ -29,6 +32,7 @@ impl Model<'_> {
         }
         self.read_caps(&mut set_points, inside);
         self.controls.place(&mut set_points, &self.read_positions(value));
+        set_points.actions = self.read_actions(&set_points, inside);
         (set_points, Voltages { magnitude, angle: nominal.angle.iter().map(|&angle| value(angle)).collect() })
     }
 

@@ -4,7 +4,7 @@ use crate::program::point::OperatingPoint;
 use crate::scenario::opf::Opf;
 use crate::security::Security;
 use ddsopf_acflow::{After, Batch, Outages, PowerFlow, Ranked, Survey};
-use ddsopf_grid::{Deviations, Voltages};
+use ddsopf_grid::{Deviations, Voltages, state};
 use std::collections::HashSet;
 
 pub(super) struct Tester<'a> {
@@ -28,7 +28,7 @@ impl<'a> Tester<'a> {
         let screened = |security: &Security<'a>| {
             let wanted = security.still_wanted(point);
             let mut known = point.outages.followed.clone();
-            known.retain(|outage| wanted.contains(outage));
+            known.retain(|&own| wanted.contains(&state::outage_of(own)));
             (security.outages, if known.is_empty() { security.outages.screen(&wanted, intact, some) } else { known })
         };
         Self { opf, intact, batch: intact.batch(), outages: security.map(screened) }

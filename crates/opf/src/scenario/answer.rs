@@ -26,6 +26,7 @@ pub(crate) struct Answer {
 }
 
 /// A point, and how the scenarios fare at it.
+#[derive(Clone)]
 pub(crate) struct Candidate {
     pub point: OperatingPoint,
     pub margins: Margins,

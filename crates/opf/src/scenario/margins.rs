@@ -33,6 +33,7 @@ impl Margin {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Margins {
     pub limits: Vec<Margin>,
     /// The scenarios that have no power flow. Shrunken copies stand in for them.

@@ -4,6 +4,7 @@ use super::Coverage;
 use super::effort::Effort;
 use super::mild::Mild;
 use super::outage_cuts::OutageCuts;
+use super::repertoire::{Repertoire, Steps};
 use super::watch::Watch;
 use crate::program::failure::Failure;
 use crate::program::outage_record::SetAside;
@@ -33,6 +34,8 @@ pub(super) struct Task<'a> {
     /// Those that are set aside, and only kept mild.
     pub mild: &'a [usize],
     pub coverage: Coverage,
+    /// `None` where the outages get no actions.
+    pub actions: Option<Steps>,
 }
 
 /// The cuts of the `wanted` outages, for passes that another loop drives.
@@ -42,11 +45,15 @@ pub(crate) fn source_of_cuts<'a>(
     wanted: &'a [usize],
     start: &Candidate,
 ) -> impl CutSource + use<'a> {
-    let watch = Watch::new(problem, outages, wanted, Coverage::Screened, &start.point.outages);
-    OutageCuts::new(problem.opf, watch, None, Effort::HASTY, start)
+    Task::new(problem, outages, wanted, Coverage::Screened).source(start, Effort::HASTY)
 }
 
 impl<'a> Task<'a> {
+    pub fn new(problem: Problem<'a>, outages: Outages<'a>, wanted: &'a [usize], coverage: Coverage) -> Self {
+        let actions = problem.opf.controls.allow_actions().then_some(Steps::Whole);
+        Self { problem, outages, wanted, mild: &[], coverage, actions }
+    }
+
     /// The outages that break a limit or have no power flow at a point.
     pub fn failing_at(self, point: &OperatingPoint) -> Result<Vec<SetAside>, Failure> {
         if self.wanted.is_empty() {
@@ -71,17 +78,25 @@ impl<'a> Task<'a> {
 
     fn run_passes(self, warm: &OperatingPoint, effort: Effort) -> Result<(End, OutageCuts<'a>), Failure> {
         let opf = self.problem.opf;
-        let start = starting_point(self.problem, Some(warm))?;
-        let of_mild = || Watch::new(self.problem, self.outages, self.mild, Coverage::All, &Default::default());
-        let mild = (!self.mild.is_empty()).then(|| Mild::new(opf, of_mild()));
-        let mut source = OutageCuts::new(opf, self.watch(warm), mild, effort, &start);
+        let mut start = starting_point(self.problem, Some(warm))?;
+        start.point.set_points.actions.retain(|action| self.actions.is_some() && self.wanted.contains(&action.outage));
+        let mut source = self.source(&start, effort);
         let weight = warm.outages.proximal_weight.unwrap_or(0.0).min(MOST_KEPT_PROXIMAL_WEIGHT * opf.marginal_cost);
         let passes = Passes::new(self.problem, start).watching_all_flows().with_proximal_weight(weight);
         Ok((passes.run(&mut source, effort.schedule), source))
     }
 
+    fn source(self, start: &Candidate, effort: Effort) -> OutageCuts<'a> {
+        let opf = self.problem.opf;
+        let of_mild = || Watch::new(self.problem, self.outages, self.mild, Coverage::All, &Default::default());
+        let mild = (!self.mild.is_empty()).then(|| Mild::new(opf, of_mild()));
+        let repertoire = self.actions.map(|steps| Repertoire::new(opf, steps));
+        OutageCuts::new(opf, self.watch(&start.point), mild, repertoire, effort, start)
+    }
+
     fn watch(self, start: &OperatingPoint) -> Watch<'a> {
-        Watch::new(self.problem, self.outages, self.wanted, self.coverage, &start.outages)
+        let watch = Watch::new(self.problem, self.outages, self.wanted, self.coverage, &start.outages);
+        if self.actions.is_some() { watch.acting() } else { watch }
     }
 
     fn answer(self, end: End, source: OutageCuts<'_>) -> Answer {

@@ -7,7 +7,7 @@ use crate::scenario::caps::{self, CapTerms, USUAL_REACH};
 use crate::scenario::opf::Opf;
 use crate::scenario::options::SECURE;
 use ddsopf_acflow::{Adjoint, After, Outages, Solution};
-use ddsopf_grid::{Branch, Deviation, Deviations, Quantity, SetPoints, Side, Voltages};
+use ddsopf_grid::{Branch, Decision, Deviation, Deviations, Quantity, SetPoints, Side, Slopes, Voltages, state};
 
 /// The slots before it are for the scenarios of a pair of outage and limit.
 pub(super) const STAND_IN_SLOT: u8 = CutId::SLOTS - 1;
@@ -35,6 +35,8 @@ pub(super) struct Linear<'a> {
     set_points: &'a SetPoints,
     intact: After<'a>,
     adjoint: Adjoint<'a>,
+    /// Whether the cuts get slopes by the moves of an action.
+    is_acting: bool,
 }
 
 /// One scenario after one outage, solved.
@@ -70,6 +72,7 @@ impl<'a> Linear<'a> {
         scenarios: &'a Deviations,
         set_points: &'a SetPoints,
         intact: After<'a>,
+        is_acting: bool,
     ) -> Self {
         Self {
             opf,
@@ -77,6 +80,7 @@ impl<'a> Linear<'a> {
             scenarios,
             set_points,
             intact,
+            is_acting,
             adjoint: Adjoint::new(intact.flow, intact.dispatch, intact.nominal),
         }
     }
@@ -166,16 +170,57 @@ impl<'a> Linear<'a> {
     /// It has no price yet. `reach` is that of [`CapTerms`].
     fn of_terms(&self, solved: &Solved<'_>, id: CutId, excess: f64, terms: &[(Quantity, f64)], reach: f64) -> Cut {
         let decisions = &self.opf.decisions;
-        let (mut slopes, by_error) = solved.adjoint.slopes_and_errors(decisions, terms);
+        let (mut slopes, by_error) = self.slopes(solved, terms);
         slopes.clear_where(decisions, |decision| decision.is_lost_in(solved.after.flow.network()));
-        let mut cut = Cut { id, excess, slopes, curved: None, price: 0.0 };
-        if !solved.deviation.is_nominal() {
-            let by_output = caps::by_output(self.set_points, &by_error);
-            let of_caps = CapTerms::new(self.opf, self.set_points, solved.deviation, &by_output, reach);
-            cut.excess += of_caps.offset;
-            of_caps.slopes.into_iter().for_each(|(decision, slope)| cut.slopes.add_to(decisions, decision, slope));
+        let by_action = self.slopes_by_action(solved, id, &slopes);
+        let mut cut = Cut { id, excess, slopes, curved: None, price: 0.0, by_action, action: None };
+        if solved.deviation.is_nominal() || self.set_points.caps.is_empty() {
+            return cut;
+        }
+        let action = self.set_points.action(id.outage);
+        let acted = action.map(|action| self.set_points.after(action));
+        let at = acted.as_ref().unwrap_or(self.set_points);
+        let of_caps = CapTerms::new(self.opf, at, solved.deviation, &caps::by_output(at, &by_error), reach);
+        cut.excess += of_caps.offset;
+        // A cap that the action sets goes with its plant's output.
+        let is_moved = |decision: Decision| action.is_some_and(|action| action.change(decision).is_some());
+        for (decision, slope) in of_caps.slopes {
+            cut.slopes.add_to(
+                decisions,
+                if is_moved(decision) { at.origin_of_move(decision) } else { decision },
+                slope,
+            );
+        }
+        for (decision, slope) in cut.by_action.iter_mut().filter(|(decision, _)| is_moved(*decision)) {
+            *slope = cut.slopes.by(decisions, at.origin_of_move(*decision));
         }
         cut
+    }
+
+    /// By the decisions, and by the errors. The limit on an output is met before any pickup, and so as in the intact grid.
+    fn slopes(&self, solved: &Solved<'_>, terms: &[(Quantity, f64)]) -> (Slopes, Vec<f64>) {
+        let decisions = &self.opf.decisions;
+        let &[(Quantity::Active(unit), sign)] = terms else {
+            return solved.adjoint.slopes_and_errors(decisions, terms);
+        };
+        let (mut slopes, by_error) = self.adjoint.slopes_and_errors(decisions, terms);
+        let total = solved.after.flow.total_mw(solved.deviation) / self.opf.network().base_mva;
+        slopes.add_to(decisions, Decision::Participation(unit), sign * total);
+        (slopes, by_error)
+    }
+
+    /// No action is begun for what must hold before it too.
+    fn slopes_by_action(&self, solved: &Solved<'_>, id: CutId, slopes: &Slopes) -> Vec<(Decision, f64)> {
+        let can_wait = id.limit().is_some_and(|limit| self.outages.can_wait(limit));
+        let has_action = self.set_points.action(id.outage).is_some();
+        if !self.is_acting || state::is_before_action(id.outage) || !(can_wait || has_action) {
+            return Vec::new();
+        }
+        let Opf { decisions, controls, .. } = self.opf;
+        let After { flow, dispatch, .. } = solved.after;
+        let movable =
+            decisions.iter().filter(|&own| controls.is_quick(own, &dispatch.holds_voltage) && flow.has_left(own));
+        movable.map(|decision| (decision, slopes.by(decisions, self.set_points.origin_of_move(decision)))).collect()
     }
 
     /// Where no slope showed a way to keep the limit, the cut asks for room for some unit's whole pickup.
@@ -184,6 +229,7 @@ impl<'a> Linear<'a> {
         if let Some((hidden, slopes)) = plateau {
             cut.excess += hidden;
             cut.slopes.add(1.0, &slopes);
+            cut.by_action.iter_mut().for_each(|(decision, slope)| *slope += slopes.by(&self.opf.decisions, *decision));
         }
     }
 

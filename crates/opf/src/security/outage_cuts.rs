@@ -4,7 +4,8 @@ use super::bundle::Bundle;
 use super::effort::Effort;
 use super::mild::Mild;
 use super::pull::{Merit, Pull};
-use super::watch::Watch;
+use super::repertoire::{self, Repertoire};
+use super::watch::{AIM, Watch};
 use crate::program::cuts::Cut;
 use crate::program::outage_record::SetAside;
 use crate::program::point::OperatingPoint;
@@ -13,15 +14,13 @@ use crate::scenario::condensed::damping::Damping;
 use crate::scenario::condensed::source::{CutSource, Status};
 use crate::scenario::margins::violation;
 use crate::scenario::opf::Opf;
-use ddsopf_grid::Limit;
-use std::collections::BTreeMap;
+use ddsopf_grid::{Limit, state};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// An outage has failed once it has had no power flow for so many passes.
 const COLLAPSE_PASSES: usize = 8;
 /// The same where the programs give up its stand-in's cuts, and as much each time.
 const STUCK_PASSES: usize = 3;
-/// The aim for an excess after an outage, in p.u., unless the tolerance is finer.
-const AIM: f64 = 3e-5;
 /// No cut's whole penalty is above that of this excess, in p.u.
 const LARGE_EXCESS: f64 = 0.3;
 /// A program that gives up less than so many times the aim may only be held back by the pull.
@@ -38,6 +37,7 @@ pub(super) struct OutageCuts<'a> {
     effort: Effort,
     watch: Watch<'a>,
     mild: Option<Mild<'a>>,
+    repertoire: Option<Repertoire<'a>>,
     /// How many of the cuts at hand are not of the mild outages.
     own_cuts: usize,
     /// Those of the program that gave the latest point.
@@ -108,7 +108,8 @@ impl CutSource for OutageCuts<'_> {
         let mut fresh = self.watch.cuts(now, &self.last);
         // A penalty that dwarfs the cost leaves a program that is far from convex, and on which the solvers stall.
         fresh.iter_mut().for_each(|cut| cut.price *= self.effort.penalty_share / (cut.excess / LARGE_EXCESS).max(1.0));
-        let bundle = Bundle::new(self.opf, &now.point.state, &self.last, fresh);
+        let mut bundle = Bundle::new(self.opf, &now.point.state, &self.last, fresh);
+        self.repertoire.iter_mut().for_each(|repertoire| repertoire.offer(now, &self.last, &mut bundle.cuts));
         self.linearisation_error = bundle.linearisation_error;
         self.own_cuts = bundle.cuts.len();
         bundle.cuts.into_iter().chain(self.mild.iter_mut().flat_map(|mild| mild.cuts(now))).collect()
@@ -135,6 +136,7 @@ impl<'a> OutageCuts<'a> {
         opf: &'a Opf<'a>,
         mut watch: Watch<'a>,
         mild: Option<Mild<'a>>,
+        repertoire: Option<Repertoire<'a>>,
         effort: Effort,
         start: &Candidate,
     ) -> Self {
@@ -144,6 +146,7 @@ impl<'a> OutageCuts<'a> {
             effort,
             watch,
             mild,
+            repertoire,
             own_cuts: 0,
             last: Vec::new(),
             linearisation_error: 0.0,
@@ -171,6 +174,10 @@ impl<'a> OutageCuts<'a> {
         }
         let limits = self.opf.flow.limits();
         failing.sort_by(|a, b| severity(b, limits).total_cmp(&severity(a, limits)));
+        // An outage is as bad as the worse of its states.
+        let mut seen = BTreeSet::new();
+        failing.iter_mut().for_each(|failure| failure.outage = state::outage_of(failure.outage));
+        failing.retain(|failure| seen.insert(failure.outage));
         failing
     }
 
@@ -181,15 +188,9 @@ impl<'a> OutageCuts<'a> {
     }
 
     fn merit(&self, now: &Candidate) -> Merit {
-        let mut worst = BTreeMap::<usize, f64>::new();
-        for pressure in self.watch.findings.values().flat_map(|finding| &finding.near) {
-            let most = worst.entry(pressure.limit).or_default();
-            *most = most.max(pressure.excess - self.opf.allowance(pressure.limit).min(AIM));
-        }
-        let after: f64 = worst.iter().map(|(&at, excess)| self.opf.penalty(&self.opf.flow.limits()[at]) * excess).sum();
-        let collapse = if self.watch.longest_collapse() > 0 { f64::INFINITY } else { 0.0 };
-        let cost = self.opf.cost(&now.point) + self.mild.as_ref().map_or(0.0, |mild| mild.penalty(now));
-        Merit { cost, violation: violation(self.opf, &now.margins.limits) + after + collapse }
+        let of_mild = self.mild.as_ref().map_or(0.0, |mild| mild.penalty(now));
+        let cost = self.opf.cost(&now.point) + of_mild + repertoire::penalty(self.opf, &now.point.set_points);
+        Merit { cost, violation: violation(self.opf, &now.margins.limits) + self.watch.violation() }
     }
 
     fn standing_at(&self, Candidate { point, .. }: &Candidate) -> Standing {

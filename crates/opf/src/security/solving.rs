@@ -2,15 +2,16 @@
 
 use super::attempt::Task;
 use super::effort::Effort;
-use super::mild;
+use super::repertoire::{Steps, is_between_steps};
 use super::triage::Triage;
-use super::{Coverage, Security};
+use super::{Coverage, Security, mending, mild};
 use crate::program::failure::Failure;
 use crate::program::outage_record::{SetAside, Unsecured};
 use crate::program::point::OperatingPoint;
 use crate::scenario::answer::Answer;
 use crate::scenario::opf::Problem;
 use crate::scenario::{condensed, methods};
+use ddsopf_grid::Action;
 
 /// As [`methods::solve`], and after each outage too.
 pub(crate) fn solve(
@@ -21,13 +22,14 @@ pub(crate) fn solve(
 ) -> Result<Answer, Failure> {
     let Some(security) = security else { return methods::solve(problem, warm) };
     let mut intact = solve_intact(problem, warm)?;
+    intact.point.set_points.actions.clear();
     if !intact.secure {
         if let Some(warm) = warm {
             intact.point.outages.unsecured.clone_from(&warm.outages.unsecured);
         }
         return Ok(intact);
     }
-    let (wanted, mut set_aside) = match warm.filter(|warm| warm.outages.unsecured.pv_buses == intact.point.pv_buses()) {
+    let (wanted, set_aside) = match warm.filter(|warm| warm.outages.unsecured.pv_buses == intact.point.pv_buses()) {
         Some(warm) => (security.still_wanted(warm), warm.outages.unsecured.outages.clone()),
         None => (security.wanted.clone(), Vec::new()),
     };
@@ -35,14 +37,50 @@ pub(crate) fn solve(
         |warm: &&OperatingPoint| warm.set_points.holds_voltage == intact.point.set_points.holds_voltage;
     let start = warm.filter(has_same_roles).unwrap_or(&intact.point);
 
-    let task = Task { problem, outages: security.outages, wanted: &wanted, mild: &[], coverage };
-    let triage = Triage {
-        attempt: &|wanted, start, effort| Task { wanted, ..task }.attempt(start, effort),
-        limits: problem.opf.flow.limits(),
-        intact: &intact.point,
+    let task = Task::new(problem, security.outages, &wanted, coverage);
+    let secure = |task: Task<'_>, start: &OperatingPoint| secure_most(task, &intact.point, start, set_aside.clone());
+    let has_met_outages = start.outages.proximal_weight.is_some();
+    if task.actions.is_none() || has_met_outages {
+        return secure(task, start);
+    }
+    // The passes are local, so only a comparison shows that actions have made nothing worse.
+    let preventive = secure(Task { actions: None, ..task }, start)?;
+    let corrective = secure(task, &preventive.point)?;
+    let rank = |answer: &Answer| (!answer.secure, answer.point.outages.unsecured.outages.len());
+    let saving = problem.opf.saving(&preventive.point, &corrective.point);
+    Ok(if (rank(&corrective), 0.0) < (rank(&preventive), saving) { corrective } else { preventive })
+}
+
+/// Actions for the wanted outages, at a point that stays as it is.
+pub(crate) fn find_actions(
+    problem: Problem<'_>,
+    security: &Security<'_>,
+    point: OperatingPoint,
+) -> Result<Vec<Action>, Failure> {
+    mending::actions(Task::new(problem, security.outages, &security.wanted, Coverage::All), point)
+}
+
+/// `intact` is the optimum with no outages, and `set_aside` has those that earlier solves gave up.
+fn secure_most(
+    task: Task<'_>,
+    intact: &OperatingPoint,
+    start: &OperatingPoint,
+    mut set_aside: Vec<SetAside>,
+) -> Result<Answer, Failure> {
+    let opf = task.problem.opf;
+    let mut triage = |task: Task<'_>, start: &OperatingPoint| {
+        let mut wanted = task.wanted.to_vec();
+        wanted.retain(|&outage| set_aside.iter().all(|failure| failure.outage != outage));
+        let attempt =
+            &|wanted: &[usize], start: &OperatingPoint, effort| Task { wanted, ..task }.attempt(start, effort);
+        let (answer, failing) = Triage { attempt, limits: opf.flow.limits(), intact }.secure_most(&wanted, start)?;
+        set_aside.extend(failing);
+        Ok::<_, Failure>(answer)
     };
-    let (mut answer, newly_set_aside) = triage.secure_most(&wanted, start)?;
-    set_aside.extend(newly_set_aside);
+    let mut answer = triage(Task { actions: task.actions.map(|_| Steps::Between), ..task }, start)?;
+    if is_between_steps(opf, &answer.point.set_points) {
+        answer = triage(task, &answer.point)?;
+    }
     answer.point.outages.unsecured = still_unsecured(task, &set_aside, &answer.point)?;
     if let Some(milder) = milder(task, &answer)? {
         answer = milder;
@@ -94,8 +132,7 @@ pub(crate) fn solve_roughly(
 ) -> Result<Answer, Failure> {
     let Some(security) = security else { return condensed::solve_roughly(problem, warm) };
     let wanted = &security.still_wanted(warm);
-    let mut answer =
-        Task { problem, outages: security.outages, wanted, mild: &[], coverage: Coverage::Screened }.step(warm)?;
+    let mut answer = Task::new(problem, security.outages, wanted, Coverage::Screened).step(warm)?;
     answer.point.outages.unsecured.clone_from(&warm.outages.unsecured);
     Ok(answer)
 }

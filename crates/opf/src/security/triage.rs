@@ -7,7 +7,7 @@ use crate::program::failure::Failure;
 use crate::program::outage_record::SetAside;
 use crate::program::point::OperatingPoint;
 use crate::scenario::answer::Answer;
-use ddsopf_grid::Limit;
+use ddsopf_grid::{Limit, state};
 use std::collections::BTreeSet;
 
 /// So many of the outages that fail are tried alone before the next attempt at all of them.
@@ -132,9 +132,13 @@ impl Triage<'_> {
 
 /// Where the outages hold, but only at the intact grid's expense: the one whose limit has the highest price.
 fn dearest(point: &OperatingPoint, wanted: &[usize]) -> SetAside {
-    let margins = point.outages.margins.iter().filter(|margin| wanted.contains(&margin.outage));
+    let margins = point.outages.margins.iter().filter(|margin| wanted.contains(&state::outage_of(margin.outage)));
     match margins.max_by(|a, b| a.multiplier.total_cmp(&b.multiplier)) {
-        Some(margin) => SetAside { outage: margin.outage, worst: Some((margin.limit, margin.excess)), is_alone: false },
+        Some(margin) => SetAside {
+            outage: state::outage_of(margin.outage),
+            worst: Some((margin.limit, margin.excess)),
+            is_alone: false,
+        },
         None => SetAside { outage: wanted[0], worst: None, is_alone: false },
     }
 }

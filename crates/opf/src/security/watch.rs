@@ -11,6 +11,7 @@ use crate::scenario::answer::Candidate;
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::options::SECURE;
 use ddsopf_acflow::{After, Outages, PowerFlow};
+use ddsopf_grid::{Quantity, SetPoints, state};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,6 +22,8 @@ const MOST_NEW: usize = 120;
 const CHUNK: usize = 512;
 /// A pair goes after so many passes in which it has neither been near nor had a price.
 const MOST_IDLE: usize = 6;
+/// The aim for an excess after an outage, in p.u., unless the tolerance is finer.
+pub(super) const AIM: f64 = 3e-5;
 /// Each pass with no power flow asks for the lack of reactive power to fall to this share.
 const RELIEF: f64 = 0.7;
 
@@ -63,9 +66,11 @@ pub(super) struct Watch<'a> {
     outages: Outages<'a>,
     wanted: &'a [usize],
     coverage: Coverage,
+    /// Whether the outages may have actions.
+    is_acting: bool,
     pairs: BTreeMap<(usize, usize), Pair>,
     collapses: BTreeMap<usize, Collapse>,
-    /// Those outages that each pass solves.
+    /// Those [states](state) that each pass solves.
     pub followed: BTreeSet<usize>,
     pub findings: BTreeMap<usize, Finding>,
     /// Whether the findings are of all outages and all scenarios.
@@ -86,17 +91,19 @@ impl<'a> Watch<'a> {
         known: &OutageRecord,
     ) -> Self {
         let priced = known.margins.iter().filter(|margin| has_price(problem.opf, margin.multiplier));
-        let kept = priced.filter(|margin| wanted.contains(&margin.outage));
+        let is_wanted = |own: usize| wanted.contains(&state::outage_of(own));
+        let kept = priced.filter(|margin| is_wanted(margin.outage));
         let pairs: BTreeMap<_, _> = kept.map(|margin| ((margin.outage, margin.limit), Pair::default())).collect();
         let mut followed: BTreeSet<_> = pairs.keys().map(|&(outage, _)| outage).collect();
         if coverage == Coverage::Screened {
-            followed.extend(known.followed.iter().filter(|outage| wanted.contains(outage)));
+            followed.extend(known.followed.iter().filter(|&&own| is_wanted(own)));
         }
         Self {
             problem,
             outages,
             wanted,
             coverage,
+            is_acting: false,
             pairs,
             collapses: BTreeMap::new(),
             followed,
@@ -105,9 +112,19 @@ impl<'a> Watch<'a> {
         }
     }
 
+    pub fn acting(self) -> Self {
+        Self { is_acting: true, ..self }
+    }
+
+    fn follow_actions(&mut self, at: &SetPoints) {
+        let outages = at.actions.iter().map(|action| action.outage).filter(|outage| self.wanted.contains(outage));
+        self.followed.extend(outages.flat_map(|outage| [outage, state::before_action(outage)]));
+    }
+
     /// While the point is still moving: all outages, or where screening is allowed, those that are known to come near.
     pub fn look_around(&mut self, now: &Candidate) {
         if self.coverage == Coverage::Screened && !self.followed.is_empty() {
+            self.follow_actions(&now.point.set_points);
             self.look_at(now, self.followed.iter().copied().collect());
         } else {
             self.look_at_all(now);
@@ -118,6 +135,7 @@ impl<'a> Watch<'a> {
     pub fn look_at_all(&mut self, now: &Candidate) {
         let scenarios = now.margins.scenarios(self.problem);
         let flow = self.problem.opf.flow_at(&now.point.set_points);
+        self.follow_actions(&now.point.set_points);
         let mut chosen = self.followed.clone();
         match self.coverage {
             Coverage::All => chosen.extend(self.wanted),
@@ -138,14 +156,16 @@ impl<'a> Watch<'a> {
                 outages.map(chunk, intact, scenarios, |after, batch| Finding::new(after, batch, scenarios, |at| at))
             }
         };
-        self.take(chosen.chunks(CHUNK).map(|chunk| chunk.iter().copied().zip(solve(chunk)).collect()));
+        let chunks = chosen.chunks(CHUNK).map(|chunk| chunk.iter().copied().zip(solve(chunk)).collect());
+        self.take(&now.point.set_points, chunks);
     }
 
     /// Solves the followed outages, each in the nominal scenario and in those that have been its worst.
     pub fn follow(&mut self, now: &Candidate) {
-        if self.followed.len() == self.wanted.len() && self.problem.scenarios.len() <= 8 {
+        if self.wanted.iter().all(|outage| self.followed.contains(outage)) && self.problem.scenarios.len() <= 8 {
             return self.look_at_all(now);
         }
+        self.follow_actions(&now.point.set_points);
         let flow = self.problem.opf.flow_at(&now.point.set_points);
         let intact = intact(&flow, now);
         let scenarios = now.margins.scenarios(self.problem);
@@ -170,27 +190,31 @@ impl<'a> Watch<'a> {
             Finding::nominal,
         )));
         found.sort_by_key(|(outage, _)| *outage);
-        self.take([found].into_iter());
+        self.take(&now.point.set_points, [found].into_iter());
     }
 
     /// Of each chunk's findings, it keeps only what a pair, a limit's ranking or an outage's failure needs.
-    fn take(&mut self, chunks: impl Iterator<Item = Vec<(usize, Option<Finding>)>>) {
+    fn take(&mut self, at: &SetPoints, chunks: impl Iterator<Item = Vec<(usize, Option<Finding>)>>) {
         let opf = self.problem.opf;
         let mut leaders = Leaders::new(opf.flow.limits().len());
         self.findings.clear();
         for chunk in chunks {
-            chunk.iter().for_each(|(outage, found)| found.iter().for_each(|finding| leaders.offer(*outage, finding)));
+            // An action brings its outage to the very limit, where it would hide the others.
+            let unaided = chunk.iter().filter(|(outage, _)| at.action(*outage).is_none());
+            unaided.for_each(|(outage, found)| found.iter().for_each(|finding| leaders.offer(*outage, finding)));
             for (outage, finding) in chunk {
                 let mut finding = finding.unwrap_or_else(Finding::no_flow);
                 let worst = finding.worst_broken(opf).map(|worst| worst.limit);
-                finding.keep(|limit| {
-                    leaders.has(limit, outage) || worst == Some(limit) || self.pairs.contains_key(&(outage, limit))
-                });
+                if at.action(outage).is_none() {
+                    finding.keep(|limit| {
+                        leaders.has(limit, outage) || worst == Some(limit) || self.pairs.contains_key(&(outage, limit))
+                    });
+                }
                 self.findings.insert(outage, finding);
             }
         }
         self.is_complete = false;
-        self.add_pairs(&leaders);
+        self.add_pairs(at, &leaders);
         for (&(outage, limit), pair) in &mut self.pairs {
             if let Some(worst) = self.findings.get(&outage).and_then(|finding| finding.on(limit)) {
                 pair.remember(worst.scenario);
@@ -205,7 +229,7 @@ impl<'a> Watch<'a> {
     }
 
     /// Each limit's worst outage gets a pair, and the next worst are followed.
-    fn add_pairs(&mut self, leaders: &Leaders) {
+    fn add_pairs(&mut self, at: &SetPoints, leaders: &Leaders) {
         let limits = self.problem.opf.flow.limits();
         let mut new = Vec::new();
         for (limit, ranked) in leaders.iter() {
@@ -215,8 +239,44 @@ impl<'a> Watch<'a> {
                 (relative > -NEAR && !self.pairs.contains_key(&(outage, limit))).then_some((relative, outage, limit)),
             );
         }
+        if self.is_acting {
+            new.extend(self.own_pairs(at).filter(|&(_, outage, limit)| !self.pairs.contains_key(&(outage, limit))));
+            self.followed.extend(new.iter().map(|&(_, outage, _)| outage));
+        }
         new.sort_by(|a, b| b.0.total_cmp(&a.0));
+        new.dedup();
         self.pairs.extend(new.into_iter().take(MOST_NEW).map(|(_, outage, limit)| ((outage, limit), Pair::default())));
+    }
+
+    /// An action helps no other outage. So one that has an action needs a pair for each limit that comes near, and any other
+    /// for each that it breaks. Each comes with its relative excess.
+    fn own_pairs<'s>(&'s self, at: &'s SetPoints) -> impl Iterator<Item = (f64, usize, usize)> + 's {
+        let opf = self.problem.opf;
+        let each = self.findings.iter().flat_map(|(&outage, finding)| finding.near.iter().map(move |it| (outage, it)));
+        each.filter_map(move |(outage, &Pressure { limit, excess, .. })| {
+            let own = &opf.flow.limits()[limit];
+            // The action's own ranges mostly keep the outputs.
+            let is_near = excess > -NEAR * own.scale && !matches!(own.quantity, Quantity::Active(_));
+            let is_needed = excess > opf.allowance(limit) || (is_near && at.action(outage).is_some());
+            is_needed.then_some((excess / own.scale, outage, limit))
+        })
+    }
+
+    /// What the limits that the last look found broken would cost in penalties, each after its worst outage.
+    pub fn violation(&self) -> f64 {
+        let opf = self.problem.opf;
+        let mut worst = BTreeMap::<usize, f64>::new();
+        for pressure in self.findings.values().flat_map(|finding| &finding.near) {
+            let most = worst.entry(pressure.limit).or_default();
+            *most = most.max(pressure.excess - opf.allowance(pressure.limit).min(AIM));
+        }
+        let collapse = if self.longest_collapse() > 0 { f64::INFINITY } else { 0.0 };
+        worst.iter().map(|(&at, excess)| opf.penalty(&opf.flow.limits()[at]) * excess).sum::<f64>() + collapse
+    }
+
+    fn linear<'l>(&'l self, now: &'l Candidate, flow: &'l PowerFlow<'l>) -> Linear<'l> {
+        let scenarios = now.margins.scenarios(self.problem);
+        Linear::new(self.problem.opf, self.outages, scenarios, &now.point.set_points, intact(flow, now), self.is_acting)
     }
 
     /// The cuts of the next program. `last` are those of the program that gave `now`.
@@ -226,21 +286,21 @@ impl<'a> Watch<'a> {
         if self.collapses.is_empty() {
             return cuts;
         }
-        let scenarios = now.margins.scenarios(self.problem);
         let flow = self.problem.opf.flow_at(&now.point.set_points);
-        let linear = Linear::new(self.problem.opf, self.outages, scenarios, &now.point.set_points, intact(&flow, now));
-        for (&outage, collapse) in &mut self.collapses {
+        let mut collapses = std::mem::take(&mut self.collapses);
+        let linear = self.linear(now, &flow);
+        for (&outage, collapse) in &mut collapses {
             let has_flow = self.findings.get(&outage).is_none_or(|finding| finding.diverged.is_none());
             cuts.extend(collapse.cuts(has_flow, |scenario| linear.stand_in(outage, scenario)));
         }
+        self.collapses = collapses;
         cuts
     }
 
     /// Without those of the outages that have no power flow.
     pub fn cuts_of_pairs(&self, now: &Candidate, last: &[Cut]) -> Vec<Cut> {
-        let scenarios = now.margins.scenarios(self.problem);
         let flow = self.problem.opf.flow_at(&now.point.set_points);
-        let linear = Linear::new(self.problem.opf, self.outages, scenarios, &now.point.set_points, intact(&flow, now));
+        let linear = self.linear(now, &flow);
         let wanted = self.wanted_cuts(&now.point, last);
         wanted.par_iter().flat_map_iter(|(&outage, wanted)| linear.cuts(outage, wanted)).collect()
     }
@@ -278,7 +338,7 @@ impl<'a> Watch<'a> {
         open.map(|(_, collapse)| collapse.passes + 1).max().unwrap_or(0)
     }
 
-    /// The outages that the last look found to break a limit or to have no power flow, in rising order.
+    /// The states that the last look found to break a limit or to have no power flow, in rising order.
     pub fn failing(&self) -> Vec<SetAside> {
         let opf = self.problem.opf;
         let failure = |(&outage, finding): (&usize, &Finding)| {

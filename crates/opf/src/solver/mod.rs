@@ -9,16 +9,17 @@ use crate::horizon::coupling::{Coupling, Plan};
 use crate::program::backend::{Attempt, Engine};
 use crate::program::controls::Controls;
 use crate::program::failure::Failure;
+use crate::program::point::OperatingPoint;
 use crate::program::progress::{Progress, Reporter};
 use crate::risk::samples::{Budget, Training};
 use crate::risk::training::{TrainedAnswer, Trainer};
 use crate::scenario::answer::Candidate;
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::options::Options;
-use crate::security::{Coverage, Security};
+use crate::security::{Coverage, Security, solving};
 use crate::stepping;
 use ddsopf_acflow::{Outages, PowerFlow};
-use ddsopf_grid::{Deviations, Interval, SetPoints, Tolerance};
+use ddsopf_grid::{Action, Deviations, Interval, SetPoints, Tolerance, Voltages};
 use packing::{pack_answer, unpack};
 use released::{Point, Solution, Trained};
 use std::sync::Arc;
@@ -117,6 +118,25 @@ impl<'a> Solver<'a> {
         let warm = warm.map(|point| unpack(point, &self.opf.controls));
         let problem = Problem::new(&self.opf, scenarios);
         stepping::solve(problem, self.security.as_ref(), warm.as_ref(), Coverage::All).map(pack_answer)
+    }
+
+    /// Actions for the outages after which these scenarios break a limit, at set points that stay as they are.
+    ///
+    /// # Errors
+    /// If those have no nominal power flow.
+    #[doc(hidden)]
+    pub fn find_actions(
+        &self,
+        scenarios: &Deviations,
+        mut set_points: SetPoints,
+        voltages: Voltages,
+    ) -> Result<Vec<Action>, Failure> {
+        let Some(security) = &self.security else { return Ok(Vec::new()) };
+        set_points.actions.clear();
+        set_points.caps.iter_mut().zip(&self.opf.controls.plants).for_each(|(cap, it)| cap.most = cap.most.min(it.top));
+        let point =
+            OperatingPoint::new(set_points, voltages, vec![0.0; self.opf.flow.limits().len()], Default::default());
+        solving::find_actions(Problem::new(&self.opf, scenarios), security, point)
     }
 
     /// Plans periods together. Each has its solver, its scenarios, and a point that was solved for it alone, whose

@@ -10,6 +10,7 @@
 //! | `Shift` | `FIRST_CUT` + 2 | a plant | its cap |
 //! | `Shift` | `FIRST_CUT` + 3 | a lever | its position |
 //! | `Shift` | `FIRST_CUT` + 4 | 0 | what rounding lost |
+//! | `Slack` | `FIRST_CUT` + outage | a decision's number | the change that the outage's action makes |
 //! | `NoSolution` | 0 | 0 | none: the point is a last resort |
 //! | `NoSolution` | 1 + an outage that is set aside | its worst limit | excess, 1 if it fails alone, PV buses |
 
@@ -21,7 +22,7 @@ use crate::program::outage_record::{OutageMargin, OutageRecord, SetAside, Unsecu
 use crate::program::point::OperatingPoint;
 use crate::program::state::Entry;
 use crate::scenario::answer::Answer;
-use ddsopf_grid::SetPoints;
+use ddsopf_grid::{Decision, SetPoints};
 use std::ops::Range;
 
 const FIRST_CUT: usize = 1 << 30;
@@ -38,6 +39,7 @@ const FOLLOWED: Range<Key> = key(Kind::Shift, FIRST_CUT + 1, 0)..key(Kind::Shift
 const CAPS: usize = FIRST_CUT + 2;
 const POSITIONS: usize = FIRST_CUT + 3;
 const ROUNDING_LOSS: Key = key(Kind::Shift, FIRST_CUT + 4, 0);
+const MOVES: Range<Key> = key(Kind::Slack, FIRST_CUT, 0)..key(Kind::Cost, 0, 0);
 const MARGINS: Range<Key> = key(Kind::Cut, FIRST_CUT, 0)..LAST_RESORT;
 const SET_ASIDE: Range<Key> = key(Kind::NoSolution, 1, 0)..key(Kind::NoSolution, FIRST_CUT, 0);
 
@@ -46,7 +48,7 @@ const fn key(kind: Kind, copy: usize, index: usize) -> Key {
 }
 
 /// Each role's kind and first copy, in the order of the roles. Roles that share a kind differ in their first copies.
-const ROLES: [(Role, Kind, usize); 30] = [
+const ROLES: [(Role, Kind, usize); 34] = [
     (Role::Angle, Kind::Angle, 0),
     (Role::Magnitude, Kind::Magnitude, 0),
     (Role::Active, Kind::Active, 0),
@@ -77,6 +79,10 @@ const ROLES: [(Role, Kind, usize); 30] = [
     (Role::DistanceBound, Kind::SlackTotal, 2),
     (Role::Inner, Kind::Active, 4),
     (Role::InnerRule, Kind::SlackTotal, 4),
+    (Role::Rise, Kind::Reactive, FIRST_CUT / 4),
+    (Role::Fall, Kind::Reactive, FIRST_CUT / 2),
+    (Role::MoveResult, Kind::ReactiveBalance, FIRST_CUT / 4),
+    (Role::ActionTotal, Kind::ReactiveBalance, FIRST_CUT / 2),
 ];
 const _: () = {
     let mut at = 0;
@@ -123,7 +129,31 @@ pub(super) fn set_points(point: &Point, controls: &Controls<'_>) -> SetPoints {
     set_points.caps = plants.map(|(at, plant)| plant.capped_at(stored(CAPS, at).unwrap_or(plant.top))).collect();
     let positions = controls.levers.iter().enumerate().map(|(at, lever)| stored(POSITIONS, at).unwrap_or(lever.home));
     controls.place(&mut set_points, &Vec::from_iter(positions));
+    let moves = point.state.range(MOVES).map(|(key, &[change, ..])| (key.copy, decision_of(key.index), change));
+    for own in Vec::from_iter(moves).chunk_by(|a, b| a.0 == b.0) {
+        let mut moves: Vec<_> = own.iter().map(|&(_, decision, change)| (decision, change)).collect();
+        moves.sort_by_key(|&(decision, _)| decision);
+        set_points.actions.push(controls.action(&set_points, own[0].0 as usize - FIRST_CUT, moves));
+    }
     set_points
+}
+
+const DECISIONS: [fn(usize) -> Decision; 5] =
+    [Decision::Output, Decision::Regulation, Decision::Participation, Decision::Cap, Decision::Position];
+
+fn number_of(decision: Decision) -> usize {
+    let (kind, element) = match decision {
+        Decision::Output(unit) => (0, unit),
+        Decision::Regulation(bus) => (1, bus),
+        Decision::Participation(unit) => (2, unit),
+        Decision::Cap(plant) => (3, plant),
+        Decision::Position(lever) => (4, lever),
+    };
+    DECISIONS.len() * element + kind
+}
+
+fn decision_of(number: u32) -> Decision {
+    DECISIONS[number as usize % DECISIONS.len()](number as usize / DECISIONS.len())
 }
 
 pub(super) fn unpack(point: &Point, controls: &Controls<'_>) -> OperatingPoint {
@@ -165,6 +195,10 @@ fn pack(point: OperatingPoint) -> Point {
     pack_outages(outages, &mut state);
     let caps = set_points.caps.iter().enumerate().map(|(at, cap)| (key(Kind::Shift, CAPS, at), cap.most));
     let positions = set_points.positions().iter().enumerate().map(|(at, &own)| (key(Kind::Shift, POSITIONS, at), own));
+    for action in &set_points.actions {
+        let entry = |&(decision, change)| (key(Kind::Slack, FIRST_CUT + action.outage, number_of(decision)), change);
+        state.extend(action.moves.iter().map(entry).map(|(key, change)| (key, [change, 0.0, 0.0])));
+    }
     let loss = (rounding_loss > 0.0).then_some((ROUNDING_LOSS, rounding_loss));
     state.extend(caps.chain(positions).chain(loss).map(|(key, value)| (key, [value, 0.0, 0.0])));
     Point { dispatch: set_points.into_dispatch(), voltages, multipliers, state }

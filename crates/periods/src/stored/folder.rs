@@ -110,9 +110,10 @@ impl Series {
         for &rule in self.rules() {
             for folder in (0..self.plan.periods).map(|period| self.period_name(rule, period)) {
                 let verdicts = format!("{}/{}", Run::VALIDATION, Run::VERDICTS);
-                let positions = format!("dispatch.{}", dispatch::CONTROLS);
+                let [positions, actions] =
+                    [dispatch::CONTROLS, dispatch::ACTIONS].map(|ending| format!("dispatch.{ending}"));
                 names.extend(
-                    [Period::FILE, Run::MANIFEST, Run::DISPATCH, &positions, &verdicts]
+                    [Period::FILE, Run::MANIFEST, Run::DISPATCH, &positions, &actions, &verdicts]
                         .map(|name| format!("{folder}/{name}")),
                 );
             }

@@ -80,9 +80,10 @@ impl Period {
     }
 }
 
-/// Whether a file of this name is a dispatch, or has its positions.
+/// Whether a file of this name is a dispatch, or has its positions or its actions.
 pub fn is_set_points(name: &str) -> bool {
-    name == Run::DISPATCH || Path::new(name) == companion(Path::new(Run::DISPATCH), dispatch::CONTROLS)
+    let is_beside = |ending: &str| Path::new(name) == companion(Path::new(Run::DISPATCH), ending);
+    name == Run::DISPATCH || is_beside(dispatch::CONTROLS) || is_beside(dispatch::ACTIONS)
 }
 
 /// Whether a thinned period keeps the file of its run that has this path. `iteration` is that of its result.

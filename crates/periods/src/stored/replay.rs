@@ -5,8 +5,8 @@ use super::period::Rule;
 use super::plan::Target;
 use ddsopf_acflow::After;
 use ddsopf_equipment::{Device, Directory, Equipment};
-use ddsopf_evaluation::operating::{Dispatched, Operating};
-use ddsopf_grid::{BusNumber, Deviation, Deviations, Label, Limit, Network, Quantity, SetPoints};
+use ddsopf_evaluation::operating::{Dispatched, Operating, states};
+use ddsopf_grid::{BusNumber, Deviation, Deviations, Label, Limit, Network, Quantity, SetPoints, state};
 use ddsopf_tables::Run;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::outages::OutageList;
@@ -36,7 +36,7 @@ impl Breach {
             unit,
             excess: excess_pu * per_pu,
             relative,
-            outage: outage.map(|at| grid.outages.rows[at].name.clone()),
+            outage: outage.map(|at| grid.outages.name(at)),
         }
     }
 }
@@ -88,10 +88,10 @@ impl Series {
                 let dispatched = Dispatched::read(&path, &grid)?;
                 let operating = dispatched.operating();
                 if rule == Rule::Certified {
-                    covered = operating.covered.to_vec();
+                    covered = operating.covered.iter().copied().filter(|&own| !state::is_before_action(own)).collect();
                 }
                 let deviation = outcome.iter().next().unwrap_or(Deviation::NOMINAL);
-                *found = self.test(&grid, &operating, &covered, deviation);
+                *found = self.test(&grid, &operating, &states(&covered, operating.set_points), deviation);
             }
         }
         Ok(found)
@@ -137,6 +137,7 @@ impl Series {
             row.find_sources(&grid.equipment.loads, &uncertain, of_plant);
         }
         let outages = OutageList::new(&grid.equipment, &network, rows, grid.outages.emergency);
+        let outages = OutageList { short_term: grid.outages.short_term, ..outages };
         let dp_mw = misses.iter().map(|miss| miss.dp_mw).collect();
         let dq_mvar = misses.iter().map(|miss| miss.dq_mvar).collect();
         // A cap finds its plant's error by the plant's name.

@@ -27,7 +27,8 @@ const FIRST_GROUP: usize = 32;
 
 /// Runs the AC power flow of each sample at a dispatch, and checks every limit.
 ///
-/// With outages, it does so after each one that the dispatch's solve did not set aside. A sample whose power
+/// With outages, it does so after each one that the dispatch's solve did not set aside, both before and after its
+/// action if it has one. A sample whose power
 /// flow does not converge counts as violated. Where the table of samples holds no rows, as
 /// with keep=violated, it draws them, and writes those that are violated to FOLDER/violated.parquet.
 #[derive(clap::Parser)]
@@ -87,7 +88,7 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
     let file = SampleFile::open(work.input(Run::SAMPLES)?, work.run_folder, &grid)?;
     let create = || SampleWriter::create(&work.out.join(Run::VIOLATED), work.provenance, network.sources.len());
     let mut output = Output {
-        outcomes: OutcomeWriter::create(work.out, work.provenance, network, operating.flow.limits())?,
+        outcomes: OutcomeWriter::create(work.out, work.provenance, &grid, operating.flow.limits())?,
         kept: (!file.is_stored()).then(create).transpose()?,
         violated: 0,
         nearest: Default::default(),

@@ -2,7 +2,7 @@
 
 use ddsopf_acflow::{After, Batch, Outcome, Reading};
 use ddsopf_evaluation::operating::Operating;
-use ddsopf_grid::{Deviation, Deviations, Tolerance};
+use ddsopf_grid::{Deviation, Deviations, Tolerance, state};
 use ddsopf_tables::nearest::Nearest;
 use ddsopf_tables::outages::Pair;
 use ddsopf_tables::outcomes::{Breach, OutcomeRow};
@@ -87,7 +87,9 @@ impl<'a> Tester<'a> {
                 fate.diverged_outages.push(outage);
                 (None, Vec::new())
             });
-            fate.nearest.insert(outage, nearest.map(|reading| (reading.index, reading.excess())));
+            if !state::is_before_action(outage) {
+                fate.nearest.insert(outage, nearest.map(|reading| (reading.index, reading.excess())));
+            }
             fate.broken.extend(broken.into_iter().map(|Reading { index, limit, value }| Breach {
                 pair: Pair { limit: index, outage: Some(outage) },
                 value,

@@ -4,7 +4,7 @@ use ddsopf_cache::Report;
 use ddsopf_equipment::{Device, Equipment};
 use ddsopf_grid::Network;
 use ddsopf_inputs::{
-    case, companions, conditions, correlation, history, outages, participation, set_points, slack, sources,
+    case, companions, conditions, corrective, correlation, history, outages, participation, set_points, slack, sources,
 };
 use ddsopf_runtime::job::{Job, Work};
 use ddsopf_runtime::stage::Flags;
@@ -84,6 +84,7 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     participation::assign(&network(&equipment)?, &distribution, study, &period, &mut equipment)?;
     let network = network(&equipment)?;
     conditions::set_ramp_windows(&period, &network, &mut equipment);
+    corrective::set_reach(&mut equipment, study)?;
     let switching = Switching {
         intact: study.operation.voltage_control == VoltageControl::Switch,
         after_outage: study.operation.voltage_control != VoltageControl::Hold,
@@ -96,7 +97,7 @@ pub(crate) fn write_grid(work: &Work<'_, Settings>) -> Result<Report> {
     grid.outages = outages::list(&grid, study, &mut notes)?;
     grid.write(out, provenance)?;
     if let Some(given) = given {
-        set_points::write(&given, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
+        set_points::write(&given, study, &grid, &out.join(Run::iteration_name(0)), provenance, &mut notes)?;
     }
 
     let balanced = checked.stored_state.filter(|state| state.unbalanced.is_empty()).map(|state| state.description);

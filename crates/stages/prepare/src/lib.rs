@@ -107,6 +107,12 @@ fn check_recipe(Arguments { step, check, periods, .. }: &Arguments, study: &Stud
         (true, _) if !check && (step.folder || step.start) => {
             "dispatch= is for the recipe `check`. This one finds a dispatch of its own"
         }
+        (false, _) if study.security.actions.is_some() => {
+            "actions= is for the recipe `check`, with their dispatch=FILE"
+        }
+        _ if study.security.actions.is_some() && !study.has_outages() => {
+            "actions= needs the outages= that they are for"
+        }
         (_, false) if *periods => "`series` needs forecast=FILE: a table with a row for each period",
         (_, true) if !periods => "forecast= is for the recipe `series`. This one takes the case as it is",
         (_, true) if study.operation.conditions.is_some() => {

@@ -2,6 +2,7 @@
 
 mod diagnosis;
 mod fallback;
+mod mending;
 mod settings;
 mod solving;
 mod training;
@@ -23,7 +24,8 @@ use std::path::{Path, PathBuf};
 ///
 /// Beside FILE.parquet it writes FILE.buses.parquet, FILE.margins.parquet, FILE.state.parquet, FILE.json and
 /// the solver's log, FILE.log. With outages, FILE.unsecured.parquet lists those that it set aside. With taps, shunts
-/// or DC lines that may move, FILE.controls.parquet has their positions.
+/// or DC lines that may move, FILE.controls.parquet has their positions, and with `corrective`, FILE.actions.parquet
+/// has the actions.
 /// If no dispatch secures the scenarios, it writes the best one that it found and exits with 3.
 #[derive(clap::Parser)]
 #[command(
@@ -57,6 +59,9 @@ struct Arguments {
     /// An earlier dispatch of this run to start from
     #[arg(long, value_name = "FILE")]
     warm: Option<PathBuf>,
+    /// Keep this dispatch, and only find its actions for the samples in --scenarios. They go to --out
+    #[arg(long, value_name = "FILE", requires = "scenarios", conflicts_with_all = ["warm", "method"])]
+    actions_for: Option<PathBuf>,
     #[command(flatten)]
     flags: Flags,
 }
@@ -95,10 +100,10 @@ impl Settings {
 }
 
 pub fn main() -> std::process::ExitCode {
-    stage::main(sopf)
+    stage::main(|arguments| sopf(&arguments))
 }
 
-fn sopf(arguments: Arguments) -> Result<()> {
+fn sopf<'a>(arguments: &'a Arguments) -> Result<()> {
     let run = arguments.flags.open(&arguments.run)?;
     let out = &arguments.out;
     if [dispatch::SOLVE, dispatch::LOG].iter().any(|ending| companion(out, ending) == *out) {
@@ -108,13 +113,24 @@ fn sopf(arguments: Arguments) -> Result<()> {
         return Err(Error::input(format!("--budget is {budget}, but must be from 0 to below 1")));
     }
 
-    let settings = Settings::new(&arguments, &run.study);
+    let settings = Settings::new(arguments, &run.study);
     let mut job = Job::new("sopf", env!("CODE_VERSION"), &run, &arguments.flags, settings).grid()?;
     for (set, path) in arguments.train.iter().enumerate() {
         job = job.input(&format!("train.{set}"), path)?;
     }
     if let Some(scenarios) = &arguments.scenarios {
         job = job.input(Run::SCENARIOS, scenarios)?;
+    }
+    if let Some(dispatch) = &arguments.actions_for {
+        let beside = |job: Job<'a, _>, ending| job.input_if_there(ending, &companion(dispatch, ending));
+        let job =
+            [dispatch::BUSES, dispatch::CONTROLS].into_iter().try_fold(job.input(Run::DISPATCH, dispatch)?, beside)?;
+        // Actions that the study gives are not for us to replace.
+        return if run.study.security.actions.is_some() {
+            Ok(())
+        } else {
+            job.run(&|_| out.clone(), mending::find_actions)
+        };
     }
     if let Some(warm) = &arguments.warm {
         job = job.input("warm", warm)?;

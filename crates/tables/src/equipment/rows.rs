@@ -8,6 +8,7 @@ use ddsopf_textio::Result;
 
 const FIXED_Q: &str = "fixed_q";
 const SLACK: &str = "slack";
+const CORRECTIVE: &str = "corrective_mw";
 const INNER: &str = "inner";
 const BY_CURRENT: &str = "rated_by_current";
 const BUS_KINDS: [(BusKind, &str); 3] =
@@ -73,6 +74,8 @@ pub(crate) fn generators(equipment: &Equipment) -> Frame {
     let frame = with_generator_floats(frame, rows).texts("cost_model", models);
     let frame = frame.lists("cost", costs.iter().map(Vec::len), costs.concat());
     let frame = frame.bools(SLACK, equipment.units.iter().map(|unit| unit.is_slack));
+    let reach = || equipment.units.iter().map(|unit| unit.corrective_mw);
+    let frame = if reach().any(|mw| mw.is_some()) { frame.optional_floats(CORRECTIVE, reach()) } else { frame };
     if equipment.has_labels() { with_labels(frame, equipment.units.iter().map(|unit| &unit.label)) } else { frame }
 }
 
@@ -111,6 +114,11 @@ impl Tables {
         fill(&mut equipment.units, self.generators.marks(SLACK)?, |unit, is_slack| unit.is_slack = is_slack);
         fill(&mut equipment.units, read_labels(&self.generators)?, |unit, label| unit.label = label);
         fill(&mut equipment.branches, read_labels(&self.branches)?, |branch, label| branch.label = label);
+        if self.generators.has(CORRECTIVE) {
+            fill(&mut equipment.units, self.generators.optional_floats(CORRECTIVE)?, |unit, mw| {
+                unit.corrective_mw = mw
+            });
+        }
         if self.branches.marks(BY_CURRENT)?.contains(&true) {
             equipment.rated = Rated::Current;
         }

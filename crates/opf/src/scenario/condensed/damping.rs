@@ -2,6 +2,7 @@
 
 use crate::scenario::opf::Opf;
 use ddsopf_grid::{SetPoints, Slopes};
+use std::collections::BTreeSet;
 
 /// A decision's own factor on the weight grows by the first when it turns back, and shrinks by the second when it goes on.
 const TURNING: f64 = 2.0;
@@ -60,6 +61,9 @@ impl<'a> Damping<'a> {
         let factor = |place: usize| self.own.get(place).map_or(1.0, |&[factor, _]| factor);
         self.last_step = norm(moves.iter().enumerate().map(|(place, moved)| factor(place).sqrt() * moved));
         self.last_pull = norm(moves.iter().enumerate().map(|(place, moved)| self.weight_of(place) * moved));
+        let of_actions = distance_of_actions(from, to);
+        self.last_step = self.last_step.hypot(of_actions);
+        self.last_pull = self.last_pull.hypot(self.proximal_weight * of_actions);
         for ([factor, last], moved) in self.own.iter_mut().zip(moves) {
             if moved.abs().min(last.abs()) > 1e-3 * self.last_step {
                 *factor =
@@ -74,6 +78,13 @@ impl<'a> Damping<'a> {
         let both = new.iter(decisions).zip(old.iter(decisions));
         self.slope_change = norm(both.map(|((decision, new), (_, old))| (new - old) / at.weight(decision)));
     }
+}
+
+fn distance_of_actions(from: &SetPoints, to: &SetPoints) -> f64 {
+    let actions = from.actions.iter().chain(&to.actions);
+    let moves = actions.flat_map(|action| action.moves.iter().map(|&(decision, _)| (action.outage, decision)));
+    let moved = |(outage, by)| (to.change(outage, by) - from.change(outage, by)) * to.weight(by);
+    norm(BTreeSet::from_iter(moves).into_iter().map(moved))
 }
 
 fn norm(values: impl Iterator<Item = f64>) -> f64 {

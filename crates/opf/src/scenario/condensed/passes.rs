@@ -294,6 +294,7 @@ impl<'a> Passes<'a> {
             model.variables[variable].price += slope;
             model.variables[variable].proximal_weight += self.damping.weight_of(place) * weight * weight;
         }
+        model.damp_actions(self.damping.proximal_weight);
         if let Some(proximal_weight) = self.free_shares {
             model.damp_shares(proximal_weight);
         }

@@ -160,7 +160,8 @@ pub(super) fn check_evidence(
             return Err(refuse(name));
         }
         let is_screened = made.settings.get("is_screened").is_some_and(|found| *found != false);
-        if is_screened || made.inputs.get(dispatch::UNSECURED) != actual.get(dispatch::UNSECURED) {
+        let differs = |role: &str| made.inputs.get(role) != actual.get(role);
+        if is_screened || differs(dispatch::UNSECURED) || differs(dispatch::ACTIONS) {
             let cause = "it was not solved after every outage that the dispatch must stand, so it certifies nothing";
             return Err(Error::in_file(&folder.join(name), cause));
         }

@@ -47,7 +47,8 @@ pub(super) fn in_words(grid: &Grid, summary: &Summary) -> Vec<String> {
     }
     let has_one_state = grid.is_plain() && grid.outages.is_empty();
     if !grid.equipment.controls.is_empty() && !has_one_state {
-        lines.push("Taps, shunts and DC lines stay at their set points through errors and outages.".into());
+        let unless = if summary.actions.is_some_and(|count| count > 0) { ", unless an action moves them" } else { "" };
+        lines.push(format!("Taps, shunts and DC lines stay at their set points through errors and outages{unless}."));
     }
     lines
 }

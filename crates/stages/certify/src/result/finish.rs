@@ -1,7 +1,7 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
 use super::outages::{Proof, Verdicts};
-use super::{controls, highlights, own_flow, plain, statement};
+use super::{actions, controls, highlights, own_flow, plain, statement};
 use crate::common::{self, read_certificate, read_test};
 use crate::deciding::search::Search;
 use ddsopf_cache::Report;
@@ -99,10 +99,7 @@ fn summarise<'a>(
             (format!("{}/{}", Run::iteration_name(last), Run::DISPATCH), records::provenance(&path)?.inputs);
         let differs =
             |ending: &str| inputs.get(ending) != files.get(&*companion(Path::new(&dispatch), ending).to_string_lossy());
-        if inputs.get(Run::DISPATCH) != files.get(&dispatch)
-            || differs(dispatch::UNSECURED)
-            || differs(dispatch::CONTROLS)
-        {
+        if inputs.get(Run::DISPATCH) != files.get(&dispatch) || dispatch::OF_OPERATION.into_iter().any(differs) {
             return Err(Error::in_file(&path, format!("it was not issued for {dispatch}")));
         }
     }
@@ -177,6 +174,7 @@ fn summarise<'a>(
             .map(|((bus, _), _)| bus.number.0)
             .collect(),
         outages,
+        actions: grid.outages.allow_actions().then_some(set_points.actions.len()),
         unmodelled_outages: grid.outages.unmodelled(),
         secure_level: search.as_ref().map_or(solve.diagnosis.as_ref().map(|_| 0.0), Search::secure_level),
         trials: search.iter().flat_map(|search| search.trials.clone()).collect(),
@@ -199,6 +197,7 @@ fn summarise<'a>(
     let remedies = search.map_or(Vec::new(), |search| search.describe(summary.deterministic_cost));
     verdict.extend(summary.diagnosis.as_ref().map_or(Vec::new(), |diagnosis| diagnosis.describe(remedies)));
     verdict.extend(verdicts.iter().flat_map(Verdicts::describe));
+    verdict.extend(actions::in_words(study, grid, &set_points));
     summary.own_flow = own_flow::needs(grid, &summary, &set_points);
     summary.statement = [verdict, statement::particulars(study, grid, &summary, found)].concat();
     summary.statement.extend(statement::cheaper_factors(study, grid, &summary, &margins));
@@ -234,9 +233,8 @@ fn write_dispatch(
     let table = TableFile::load(&source)?;
     let certified = std::iter::repeat_n(summary.status == Status::Certified, table.rows());
     write_table(&target, &provenance, grid.with_generator_names(table.into_frame().bools("certified", certified)))?;
-    let optional =
-        [dispatch::UNSECURED, dispatch::CONTROLS].into_iter().filter(|ending| companion(&source, ending).is_there());
-    for ending in [dispatch::BUSES, dispatch::MARGINS].into_iter().chain(optional) {
+    let of_operation = dispatch::OF_OPERATION.into_iter().filter(|ending| companion(&source, ending).is_there());
+    for ending in of_operation.chain([dispatch::MARGINS]) {
         std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
     }
 
@@ -247,6 +245,13 @@ fn write_dispatch(
     if grid.has_controls() {
         let positions = ddsopf_tables::controls::frame(grid, &grid.positions(&set_points));
         write_table(&out.join(ddsopf_tables::controls::FILE), &provenance, positions)?;
+    }
+    if grid.outages.allow_actions() {
+        write_table(
+            &out.join(ddsopf_tables::actions::FILE),
+            &provenance,
+            ddsopf_tables::actions::frame(grid, &set_points),
+        )?;
     }
     let voltages = dispatch::read_voltages(&source, &grid.network)?
         .ok_or_else(|| Error::in_file(&source, "its bus voltages are missing"))?;

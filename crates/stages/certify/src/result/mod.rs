@@ -1,5 +1,6 @@
 //! What finished runs leave: the dispatch, the summary, the statement and the tables of many runs.
 
+mod actions;
 mod controls;
 pub(crate) mod finish;
 mod highlights;

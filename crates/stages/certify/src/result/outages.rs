@@ -2,9 +2,8 @@
 
 use ddsopf_acflow::Reading;
 use ddsopf_evaluation::operating::{Dispatched, Operating};
-use ddsopf_grid::Limit;
+use ddsopf_grid::{Limit, state};
 use ddsopf_study::Study;
-use ddsopf_tables::Frame;
 use ddsopf_tables::dispatch::MarginRow;
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::nearest::{self, Nearest};
@@ -12,6 +11,7 @@ use ddsopf_tables::outages::{Lost, Pair, Places};
 use ddsopf_tables::outcomes::OutcomeFiles;
 use ddsopf_tables::records::{OutageCounts, Solve};
 use ddsopf_tables::unsecured;
+use ddsopf_tables::{Frame, actions};
 use ddsopf_textio::Result;
 use ddsopf_textio::text::{counted, grouped, percent, rounded, significant};
 use rayon::prelude::*;
@@ -40,6 +40,8 @@ struct Verdict {
     /// Whether some limit binds after it. If none does, dropping it would save nothing.
     binds: bool,
     lost: Lost,
+    /// In words.
+    action: Option<String>,
 }
 
 /// How the samples fared after one outage.
@@ -85,9 +87,20 @@ impl<'a> Verdicts<'a> {
             let row = &grid.outages.rows[outage];
             let lost = places.lost(row, &operating.set_points.p);
             let is_mild = set_aside.iter().any(|failure| failure.outage == outage && failure.worst.is_some());
-            let binds = is_mild || margins.iter().any(|row| row.outage == Some(outage) && row.multiplier > least_price);
-            let untested =
-                Verdict { standing: Standing::Unsecured, worst: None, fails_alone: None, violated: None, binds, lost };
+            let is_binding =
+                |row: &MarginRow| row.outage.map(state::outage_of) == Some(outage) && row.multiplier > least_price;
+            let binds = is_mild || margins.iter().any(is_binding);
+            let action =
+                operating.set_points.action(outage).map(|it| actions::in_words(grid, operating.set_points, it));
+            let untested = Verdict {
+                standing: Standing::Unsecured,
+                worst: None,
+                fails_alone: None,
+                violated: None,
+                binds,
+                lost,
+                action,
+            };
             if row.is_unmodelled() {
                 return untested;
             }
@@ -138,7 +151,7 @@ impl<'a> Verdicts<'a> {
             Standing::Splits => "splits",
             Standing::Unsecured => "unsecured",
         };
-        (self.grid.outages.names_frame())
+        let frame = (self.grid.outages.names_frame())
             .texts("status", each().map(status))
             .optional_indices("limit", each().map(|verdict| Some(verdict.worst?.0)))
             .optional_texts("limit_name", worst().map(|worst| Some(self.grid.limit_name(worst?.0))))
@@ -154,7 +167,9 @@ impl<'a> Verdicts<'a> {
             .optional_floats("violated", each().map(|verdict| verdict.violated))
             .optional_floats("cost", each().map(|verdict| (!verdict.binds).then_some(0.0)))
             .floats("lost_load_mw", each().map(|verdict| verdict.lost.load_mw))
-            .floats("lost_generation_mw", each().map(|verdict| verdict.lost.generation_mw))
+            .floats("lost_generation_mw", each().map(|verdict| verdict.lost.generation_mw));
+        let actions = each().map(|verdict| verdict.action.as_ref());
+        if self.grid.outages.allow_actions() { frame.optional_texts("action", actions) } else { frame }
     }
 
     /// The outages that are known to fail, and those that were not studied.
@@ -284,10 +299,13 @@ fn count_violations(grid: &Grid, folder: &Path) -> Result<(usize, Vec<Tested>)> 
     OutcomeFiles::open(folder)?.for_each_with_faults(grid, |outcome, faults| {
         samples += 1;
         // With no power flow in the intact grid, a sample stands no outage.
-        let mut violated =
-            if outcome.slack_mw.is_some() { faults.diverged.clone() } else { Vec::from_iter(0..tested.len()) };
+        let mut violated = if outcome.slack_mw.is_some() {
+            faults.diverged.iter().copied().map(state::outage_of).collect()
+        } else {
+            Vec::from_iter(0..tested.len())
+        };
         for &(Pair { limit, outage }, relative) in &faults.broken {
-            let Some(outage) = outage else { continue };
+            let Some(outage) = outage.map(state::outage_of) else { continue };
             violated.push(outage);
             tested[outage].worst = tested[outage].worst.filter(|worst| worst.1 >= relative).or(Some((limit, relative)));
         }
