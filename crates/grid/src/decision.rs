@@ -18,6 +18,11 @@ pub enum Decision {
 }
 
 impl Decision {
+    /// Whether other units must make up for a change of it.
+    pub fn moves_power(self) -> bool {
+        matches!(self, Self::Output(_) | Self::Cap(_))
+    }
+
     /// Whether it has no range in this network, as at a bus whose generators an outage took.
     pub fn is_lost_in(self, network: &Network) -> bool {
         match self {

@@ -102,7 +102,9 @@ pub fn orders(table: &Table, grid: &Grid) -> Result<Vec<Order>> {
             (Some(generator), None) => Setting::Unit { generator, p_mw: p[row], v_pu: v[row], cap_mw: caps[row] },
             (None, Some(((kind, element), value))) => Setting::Control { kind: kind.into(), element, value },
             _ => {
-                return Err(table.complain("generator", format!("or else kind, element and value must be in row {row}")));
+                return Err(
+                    table.complain("generator", format!("or else kind, element and value must be in row {row}"))
+                );
             }
         };
         Ok(Order {

@@ -6,7 +6,7 @@ use super::names::Role;
 use ddsopf_grid::{Action, Decision, Decisions, Interval, SetPoints};
 
 /// An interior point leaves a trace of a move below this, in p.u. of power.
-const TRACE: f64 = 1e-5;
+const TRACE: f64 = 1e-4;
 
 impl Model<'_> {
     /// Adds an action's variables, unless the model has them. Its outputs sum to no change, or the slack would move unseen.
@@ -15,7 +15,7 @@ impl Model<'_> {
             return;
         }
         let moves: Vec<_> = action.moves.iter().map(|&free| self.free_move(action, free, decisions)).collect();
-        let of_power = moves.iter().filter(|it| matches!(it.free.decision, Decision::Output(_) | Decision::Cap(_)));
+        let of_power = moves.iter().filter(|it| it.free.decision.moves_power());
         let terms: Vec<_> = of_power.flat_map(|it| [(it.rise, 1.0), (it.fall, -1.0)]).collect();
         if !terms.is_empty() {
             self.row(Role::ActionTotal.at(action.outage, 0), Interval::default(), terms);
@@ -35,7 +35,8 @@ impl Model<'_> {
         let now = change.clamp(self.start.change(action.outage, decision));
         let place = decisions.place(decision);
         let mut half = |role: Role, least: f64, most: f64, start: f64| {
-            let range = Interval::new(least.max(0.0), most.max(0.0));
+            // The solvers cannot start inside a range that is next to nothing.
+            let range = Interval::new(least.max(0.0), if most > TRACE { most } else { least.max(0.0) });
             let variable = self.variable(role.at(action.outage, place), range, start.max(0.0));
             self.variables[variable].price = action.price * self.start.weight(decision);
             variable
@@ -76,8 +77,21 @@ impl Model<'_> {
             (change.abs() * found.weight(free.decision) > TRACE).then_some((free.decision, change))
         };
         let action = |(&outage, moves): (&usize, &Vec<MoveVariables>)| {
-            self.controls.action(found, outage, moves.iter().filter_map(change).collect())
+            self.controls.action(found, outage, balanced(moves.iter().filter_map(change).collect()))
         };
         self.actions.iter().map(action).filter(|action| !action.moves.is_empty()).collect()
     }
+}
+
+/// The side that outweighs the other, by the traces that were left out, shrinks to match it.
+fn balanced(mut moves: Vec<(Decision, f64)>) -> Vec<(Decision, f64)> {
+    let mut totals = [0.0; 2];
+    for &(_, change) in moves.iter().filter(|(decision, _)| decision.moves_power()) {
+        totals[usize::from(change > 0.0)] += change.abs();
+    }
+    for (_, change) in moves.iter_mut().filter(|(decision, _)| decision.moves_power()) {
+        *change *= totals[0].min(totals[1]) / totals[usize::from(*change > 0.0)];
+    }
+    moves.retain(|&(_, change)| change != 0.0);
+    moves
 }

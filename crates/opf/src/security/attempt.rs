@@ -3,8 +3,9 @@
 use super::Coverage;
 use super::effort::Effort;
 use super::mild::Mild;
+use super::moves::Steps;
 use super::outage_cuts::OutageCuts;
-use super::repertoire::{Repertoire, Steps};
+use super::repertoire::Repertoire;
 use super::watch::Watch;
 use crate::program::failure::Failure;
 use crate::program::outage_record::SetAside;

@@ -2,7 +2,8 @@
 
 use super::Coverage;
 use super::attempt::Task;
-use super::repertoire::{Repertoire, Steps, is_between_steps};
+use super::moves::{Steps, is_between_steps};
+use super::repertoire::Repertoire;
 use super::watch::Watch;
 use crate::program::failure::Failure;
 use crate::program::model::Model;

@@ -7,6 +7,7 @@ mod findings;
 mod linear;
 mod mending;
 mod mild;
+mod moves;
 mod outage_cuts;
 mod pull;
 mod repertoire;

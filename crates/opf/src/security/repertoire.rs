@@ -1,40 +1,35 @@
 //! Chooses the few moves that the next program may put into each outage's action (A2).
 
+use super::moves::{Choice, Steps, balancing_slope, free_move, whole_step, worths};
 use crate::program::cuts::Cut;
 use crate::program::free_action::{FreeAction, FreeMove};
 use crate::program::names::Role;
 use crate::scenario::answer::Candidate;
-use crate::scenario::opf::{Opf, plausible_range};
+use crate::scenario::opf::Opf;
 use crate::scenario::options::SECURE;
-use ddsopf_grid::{Decision, Interval, SetPoints};
+use ddsopf_grid::{Decision, SetPoints};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// What moving a p.u. of power costs, as a share of the steepest marginal cost. It keeps the actions small.
-const PRICE: f64 = 0.01;
+const PRICE: f64 = 0.003;
 /// The shares of the cost that an action, and a further move in one, must promise to save.
 const LEAST_WORTH: f64 = 2e-4;
 const LEAST_GAIN: f64 = 5e-5;
 /// The most moves in an action that only saves cost, and in one without which its outage fails.
-const MOST_MOVES: usize = 8;
+const MOST_MOVES: usize = 10;
 const MOST_NEEDED_MOVES: usize = 16;
 /// A pass offers so many new moves of each sort: down, up, and those that move no power.
 const OFFERED: usize = 2;
 /// A move that has come to nothing so often is not offered again.
-const MOST_TRIES: usize = 2;
-/// A smaller move is taken back, in p.u. of power. The first passes may still make it grow.
-const LEAST_MOVE: f64 = 0.005;
+const MOST_TRIES: usize = 4;
+/// After that, an action gets new moves only where its outage fails, so that the passes can settle.
+const LAST_OPEN_PASS: usize = 16;
+/// From then on, a move that is worth too little is taken back. Until then it may still grow.
 const FIRST_TIDY_PASS: usize = 2;
-/// A phase shifter goes on to its next step once it has come this share of the way.
-const ROUNDS_UP: f64 = 0.1;
-
-/// Where an action may put a phase shifter that has steps.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Steps {
-    Between,
-    /// On the step that it has come to. No other one is moved.
-    Whole,
-}
+/// That is less than this share of what the best move of its action is worth, or a move of less than this, in p.u. of power.
+const LEAST_SHARE: f64 = 0.01;
+const LEAST_MOVE: f64 = 0.005;
 
 pub(super) struct Repertoire<'a> {
     opf: &'a Opf<'a>,
@@ -63,24 +58,6 @@ pub(super) fn penalty(opf: &Opf<'_>, at: &SetPoints) -> f64 {
     moves.map(|&(decision, change)| PRICE * opf.marginal_cost * at.weight(decision) * change.abs()).sum()
 }
 
-/// Whether some action leaves a phase shifter between its steps.
-pub(super) fn is_between_steps(opf: &Opf<'_>, at: &SetPoints) -> bool {
-    let is_between = |&(decision, change): &(Decision, f64)| {
-        let position = at.value(decision) + change;
-        whole_step(opf, at, decision, change).is_some_and(|step| (step - position).abs() > 1e-9)
-    };
-    at.actions.iter().flat_map(|action| &action.moves).any(is_between)
-}
-
-/// The step that a move comes to, if it is of a lever with steps.
-fn whole_step(opf: &Opf<'_>, at: &SetPoints, decision: Decision, change: f64) -> Option<f64> {
-    let Decision::Position(lever) = decision else { return None };
-    let position = at.value(decision) + change;
-    let [nearer, other] = opf.controls.levers[lever].steps_around(position)?;
-    let is_onward = (other - nearer) * change > 0.0 && (position - nearer).abs() > ROUNDS_UP * (other - nearer).abs();
-    Some(if is_onward { other } else { nearer })
-}
-
 impl<'a> Repertoire<'a> {
     pub fn new(opf: &'a Opf<'a>, steps: Steps) -> Self {
         Self { opf, steps, passes: 0, offered: BTreeMap::new(), tries: BTreeMap::new(), needy: BTreeSet::new() }
@@ -92,8 +69,9 @@ impl<'a> Repertoire<'a> {
         let mut actions = BTreeMap::new();
         for (&outage, demand) in &demands {
             self.needy.extend(demand.is_given_up.then_some(outage));
-            let mut moves = self.kept_moves(now, outage, demand);
-            moves.extend(self.new_moves(now, outage, demand, &moves));
+            let options = self.options(now, outage, demand);
+            let mut moves = self.kept_moves(now, outage, &options);
+            moves.extend(self.new_moves(now, outage, demand, &options));
             moves.sort_by_key(|free| free.decision);
             self.offered.insert(outage, moves.iter().map(|free| free.decision).collect());
             if !moves.is_empty() {
@@ -106,6 +84,10 @@ impl<'a> Repertoire<'a> {
 
     fn price(&self) -> f64 {
         PRICE * self.opf.marginal_cost
+    }
+
+    fn most_moves(&self, outage: usize) -> usize {
+        if self.needy.contains(&outage) { MOST_NEEDED_MOVES } else { MOST_MOVES }
     }
 
     fn demands(&self, now: &Candidate, last: &[Cut], cuts: &[Cut]) -> BTreeMap<usize, Demand> {
@@ -139,17 +121,36 @@ impl<'a> Repertoire<'a> {
         demands
     }
 
-    fn kept_moves(&mut self, now: &Candidate, outage: usize, demand: &Demand) -> Vec<FreeMove> {
+    /// Each move that the outage's cuts know, with its slope. That of an output is against the units that make up for it.
+    fn options(&self, now: &Candidate, outage: usize, demand: &Demand) -> Vec<Choice> {
         let at = &now.point.set_points;
+        let choice = |(&decision, &slope): (&Decision, &f64)| {
+            let change = at.action(outage).and_then(|action| action.change(decision));
+            Choice { free: free_move(self.opf, self.steps, now, decision, change.unwrap_or(0.0)), slope, change }
+        };
+        let mut all: Vec<_> = demand.slopes.iter().map(choice).collect();
+        let of_balance = match now.point.state.get(Role::ActionTotal.at(outage, 0)) {
+            Some(row) if all.iter().any(|it| it.change.is_some() && it.moves_power()) => row.lower - row.upper,
+            _ => balancing_slope(at, &all),
+        };
+        all.iter_mut().filter(|it| it.moves_power()).for_each(|it| it.slope -= of_balance);
+        all
+    }
+
+    /// Those of the action that are worth enough.
+    fn kept_moves(&mut self, now: &Candidate, outage: usize, options: &[Choice]) -> Vec<FreeMove> {
         let is_tidy = self.passes >= FIRST_TIDY_PASS && !self.needy.contains(&outage);
-        let mut kept = Vec::new();
-        for &(decision, change) in at.action(outage).into_iter().flat_map(|action| &action.moves) {
-            // A cap at the very output still takes the surplus of the errors away.
-            let is_small = change.abs() * at.weight(decision) < LEAST_MOVE && !matches!(decision, Decision::Cap(_));
-            if !(is_small && is_tidy) && demand.slopes.contains_key(&decision) {
-                kept.push(self.free(now, decision, change));
-            }
-        }
+        let at = &now.point.set_points;
+        let mut worths = worths(at, options);
+        // An action that has done its job has no price left. So a move is judged only against its fellows, and by its size.
+        let least = LEAST_SHARE * worths.first().map_or(0.0, |most| most.0);
+        let is_small = |decision: Decision| at.change(outage, decision).abs() * at.weight(decision) < LEAST_MOVE;
+        // A cap at the very output still takes the surplus of the errors away.
+        let is_idle = |&(worth, FreeMove { decision, .. }): &(f64, FreeMove)| {
+            (worth < least || is_small(decision)) && !matches!(decision, Decision::Cap(_))
+        };
+        worths.retain(|own| !(is_tidy && is_idle(own)));
+        let kept: Vec<_> = worths.into_iter().take(self.most_moves(outage)).map(|(_, free)| free).collect();
         let offered = self.offered.remove(&outage).unwrap_or_default();
         for decision in offered.into_iter().filter(|&offered| kept.iter().all(|free| free.decision != offered)) {
             *self.tries.entry((outage, decision)).or_default() += 1;
@@ -157,92 +158,39 @@ impl<'a> Repertoire<'a> {
         kept
     }
 
-    /// Those that promise most, each over the room that it has.
-    fn new_moves(&self, now: &Candidate, outage: usize, demand: &Demand, kept: &[FreeMove]) -> Vec<FreeMove> {
+    /// Those that promise most, each over the room that it has. In a full action, one must promise more than the least is worth.
+    fn new_moves(&self, now: &Candidate, outage: usize, demand: &Demand, options: &[Choice]) -> Vec<FreeMove> {
         let at = &now.point.set_points;
         let cost = self.opf.cost_scale(&now.point);
-        if kept.is_empty() && !demand.is_given_up && demand.worth < LEAST_WORTH * cost {
+        let worths: Vec<_> = worths(at, options);
+        let is_idle = self.passes > LAST_OPEN_PASS || (worths.is_empty() && demand.worth < LEAST_WORTH * cost);
+        if is_idle && !demand.is_given_up {
             return Vec::new();
         }
-        let most_tries = if demand.is_given_up { 2 * MOST_TRIES } else { MOST_TRIES };
-        let is_open = |decision: Decision| {
-            kept.iter().all(|free| free.decision != decision)
+        let most = self.most_moves(outage);
+        let to_beat = worths.get(most - 1).map_or(0.0, |least| 2.0 * least.0);
+        let most_tries = MOST_TRIES * if demand.is_given_up { 2 } else { 1 };
+        let is_open = |&&Choice { free: FreeMove { decision, .. }, change, .. }: &&Choice| {
+            change.is_none()
                 && self.tries.get(&(outage, decision)).is_none_or(|&tries| tries < most_tries)
                 && (self.steps == Steps::Between || whole_step(self.opf, at, decision, 0.0).is_none())
         };
-        let all: Vec<_> = demand.slopes.iter().map(|(&by, &slope)| (self.free(now, by, 0.0), slope)).collect();
-        let of_balance = match now.point.state.get(Role::ActionTotal.at(outage, 0)) {
-            Some(row) if kept.iter().any(moves_power) => row.lower - row.upper,
-            _ => balancing_slope(at, &all),
-        };
 
         let mut sorts: [Vec<(f64, FreeMove)>; 3] = Default::default();
-        for (free, slope) in all.into_iter().filter(|(free, _)| is_open(free.decision)) {
-            let slope = if moves_power(&free) { slope - of_balance } else { slope };
-            let rises = usize::from(slope < 0.0);
-            let gain = (slope.abs() - self.price() * at.weight(free.decision)) * room(at, &free)[rises];
+        for choice in options.iter().filter(is_open) {
+            let rises = usize::from(choice.slope < 0.0);
+            let gain = (choice.slope.abs() - self.price() * at.weight(choice.free.decision)) * choice.room(at)[rises];
             // The unit that sets the balancing slope gains nothing itself, and is needed all the same.
-            if gain > LEAST_GAIN * cost || (moves_power(&free) && slope == 0.0) {
-                sorts[if moves_power(&free) { rises } else { 2 }].push((gain, free));
+            if gain > to_beat.max(LEAST_GAIN * cost) || (choice.moves_power() && choice.slope == 0.0) {
+                sorts[if choice.moves_power() { rises } else { 2 }].push((gain, choice.free));
             }
         }
         sorts.iter_mut().for_each(|sort| sort.sort_by(|a, b| b.0.total_cmp(&a.0)));
         let ranks = 0..if demand.is_given_up { 2 * OFFERED } else { OFFERED };
-        let in_turn = ranks.flat_map(|rank| sorts.iter().filter_map(move |sort| Some(sort.get(rank)?.1)));
-        let most = if self.needy.contains(&outage) { MOST_NEEDED_MOVES } else { MOST_MOVES };
-        in_turn.take(most.saturating_sub(kept.len())).collect()
+        let mut best: Vec<_> = ranks.flat_map(|rank| sorts.iter().filter_map(move |sort| sort.get(rank))).collect();
+        if !worths.is_empty() {
+            best.sort_by(|a, b| b.0.total_cmp(&a.0));
+        }
+        best.into_iter().take(most.saturating_sub(worths.len()).max(1)).map(|&(_, free)| free).collect()
     }
-
-    /// `change` is what the action has of it now.
-    fn free(&self, now: &Candidate, decision: Decision, change: f64) -> FreeMove {
-        let Self { opf, steps, .. } = *self;
-        let (network, at) = (opf.network(), &now.point.set_points);
-        let (range, result) = match decision {
-            Decision::Output(unit) => {
-                let limits = plausible_range(network, network.generators[unit].p_range);
-                let [down, up] = now.margins.totals.map(|total| at.participation[unit] * total);
-                let reach = opf.controls.reach[unit];
-                let result = Interval::new((limits.lower + down).min(at.p[unit]), (limits.upper - up).max(at.p[unit]));
-                (Interval::new(-reach, reach), result)
-            }
-            Decision::Regulation(bus) => (Interval::FREE, network.buses[bus].v_range),
-            Decision::Cap(plant) => {
-                let lowest = network.generators[at.caps[plant].unit].p_range.lower;
-                (Interval::new(f64::NEG_INFINITY, 0.0), Interval::new(lowest, f64::INFINITY))
-            }
-            Decision::Position(lever) => match whole_step(opf, at, decision, change) {
-                Some(step) if steps == Steps::Whole => (Interval::FREE, Interval::new(step, step)),
-                _ => (Interval::FREE, opf.controls.levers[lever].range),
-            },
-            Decision::Participation(_) => (Interval::default(), Interval::FREE),
-        };
-        FreeMove { decision, change: range, result }
-    }
-}
-
-fn moves_power(free: &FreeMove) -> bool {
-    matches!(free.decision, Decision::Output(_) | Decision::Cap(_))
-}
-
-/// How far a move can go down, and up.
-fn room(at: &SetPoints, free: &FreeMove) -> [f64; 2] {
-    /// Stands for no bound, in p.u.
-    const FAR: f64 = 1e3;
-    let value = at.value(at.origin_of_move(free.decision));
-    let down = (value - free.result.lower).min(-free.change.lower);
-    let up = (free.result.upper - value).min(free.change.upper);
-    [down, up].map(|room| room.clamp(0.0, FAR))
-}
-
-/// The slope at which the outputs that would go down make up for those that would go up.
-fn balancing_slope(at: &SetPoints, moves: &[(FreeMove, f64)]) -> f64 {
-    let of_power = moves.iter().filter(|(free, _)| moves_power(free));
-    let mut units: Vec<_> = of_power.map(|(free, slope)| (*slope, room(at, free))).collect();
-    units.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut surplus = -units.iter().map(|(_, [down, _])| down).sum::<f64>();
-    let tips = |(_, [down, up]): &&(f64, [f64; 2])| {
-        surplus += down + up;
-        surplus >= 0.0
-    };
-    units.iter().find(tips).map_or(0.0, |unit| unit.0)
 }

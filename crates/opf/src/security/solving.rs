@@ -2,7 +2,7 @@
 
 use super::attempt::Task;
 use super::effort::Effort;
-use super::repertoire::{Steps, is_between_steps};
+use super::moves::{Steps, is_between_steps};
 use super::triage::Triage;
 use super::{Coverage, Security, mending, mild};
 use crate::program::failure::Failure;
@@ -38,17 +38,26 @@ pub(crate) fn solve(
     let start = warm.filter(has_same_roles).unwrap_or(&intact.point);
 
     let task = Task::new(problem, security.outages, &wanted, coverage);
-    let secure = |task: Task<'_>, start: &OperatingPoint| secure_most(task, &intact.point, start, set_aside.clone());
     let has_met_outages = start.outages.proximal_weight.is_some();
     if task.actions.is_none() || has_met_outages {
-        return secure(task, start);
+        return secure_most(task, &intact.point, start, set_aside);
     }
-    // The passes are local, so only a comparison shows that actions have made nothing worse.
-    let preventive = secure(Task { actions: None, ..task }, start)?;
-    let corrective = secure(task, &preventive.point)?;
-    let rank = |answer: &Answer| (!answer.secure, answer.point.outages.unsecured.outages.len());
-    let saving = problem.opf.saving(&preventive.point, &corrective.point);
-    Ok(if (rank(&corrective), 0.0) < (rank(&preventive), saving) { corrective } else { preventive })
+    // The passes are local. So actions first make the preventive dispatch cheaper, then secure more, and each step must gain.
+    let mut best = secure_most(Task { actions: None, ..task }, &intact.point, start, set_aside)?;
+    let unsecured = best.point.outages.unsecured.outages.clone();
+    // No action comes in time for what fails at once.
+    let can_wait = |failure: &SetAside| failure.worst.is_some_and(|(limit, _)| security.outages.can_wait(limit));
+    let hopeless = unsecured.iter().copied().filter(|failure| failure.is_alone && !can_wait(failure)).collect();
+    let mut attempts = vec![unsecured, hopeless];
+    attempts.dedup();
+    for set_aside in attempts {
+        let found = secure_most(task, &intact.point, &best.point, set_aside)?;
+        let rank = |answer: &Answer| (!answer.secure, answer.point.outages.unsecured.outages.len());
+        if (rank(&found), 0.0) < (rank(&best), problem.opf.saving(&best.point, &found.point)) {
+            best = found;
+        }
+    }
+    Ok(best)
 }
 
 /// Actions for the wanted outages, at a point that stays as it is.

@@ -29,7 +29,7 @@ pub(crate) fn find_actions(work: &Work<'_, Settings>) -> Result<Report> {
     let solver = Solver::new(&flow, options(work.settings, &grid))
         .with_tolerance(grid.tolerance(work.settings.tolerance))
         .with_controls(controls::of_grid(&grid, false, &positioner))
-        .with_engine(engine::choose(ddsopf_study::Solver::Barrier, work.settings.method)?)
+        .with_engine(engine::choose(work.settings.solver, work.settings.method)?)
         .with_outages(grid.outage_flows(&flow), grid.outages.studied());
     // With no nominal power flow there is nothing to mend, and the test says so.
     set_points.actions = solver.find_actions(&samples, set_points.clone(), voltages).unwrap_or_default();
