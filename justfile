@@ -59,7 +59,7 @@ paper: _stages _python
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"
 
-# Count how often the certificate is wrong: honesty [SEEDS] [samples] [switching] [outages] [caps] [history] [risk] [hours]
+# Count how often the certificate is wrong: honesty [SEEDS] [samples] [switching] [outages] [actions] [caps] [history] [risk] [hours]
 [positional-arguments]
 honesty *parts: _stages _python
     @.tools/venv/bin/python scripts/honesty.py "$@"

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from bench_horizon import horizon
-from bench_outages import contingencies, optimality, outages, secured
+from bench_outages import contingencies, corrective, optimality, outages, secured
 from common import ROOT, binary, call, prepare, print_table, recipe_command, stage
 from measuring import (
     CASADI,
@@ -251,7 +251,7 @@ def series(scratch: Path) -> None:
     print_table("Case 118 with `risk=0.02`", ["periods", "seconds", "peak MB", "MB on disk"], rows)
 
 
-OF_OUTAGES = [contingencies, secured, optimality, outages]
+OF_OUTAGES = [contingencies, secured, optimality, outages, corrective]
 OTHERS = [solver, flows, methods, scale, large, huge, controls, series, horizon, history]
 PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in OTHERS + OF_OUTAGES}
 

@@ -83,6 +83,28 @@ def optimality(scratch: Path) -> None:
     print_table("`level=0 voltage_control=hold`", header, rows)
 
 
+def corrective(scratch: Path) -> None:
+    """Runs with actions against the preventive ones, and the cost against how far a unit may move."""
+    rows = []
+    for settings in ({"level": 0}, {"risk": 0.05, "participation": "optimal"}):
+        times = []
+        for share in ("none", 0.1):
+            study: dict[str, Any] = {"case": 1354, "outages": "branches", **settings, "corrective": share}
+            _, summary, seconds = timed_loop(scratch, f"corrective{len(rows)}", **study)
+            times.append(seconds)
+            figures = [f"{summary['cost']:,.0f}", summary["actions"] or 0, f"{seconds:.1f}", f"{seconds / times[0]:.1f}"]
+            rows.append([f"`{spelled(study)}`", summary["outages"]["secured"], *figures])
+    print_table("Corrective actions", ["study", "secured", "$/h", "actions", "seconds", "ratio"], rows)
+
+    rows = []
+    for share in ("none", 0, 0.02, 0.05, 0.1, 0.25):
+        run = scratch / f"reach-{share}"
+        summary = iterate(run, case=118, level=0, outages="branches", emergency_rating=1.5, corrective=share)
+        moves = 0 if share == "none" else len(pl.read_parquet(run / "actions.parquet"))
+        rows.append([share, summary["outages"]["secured"], f"{summary['cost']:,.0f}", summary["actions"] or 0, moves])
+    print_table("Case 118", ["`corrective`", "secured", "$/h", "actions", "moves"], rows)
+
+
 def outages(scratch: Path) -> None:
     python, before = peer_python(scratch, LIGHTSIM), cpu_seconds_so_far()
     settings = {"case": 1354, "outages": "branches", "risk": 0.05, "participation": "optimal"}

@@ -30,6 +30,7 @@ class Study:
 INTACT = Study({"case": 24}, 0.01, 1_000_000)
 SWITCHING = Study({"case": 118, "voltage_control": "switch"}, 0.05, 100_000)
 OUTAGES = Study({"case": 24, "outages": "all", "emergency_rating": "a"}, 0.05, 20_000)
+ACTIONS = Study({"case": 39, "outages": "branches", "level": 0.01, "corrective": 0.1}, 0.05, 20_000)
 CAPS = Study({"config": ROOT / "scripts/windy_valley.toml"}, 0.05, 200_000)
 
 
@@ -78,6 +79,7 @@ if __name__ == "__main__":
         "samples": (partial(seed_table, INTACT), 200),
         "switching": (partial(seed_table, SWITCHING), 60),
         "outages": (partial(seed_table, OUTAGES), 60),
+        "actions": (partial(seed_table, ACTIONS), 40),
         "caps": (partial(seed_table, CAPS), 40),
         "history": (check_table, 100),
         "risk": (risk_table, 100),

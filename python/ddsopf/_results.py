@@ -49,6 +49,11 @@ class Result:
         return self.table("prices")
 
     @property
+    def actions(self) -> pl.DataFrame:
+        """With `corrective`: the new set points after each outage that has an action."""
+        return self.table("actions")
+
+    @property
     def controls(self) -> pl.DataFrame:
         """The position of each tap changer, phase shifter, shunt and DC line that `controls` frees."""
         return self.table("controls")

@@ -70,7 +70,7 @@ fn check_changes(sandbox: &Sandbox, study: &str, changes: &str) {
 
 const READ_BY_PREPARE: &str = "case costs dc_lines island snapshot level buses except q scale participation reserve_price dispatch \
     distribution truncate dof shape correlation plant_correlation config history time timezone dates decimal wild \
-    drop_wild holdout block thin fit errors outages emergency_rating emergency_voltage skip_unmodelled controls curtailment_price losses";
+    drop_wild holdout block thin fit errors outages emergency_rating emergency_voltage skip_unmodelled controls corrective short_term_rating actions curtailment_price losses";
 const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=paper paper_policy=nc level=0.02 buses=none \
     except=5 q=none scale=0.5 participation=equal participation=optimal reserve=box reserve_price=2 voltage_control=hold \
     method=extensive solver=ipopt keep=violated policy=random enhance=sensitivity enhance=none lasso_iterations=0 lambda=0.5 threshold=0.9 k=1 \
@@ -78,7 +78,8 @@ const OF_THE_BOX: &str = "case=24 costs=costs.csv dc_lines=off island=1 preset=p
 const OF_A_GAUSSIAN: &str = "distribution=student truncate=2 correlation=0.5 radius=2 tolerance=0.01 policy=random \
     config=group.toml config=plants.toml";
 const OF_OUTAGES: &str = "outages=generators outages=some.csv emergency_rating=a emergency_voltage=0.01 \
-    skip_unmodelled=true voltage_control=hold voltage_control=switch losses=shared";
+    skip_unmodelled=true voltage_control=hold voltage_control=switch losses=shared corrective=0.1 short_term_rating=0.9";
+const OF_ACTIONS: &str = "actions=other.csv";
 const OF_SHAPES: &str = "dof=3 shape=3,1 plant_correlation=0.9";
 const OF_A_RISK: &str =
     "risk=0.2 confidence=0.5 validation=1500 samples=700 max_iterations=1 tail=0.5 cap=0.01 tolerance=0.01";
@@ -126,6 +127,13 @@ fn a_warm_cache_never_hides_a_changed_setting_of_outages() {
     let sandbox = crate::outage_files::five();
     sandbox.write("some.csv", "branch\n2\n");
     check_changes(&sandbox, "iterate case=case.m outages=all samples=200 validation=500", OF_OUTAGES);
+    sandbox.write("given.csv", "outage,generator,v_pu\n1,1,1.01\n");
+    sandbox.write("other.csv", "outage,generator,v_pu\n1,1,1.02\n");
+    check_changes(
+        &sandbox,
+        "check case=case.m dispatch=case.m outages=all actions=given.csv validation=500",
+        OF_ACTIONS,
+    );
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! End-to-end tests: they drive the real recipes and binaries.
 
+mod actions;
 mod caching;
 mod cases;
 mod code_version;

@@ -4,7 +4,6 @@ mod checking;
 
 pub use checking::{Order, Setting, assemble};
 
-use crate::dispatch::CAP;
 use crate::grid::Grid;
 use crate::{Frame, Table};
 use ddsopf_grid::{Action, Decision, SetPoints};
@@ -13,6 +12,7 @@ use ddsopf_textio::text::{rounded, significant};
 use std::collections::BTreeSet;
 
 pub const FILE: &str = "actions.parquet";
+pub const CAP: &str = "cap_mw";
 pub const OUTAGE_NAME: &str = "outage_name";
 
 #[derive(Default)]
@@ -131,7 +131,8 @@ pub fn in_words(grid: &Grid, before: &SetPoints, action: &Action) -> String {
                 format!("{verb} the voltage at bus {} to {:.4} p.u.", network.buses[bus].number, after.v[bus])
             }
             Decision::Cap(plant) => {
-                format!("cap {} at {} MW", unit_name(after.caps[plant].unit), megawatts(after.caps[plant].most))
+                let name = grid.curtailable().nth(plant).map_or("", |(plant, _)| &plant.name);
+                format!("cap `{name}` at {} MW", megawatts(after.caps[plant].most))
             }
             Decision::Position(lever) => {
                 let (control, position) = (&equipment.controls[lever], grid.positions(&after)[lever]);

@@ -95,7 +95,9 @@ impl<'a> Linear<'a> {
             let mut cuts = Vec::new();
             for (scenario, voltages) in self.power_flows(after, wanted) {
                 let solved = Solved::new(after, self.deviation(scenario), &voltages);
-                for own in wanted.iter().filter(|cut| cut.scenario == scenario) {
+                // An output has a limit only while the action moves it.
+                let applies = |cut: &Wanted| after.flow.limits()[cut.limit].bound.is_finite();
+                for own in wanted.iter().filter(|cut| cut.scenario == scenario && applies(cut)) {
                     let mut cut = self.of_limit(&solved, outage, *own);
                     if own.was_given_up && cut.excess > 0.0 {
                         self.add_plateau(&mut cut, &solved, own.limit);

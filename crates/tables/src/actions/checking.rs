@@ -101,6 +101,15 @@ impl<'a> Draft<'a> {
     }
 
     fn set(&mut self, decision: Decision, change: f64) -> Checked<()> {
+        if let Decision::Output(unit) = self.before.origin_of_move(decision)
+            && self.is_lost[unit]
+            && change.abs() > SAME
+        {
+            let name = self.name(unit);
+            return Err(format!(
+                "the outage takes {name} or sets its output, and the others pick that up. Leave it out"
+            ));
+        }
         match self.changes.insert(decision, change) {
             Some(other) if (other - change).abs() > 1e-6 => Err(match decision {
                 Decision::Regulation(bus) => format!("bus {} has two voltages", self.grid.network.buses[bus].number),
@@ -176,18 +185,14 @@ impl<'a> Draft<'a> {
     }
 
     fn check_unit(&self, decision: Decision, change: f64) -> Checked<()> {
-        let Decision::Output(unit) = self.before.origin_of_move(decision) else { return Ok(()) };
+        let Decision::Output(unit) = decision else { return Ok(()) };
         let (name, network) = (self.name(unit), &self.grid.network);
         let generator = &network.generators[unit];
         let in_mw = |per_unit: f64| rounded((per_unit * network.base_mva * 1e3).round() / 1e3);
         let reach = self.grid.equipment.units[generator.row - 1].corrective_mw.unwrap_or(0.0) / network.base_mva;
         let beyond = |output: f64| (output - generator.p_range.clamp(output)).abs();
         let output = self.before.p[unit] + change;
-        if self.is_lost[unit] {
-            Err(format!("the outage takes {name} or sets its output, and the others pick that up. Leave it out"))
-        } else if decision != Decision::Output(unit) {
-            Ok(())
-        } else if change.abs() > reach + ROUNDING {
+        if change.abs() > reach + ROUNDING {
             Err(format!("{name} moves by {} MW, but `corrective` allows it {}", in_mw(change), in_mw(reach)))
         } else if beyond(output) > beyond(self.before.p[unit]) + ROUNDING {
             Err(format!("{name} goes to {} MW, which is beyond its limits", in_mw(output)))
