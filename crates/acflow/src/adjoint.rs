@@ -119,6 +119,14 @@ impl<'a> Adjoint<'a> {
         (slopes, gradient.dp)
     }
 
+    /// The gradient by each bus's nominal active load, while the set points stay.
+    #[doc(hidden)]
+    pub fn by_load(&self, terms: &[(Quantity, f64)]) -> Vec<f64> {
+        let ByDraw { at_bus, picked_up } = self.solve(terms).by_draw;
+        let is_cut_off = |bus: usize| self.flow.contingency.is_some_and(|after| after.is_cut_off[bus]);
+        at_bus.iter().enumerate().map(|(bus, [p, _])| if is_cut_off(bus) { -picked_up } else { *p }).collect()
+    }
+
     /// A pickup that takes a unit to its limit hides its set point from the gradient. For the unit that hides most of this
     /// quantity: by how much the quantity would be higher if it had room, and the slopes of that.
     #[doc(hidden)]

@@ -6,10 +6,12 @@ use crate::lanes::LANES;
 use crate::losses::Sharing;
 use crate::measure::{Meter, from_proxy};
 use crate::openings::Openings;
+use crate::peaks::{Peaks, flow_at};
 use crate::task::Task;
 use crate::{After, Outages, PowerFlow};
 use ddsopf_grid::{Deviation, Interval, Limit, Outage, Quantity, in_force, state};
 use rayon::prelude::*;
+use std::sync::{Mutex, MutexGuard};
 
 /// A limit as it is after an outage, and the value of its quantity.
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +66,20 @@ impl Outages<'_> {
         near: f64,
         keep: impl Fn(&[Reading]) -> T + Sync,
     ) -> Vec<Option<T>> {
+        self.glance_and_raise(outages, intact, near, keep, None)
+    }
+
+    /// As [`glance`](Self::glance). The flows after each outage, and after its action, raise the `peaks`.
+    #[doc(hidden)]
+    pub fn glance_and_raise<T: Send>(
+        &self,
+        outages: &[usize],
+        intact: After<'_>,
+        near: f64,
+        keep: impl Fn(&[Reading]) -> T + Sync,
+        peaks: Option<&mut Peaks>,
+    ) -> Vec<Option<T>> {
+        let peaks = peaks.map(Mutex::new);
         let mut found: Vec<Option<T>> = outages.iter().map(|_| None).collect();
         let list = self.list_at(intact.flow);
         let without_action = |&own: &usize| {
@@ -77,15 +93,40 @@ impl Outages<'_> {
             let lanes = OutageLanes::new(&flow, intact, near);
             let of_block = |buffers: &mut Buffers, places: &[usize]| {
                 let lost: Vec<_> = places.iter().map(|&at| &list[outages[at]].branches[..]).collect();
-                Vec::from_iter(lanes.solve(&lost, buffers).into_iter().map(|readings| Some(keep(&readings?))))
+                let solved = lanes.solve(&lost, buffers);
+                if let Some(peaks) = &peaks {
+                    let own = places.iter().zip(&solved).map(|(&at, found)| found.as_ref().map(|_| outages[at]));
+                    lanes.raise(peaks, &Vec::from_iter(own), &lost, buffers);
+                }
+                Vec::from_iter(solved.into_iter().map(|readings| Some(keep(&readings?))))
             };
             let blocks: Vec<_> = places.par_chunks(LANES).map_init(|| lanes.buffers(), of_block).collect();
             places.into_iter().zip(blocks.into_iter().flatten()).for_each(|(at, kept)| found[at] = kept);
         }
         let left = found.par_iter_mut().zip(outages).with_max_len(LANES).filter(|(found, _)| found.is_none());
-        left.for_each(|(found, &outage)| *found = self.after(outage, intact, |after| keep(&after.readings(near))));
+        let read = |outage: usize, after: After<'_>| {
+            if let Some(peaks) = peaks.as_ref().filter(|_| !state::is_before_action(outage)) {
+                let flows = self.whole_flows(after);
+                let mut peaks = lock(peaks);
+                flows.into_iter().for_each(|(limit, value)| peaks.offer(limit, value, outage));
+            }
+            keep(&after.readings(near))
+        };
+        left.for_each(|(found, &outage)| *found = self.after(outage, intact, |after| read(outage, after)));
         found
     }
+
+    /// Each limit on a flow, with the flow that would load the whole branch as its circuits that are left are.
+    fn whole_flows(&self, after: After<'_>) -> Vec<(usize, f64)> {
+        let limits = after.flow.limits().iter().enumerate();
+        limits
+            .filter_map(|(at, limit)| Some((at, flow_at(after, limit)? * (self.emergency[at] / limit.bound))))
+            .collect()
+    }
+}
+
+fn lock<'a, 'p>(peaks: &'a Mutex<&'p mut Peaks>) -> MutexGuard<'a, &'p mut Peaks> {
+    peaks.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
 /// What the outages that only open branches have in common, and their places among `outages`.
@@ -103,7 +144,8 @@ fn lost_flow(outage: &Outage, intact: After<'_>) -> f64 {
     outage.branches.iter().map(|&line| intact.flow.network.branches[line].flows_at(intact.nominal)[0].apparent()).sum()
 }
 
-type Buffers = (Workspace, Scratch);
+/// The last are the windows of the peaks, as far as this thread knows them.
+type Buffers = (Workspace, Scratch, Vec<Interval>);
 
 /// The grid under the limits and rules after an outage, with no branch lost yet.
 struct OutageLanes<'a> {
@@ -136,11 +178,11 @@ impl<'a> OutageLanes<'a> {
     }
 
     fn buffers(&self) -> Buffers {
-        (self.kernel.workspace(), Scratch::default())
+        (self.kernel.workspace(), Scratch::default(), Vec::new())
     }
 
     /// The readings after the loss of each set of branches. `None` leaves an outage to the path that takes any.
-    fn solve(&self, lost: &[&[usize]], (work, scratch): &mut Buffers) -> Vec<Option<Vec<Reading>>> {
+    fn solve(&self, lost: &[&[usize]], (work, scratch, _): &mut Buffers) -> Vec<Option<Vec<Reading>>> {
         scratch.openings = Openings::new(self.flow, lost.iter().copied());
         let samples = &[Deviation::NOMINAL; LANES];
         let task = Task { kernel: &self.kernel, sharing: self.sharing.as_ref(), samples, shifts: None };
@@ -159,6 +201,32 @@ impl<'a> OutageLanes<'a> {
             found.iter_mut().zip(nearest).filter(|(_, nearest)| nearest.is_some()).for_each(|(own, it)| *own = it);
         }
         found
+    }
+
+    /// Offers the flows that were just solved. `outages` has that of each lane which has a solution.
+    fn raise(&self, peaks: &Mutex<&mut Peaks>, outages: &[Option<usize>], lost: &[&[usize]], buffers: &mut Buffers) {
+        /// A window stays a hair below its peak, so that an equal flow is offered too.
+        const BELOW: f64 = 1.0 - 1e-12;
+        let (work, _, windows) = buffers;
+        if windows.is_empty() {
+            let peaks = lock(peaks);
+            let floor = |at: usize| BELOW * peaks.floor(at);
+            *windows =
+                self.meter.windows(floor).into_iter().map(|it| Interval::new(f64::NEG_INFINITY, it.upper)).collect();
+        }
+        let mut offers = Vec::new();
+        self.meter.scan(&self.kernel, work, windows, &mut |gauge, proxies, window| {
+            let gauge = &self.meter.gauges[gauge];
+            let (Quantity::Flow(line, _), [_, Some(limit)]) = (gauge.quantity, gauge.limits) else { return };
+            for ((outage, lost), proxy) in outages.iter().zip(lost).zip(proxies.0) {
+                if let Some(outage) = outage.filter(|_| proxy >= window.upper && !lost.contains(&line)) {
+                    offers.push((limit, from_proxy(gauge.quantity, proxy), outage));
+                    window.upper = window.upper.max(BELOW * proxy);
+                }
+            }
+        });
+        let mut peaks = lock(peaks);
+        offers.into_iter().for_each(|(limit, value, outage)| peaks.offer(limit, value, outage));
     }
 
     /// Fills each lane's list, if it has one, with the limits that come within `near` of their scale.

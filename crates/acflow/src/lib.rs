@@ -38,6 +38,7 @@ mod nearness;
 mod newton;
 mod openings;
 mod outages;
+mod peaks;
 mod power_flow;
 mod schedule;
 mod solution;
@@ -55,6 +56,8 @@ pub use batch::{Batch, Outcome, Ranked, Survey};
 pub use glance::Reading;
 pub use nearness::Room;
 pub use outages::{After, Outages};
+#[doc(hidden)]
+pub use peaks::{Peak, Peaks};
 pub use power_flow::PowerFlow;
 pub use solution::Solution;
 

@@ -22,7 +22,7 @@ pub struct Outages<'a> {
     flow: &'a PowerFlow<'a>,
     /// At other positions, the flow has a list of its own.
     list: &'a [Outage],
-    emergency: &'a [f64],
+    pub(crate) emergency: &'a [f64],
     /// The same for the time before an action. It is empty where there are no actions.
     short_term: &'a [f64],
     pub(crate) is_switching: bool,

@@ -21,6 +21,7 @@ mod network;
 mod outage;
 mod participation;
 mod pickup;
+mod price;
 mod quantity;
 mod rated;
 mod set_points;
@@ -53,6 +54,8 @@ pub use outage::Outage;
 pub use participation::Shares;
 #[doc(hidden)]
 pub use pickup::Pickup;
+#[doc(hidden)]
+pub use price::NodalPrice;
 pub use quantity::Quantity;
 pub use rated::Rated;
 #[doc(hidden)]

@@ -139,11 +139,12 @@ pub fn write(
     std::fs::create_dir(folder).writing(folder)?;
     let target = folder.join(Run::DISPATCH);
     dispatch::write(&target, provenance, grid, &set_points, &vec![[0.0; 2]; set_points.p.len()])?;
-    dispatch::write_voltages(
+    dispatch::write_buses(
         &companion(&target, dispatch::BUSES),
         provenance,
         network,
         voltages.as_ref().unwrap_or(&network.stored),
+        &[],
     )?;
     write_table(&companion(&target, dispatch::MARGINS), provenance, dispatch::margin_frame(grid, &[]))?;
     let solve = Solve { cost: grid.cost(&set_points), scenarios: 1, secure: true, ..Solve::default() };

@@ -1,7 +1,7 @@
 //! Solutions to files, and back for a warm start.
 
 use ddsopf_acflow::PowerFlow;
-use ddsopf_grid::SetPoints;
+use ddsopf_grid::{NodalPrice, SetPoints};
 use ddsopf_opf::{Key, Kind, OutageMargin, Point, SetAside, Solution};
 use ddsopf_tables::dispatch::{self, MarginRow, companion};
 use ddsopf_tables::grid::Grid;
@@ -22,11 +22,12 @@ pub fn write_solution(
     solution: &Solution,
     set_points: &SetPoints,
     margins: &[MarginRow],
+    prices: &[NodalPrice],
 ) -> Result<()> {
     let (network, point) = (&grid.network, &solution.point);
     let write_others = || {
         dispatch::write(path, provenance, grid, set_points, &solution.reserves)?;
-        dispatch::write_voltages(&companion(path, dispatch::BUSES), provenance, network, &point.voltages)?;
+        dispatch::write_buses(&companion(path, dispatch::BUSES), provenance, network, &point.voltages, prices)?;
         write_table(&companion(path, dispatch::MARGINS), provenance, dispatch::margin_frame(grid, margins))
     };
     let write_state = || {

@@ -2,8 +2,8 @@
 
 use crate::files::Presence;
 use crate::grid::Grid;
-use crate::{Frame, Provenance, Table, TableFile, actions, controls, write_table};
-use ddsopf_grid::{Cap, Dispatch, Network, SetPoints, Voltages};
+use crate::{Frame, Provenance, Table, TableFile, actions, controls, nodal, write_table};
+use ddsopf_grid::{Cap, Dispatch, Network, NodalPrice, SetPoints, Voltages};
 use ddsopf_textio::text::significant;
 use ddsopf_textio::{Problems, Result};
 use std::cell::LazyCell;
@@ -219,12 +219,24 @@ fn of_generators(source: &Path, network: &Network, points: &[SetPoint]) -> Resul
     Ok(dispatch)
 }
 
-pub fn write_voltages(path: &Path, provenance: &Provenance, network: &Network, voltages: &Voltages) -> Result<()> {
+/// With a price for each bus, or with none.
+pub fn write_buses(
+    path: &Path,
+    provenance: &Provenance,
+    network: &Network,
+    voltages: &Voltages,
+    prices: &[NodalPrice],
+) -> Result<()> {
     let frame = Frame::new()
         .ints("bus", network.buses.iter().map(|bus| bus.number.0))
         .floats("v_pu", voltages.magnitude.iter().copied())
         .floats("angle_deg", voltages.angle.iter().map(|angle| angle.to_degrees()));
-    write_table(path, provenance, frame)
+    let prices: Vec<_> = prices.iter().copied().map(Some).collect();
+    write_table(
+        path,
+        provenance,
+        if prices.is_empty() { frame } else { nodal::with_prices(frame, network.base_mva, &prices) },
+    )
 }
 
 /// The nominal voltages beside a dispatch, if they are there.

@@ -13,6 +13,7 @@ pub mod history;
 pub mod likeness;
 pub mod nearest;
 pub mod nearness;
+pub mod nodal;
 pub mod outages;
 pub mod outcomes;
 mod parquet_bytes;

@@ -127,6 +127,8 @@ impl Run {
             Self::OUTAGES,
             crate::controls::FILE,
             crate::actions::FILE,
+            crate::nodal::BUSES,
+            crate::nodal::FLOWS,
         ];
         let companions =
             [BUSES, CONTROLS, ACTIONS, MARGINS, UNSECURED].map(|ending| companion(Path::new(Self::DISPATCH), ending));

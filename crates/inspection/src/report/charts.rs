@@ -12,6 +12,7 @@ use std::ops::Range;
 pub(super) const BEFORE: RGBColor = RGBColor(230, 110, 30);
 pub(super) const AFTER: RGBColor = RGBColor(31, 95, 170);
 pub(super) const BROKEN: RGBColor = RGBColor(179, 38, 30);
+pub(super) const TAG: RGBColor = RGBColor(29, 36, 48);
 pub(super) const FAINT: RGBColor = RGBColor(228, 231, 237);
 pub(super) const LABEL: (&str, u32) = ("sans-serif", 15);
 pub(super) const TITLE: (&str, u32) = ("sans-serif", 17);
@@ -114,8 +115,14 @@ pub(super) fn line(title: &str, [x, y]: [(&str, Scale); 2], points: &[(f64, f64)
     })
 }
 
-/// A quantity's values before and after, with its bound.
-pub(super) fn histogram(title: &str, unit: &str, bound: f64, values: [Vec<f64>; 2]) -> Result<Svg> {
+/// A quantity's values before and after, with its bound. A `state` goes on a line of its own, below the title.
+pub(super) fn histogram(
+    title: &str,
+    state: Option<String>,
+    unit: &str,
+    bound: f64,
+    values: [Vec<f64>; 2],
+) -> Result<Svg> {
     let across = around(values.iter().flatten().copied().chain([bound]));
     let width = (across.end - across.start) / BINS as f64;
     let shares = values.map(|values| {
@@ -126,9 +133,10 @@ pub(super) fn histogram(title: &str, unit: &str, bound: f64, values: [Vec<f64>; 
         shares
     });
     let top = 1.1 * shares.iter().flatten().fold(1.0, |top, share| share.max(top));
-    draw((510, 240), |area| {
-        let mut chart = ChartBuilder::on(area)
-            .caption(shortened(title, 62), TITLE)
+    draw((510, 260), |area| {
+        let below_title = area.titled(&shortened(title, 62), TITLE)?;
+        let mut chart = ChartBuilder::on(&below_title)
+            .caption(shortened(&state.unwrap_or_default(), 70), LABEL)
             .margin(10)
             .margin_right(24)
             .x_label_area_size(44)

@@ -29,6 +29,22 @@ impl Page {
         self.blocks.push(html! { h2 { (heading) } p { (text) } });
     }
 
+    pub fn paragraph(&mut self, text: &str) {
+        self.blocks.push(html! { p.key { (text) } });
+    }
+
+    /// What each colour of a chart stands for.
+    pub fn key(&mut self, title: &str, entries: impl IntoIterator<Item = ([u8; 3], String)>) {
+        self.blocks.push(html! {
+            p.key {
+                b { (title) }
+                @for ([red, green, blue], text) in entries {
+                    " " span { i style=(format!("background:rgb({red},{green},{blue})")) {} (text) }
+                }
+            }
+        });
+    }
+
     pub fn charts(&mut self, charts: impl IntoIterator<Item = Svg>) {
         self.blocks.push(html! {
             div.charts { @for Svg(chart) in charts { (PreEscaped(chart)) } }
@@ -102,9 +118,10 @@ mod tests {
         page.verdict(true, &[name.into()]);
         page.section(name, name);
         page.code(name);
+        page.key(name, [([0; 3], name.into())]);
         page.table(&[name], [vec![name.into()]]);
         let html = page.finish();
-        assert_eq!(html.matches("&lt;b&gt;&quot;A &amp; B&quot;").count(), 8);
+        assert_eq!(html.matches("&lt;b&gt;&quot;A &amp; B&quot;").count(), 10);
         assert!(!html.contains("<b>") && html.contains("class=\"verdict good\""));
     }
 }

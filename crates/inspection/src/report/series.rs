@@ -1,4 +1,4 @@
-//! A series as one page: the verdict, the replay, and the periods over time.
+//! A series as one page: the verdict, the schedule and its prices, the replay, and the periods over time.
 
 use super::charts::{AFTER, BEFORE};
 use super::page::Page;
@@ -32,10 +32,12 @@ pub(crate) fn html(series: &Series) -> Result<String> {
     if report.periods.rows() != series.plan.periods {
         return Err(report.periods.complain("period", "does not have the periods of the plan"));
     }
+    super::schedule::section(series, &mut report.page)?;
+    report.curtailment()?;
+    super::series_grid::section(series, &mut report.page)?;
     if series.plan.is_replay() {
         report.replay()?;
     }
-    super::schedule::section(series, &mut report.page)?;
     report.course()?;
     report.binding_limits()?;
     report.each_period()?;
@@ -75,6 +77,19 @@ impl Report<'_> {
 
     fn load(&self, stem: &str) -> Result<Table> {
         TableFile::load(&self.series.folder.join(format!("{stem}.parquet")))
+    }
+
+    fn curtailment(&mut self) -> Result<()> {
+        let values = if self.periods.has("curtailed_mw") { self.column("curtailed_mw")? } else { Vec::new() };
+        let total = self.series.plan.step_hours() * values.iter().flatten().sum::<f64>();
+        if total > 0.0 {
+            let text =
+                format!("The caps are expected to curtail {} MWh. schedule.parquet has each cap.", significant(total));
+            self.page.section("Curtailment", &text);
+            let curves = [Curve { name: "mean over the errors", colour: BEFORE, values }];
+            self.page.charts([timeline::curves(&self.series.plan, "Curtailed", "MW", &curves, &[])?]);
+        }
+        Ok(())
     }
 
     fn replay(&mut self) -> Result<()> {

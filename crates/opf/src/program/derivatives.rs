@@ -314,13 +314,21 @@ mod tests {
             Effect::Transfer(vec![(2, 1.0), (7, -0.97)]),
         ];
         let positioned = Positioned { positions: vec![0.1; 3], effects, network: network.clone(), outages: vec![] };
-        let lever =
-            Lever { range: Interval::FREE, steps: vec![], home: 0.0, cost: Cost::Polynomial(vec![0.0, 3.0, 2.0]) };
+        let lever = Lever {
+            is_quick: false,
+            range: Interval::FREE,
+            steps: vec![],
+            home: 0.0,
+            cost: Cost::Polynomial(vec![0.0, 3.0, 2.0]),
+        };
         let law = vec![(0.7, 0.3), (1.1, 0.4), (1.3, 0.3)];
         let plant = Plant { unit: 1, source: Some(0), forecast: 1.0, top: 1.5, law, price: 50.0, inverter: Some(1.6) };
         start.positioned = Some(positioned.into());
         start.caps = vec![plant.capped_at(1.2)];
-        (Controls { stores: vec![], plants: vec![plant], levers: vec![lever; 3], positioner: None }, start)
+        (
+            Controls { reach: vec![], stores: vec![], plants: vec![plant], levers: vec![lever; 3], positioner: None },
+            start,
+        )
     }
 
     fn check_derivatives(rated: Rated) {

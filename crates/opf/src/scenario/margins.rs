@@ -46,6 +46,12 @@ pub(crate) struct Margins {
 }
 
 impl Margins {
+    /// Those of a secure answer, with no power flow solved again.
+    pub fn known(problem: Problem<'_>, point: &OperatingPoint, limits: Vec<Margin>) -> Self {
+        let totals = problem.extreme_totals(&point.set_points);
+        Self { limits, diverged: Vec::new(), shrunk: None, nominal: point.voltages.clone(), totals }
+    }
+
     /// Runs the power flow of every scenario at a point's set points (C1).
     pub fn at(problem: Problem<'_>, point: &OperatingPoint) -> Result<Self, Failure> {
         let Problem { opf, scenarios, .. } = problem;

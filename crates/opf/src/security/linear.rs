@@ -59,6 +59,13 @@ impl<'a> Solved<'a> {
         (limit.quantity, limit.side.sign())
     }
 
+    /// The reactive limits that are broken, and the others.
+    fn broken(&self) -> (Vec<usize>, Vec<usize>) {
+        let limits = self.after.flow.limits();
+        let broken = (0..limits.len()).filter(|&at| limits[at].bound.is_finite() && self.excess(at) > 0.0);
+        broken.partition(|&at| matches!(limits[at].quantity, Quantity::Reactive(_)))
+    }
+
     fn excess(&self, limit: usize) -> f64 {
         let limit = self.after.flow.limits()[limit];
         limit.excess(self.solution.value(limit.quantity))
@@ -129,21 +136,43 @@ impl<'a> Linear<'a> {
     /// For a scenario that has, or lately had, no power flow. With voltages held it mostly has one, and then shows how
     /// much reactive power is lacking. The first cut has that as its excess; the others are the worst broken limits.
     pub fn stand_in(&self, outage: usize, scenario: Scenario) -> Vec<Cut> {
-        let held = self.outages.with_switching(false);
-        let deviation = self.deviation(scenario);
-        let of_part = |after: After<'_>| {
-            let voltages = after.flow.newton(after.dispatch, deviation, after.nominal)?;
-            Some(self.of_stand_in(&Solved::new(after, deviation, &voltages), outage))
+        self.with_stand_in(outage, scenario, |solved| self.of_stand_in(solved, outage)).unwrap_or_default()
+    }
+
+    /// At a price, how what a cut bounds follows each bus's load; and the part of that which its curved term has.
+    pub fn by_load(&self, outage: usize, bounded: Bounded, scenario: Scenario, price: f64) -> Option<[Vec<f64>; 2]> {
+        let gradients = |solved: &Solved<'_>| {
+            let limits = if let Bounded::Limit(limit) = bounded { vec![limit] } else { solved.broken().0 };
+            let terms: Vec<_> =
+                limits.iter().map(|&at| solved.term(at)).map(|(own, sign)| (own, sign * price)).collect();
+            let curved =
+                limits.iter().filter_map(|&at| Some((solved.term(at).0, price * self.curvature(solved, at)?.1)));
+            [solved.adjoint.by_load(&terms), self.adjoint.by_load(&Vec::from_iter(curved))]
         };
-        PARTS.into_iter().find_map(|share| held.after_part(outage, share, self.intact, of_part)?).unwrap_or_default()
+        match bounded {
+            Bounded::Limit(_) => self.outages.after(outage, self.intact, self.solving(scenario, gradients))?,
+            Bounded::ReactiveShortfall => self.with_stand_in(outage, scenario, gradients),
+        }
+    }
+
+    /// Makes a visitor of a state from one of a scenario that is solved in it.
+    fn solving<T>(&self, scenario: Scenario, visit: impl Fn(&Solved<'_>) -> T) -> impl Fn(After<'_>) -> Option<T> {
+        let deviation = self.deviation(scenario);
+        move |after| {
+            let voltages = after.flow.newton(after.dispatch, deviation, after.nominal)?;
+            Some(visit(&Solved::new(after, deviation, &voltages)))
+        }
+    }
+
+    fn with_stand_in<T>(&self, outage: usize, scenario: Scenario, visit: impl Fn(&Solved<'_>) -> T) -> Option<T> {
+        let held = self.outages.with_switching(false);
+        let of_part = self.solving(scenario, visit);
+        PARTS.into_iter().find_map(|share| held.after_part(outage, share, self.intact, &of_part)?)
     }
 
     fn of_stand_in(&self, solved: &Solved<'_>, outage: usize) -> Vec<Cut> {
         let limits = solved.after.flow.limits();
-        let broken = (0..limits.len()).filter(|&at| limits[at].bound.is_finite() && solved.excess(at) > 0.0);
-        let (reactive, mut others): (Vec<_>, Vec<_>) =
-            broken.partition(|&at| matches!(limits[at].quantity, Quantity::Reactive(_)));
-
+        let (reactive, mut others) = solved.broken();
         let terms: Vec<_> = reactive.iter().map(|&at| solved.term(at)).collect();
         let shortfall = reactive.iter().map(|&at| solved.excess(at)).sum();
         let id = CutId::fresh(outage, Bounded::ReactiveShortfall, 0);
@@ -237,8 +266,16 @@ impl<'a> Linear<'a> {
 
     /// Puts the intact quantity itself in place of its slopes, where its curvature helps.
     fn with_curvature(&self, mut cut: Cut, solved: &Solved<'_>, limit: usize) -> Cut {
+        let Some((weight, slope)) = self.curvature(solved, limit) else { return cut };
+        let quantity = solved.term(limit).0;
+        cut.slopes.add(-1.0, &self.adjoint.slopes(&self.opf.decisions, &[(quantity, slope)]));
+        Cut { curved: Some((quantity, weight)), ..cut }
+    }
+
+    /// The weight of that quantity in the cut, and the cut's slope by it.
+    fn curvature(&self, solved: &Solved<'_>, limit: usize) -> Option<(f64, f64)> {
         let limit = solved.after.flow.limits()[limit];
-        let (weight, slope) = match limit.quantity {
+        Some(match limit.quantity {
             Quantity::Flow(line, end) => {
                 let whole = &self.intact.flow.network().branches[line];
                 let flow = whole.flows_at(self.intact.nominal)[end as usize];
@@ -248,10 +285,8 @@ impl<'a> Linear<'a> {
             }
             // Losses are convex, and only that side's curvature steadies the program.
             Quantity::Slack if limit.side == Side::Upper => (1.0, 1.0),
-            _ => return cut,
-        };
-        cut.slopes.add(-1.0, &self.adjoint.slopes(&self.opf.decisions, &[(limit.quantity, slope)]));
-        Cut { curved: Some((limit.quantity, weight)), ..cut }
+            _ => return None,
+        })
     }
 }
 

@@ -9,6 +9,7 @@ mod mending;
 mod mild;
 mod moves;
 mod outage_cuts;
+pub(crate) mod prices;
 mod pull;
 mod repertoire;
 pub(crate) mod solving;

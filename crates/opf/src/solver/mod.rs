@@ -14,12 +14,13 @@ use crate::program::progress::{Progress, Reporter};
 use crate::risk::samples::{Budget, Training};
 use crate::risk::training::{TrainedAnswer, Trainer};
 use crate::scenario::answer::Candidate;
+use crate::scenario::margins::Margins;
 use crate::scenario::opf::{Opf, Problem};
 use crate::scenario::options::Options;
-use crate::security::{Coverage, Security, solving};
+use crate::security::{Coverage, Security, prices, solving};
 use crate::stepping;
 use ddsopf_acflow::{Outages, PowerFlow};
-use ddsopf_grid::{Action, Deviations, Interval, SetPoints, Tolerance, Voltages};
+use ddsopf_grid::{Action, Deviations, Interval, NodalPrice, SetPoints, Tolerance, Voltages};
 use packing::{pack_answer, unpack};
 use released::{Point, Solution, Trained};
 use std::sync::Arc;
@@ -118,6 +119,14 @@ impl<'a> Solver<'a> {
         let warm = warm.map(|point| unpack(point, &self.opf.controls));
         let problem = Problem::new(&self.opf, scenarios);
         stepping::solve(problem, self.security.as_ref(), warm.as_ref(), Coverage::All).map(pack_answer)
+    }
+
+    /// For each bus, at a secure solution for these scenarios.
+    #[doc(hidden)]
+    pub fn nodal_prices(&self, scenarios: &Deviations, solution: &Solution) -> Vec<NodalPrice> {
+        let (problem, point) = (Problem::new(&self.opf, scenarios), unpack(&solution.point, &self.opf.controls));
+        let now = Candidate { margins: Margins::known(problem, &point, solution.margins.clone()), point };
+        prices::nodal(problem, self.security.as_ref().map(|security| security.outages), &now, solution.method)
     }
 
     /// Actions for the outages after which these scenarios break a limit, at set points that stay as they are.

@@ -26,8 +26,10 @@ impl Series {
     /// The runs that are under way, with their caches.
     pub const WORK: &str = ".work";
     /// The stems of the tables that have rows for all periods.
-    pub const TABLES: [&str; 8] =
-        ["periods", "schedule", "prices", "broken", "controls", "storage", "replay", "breaches"];
+    pub const TABLES: [&str; 11] = [
+        "periods", "schedule", "prices", "broken", "controls", "storage", "replay", "breaches", "buses", "flows",
+        "actions",
+    ];
 
     /// False if its settings cannot be read. Opening it as a run then gives the cause.
     pub fn is_in(folder: &Path) -> bool {
@@ -77,6 +79,8 @@ impl Series {
             "controls" => self.plan.has_controls,
             "storage" => !self.stores().is_empty(),
             "replay" | "breaches" => self.plan.is_replay(),
+            "buses" | "flows" => self.study.format > 2,
+            "actions" => self.study.allows_actions(),
             _ => true,
         }
     }

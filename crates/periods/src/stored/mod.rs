@@ -10,6 +10,7 @@ mod replay;
 mod results;
 mod schedules;
 mod slices;
+mod stacking;
 mod summary;
 
 pub use folder::Series;

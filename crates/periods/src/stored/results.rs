@@ -4,6 +4,7 @@ use super::folder::Series;
 use super::horizon::Step;
 use super::period::{Period, Rule};
 use super::replay::{Breach, Replayed};
+use super::stacking::{self, STACKED, stacked};
 use ddsopf_tables::conditions::Conditions;
 use ddsopf_tables::dispatch::{CAP, SetPoint};
 use ddsopf_tables::files::Presence;
@@ -53,6 +54,8 @@ pub struct Results {
     dispatch: Option<Table>,
     prices: Option<Table>,
     controls: Option<Table>,
+    /// One for each of the stacked tables.
+    others: Vec<Option<Table>>,
     broken: Vec<Broken>,
     replayed: Vec<Replayed>,
     /// As forecast, and as it came.
@@ -107,6 +110,7 @@ impl Results {
         let replayed = series.replay(period)?;
         let has_result = series.period(Rule::Certified, period)?.has_dispatch;
         let load = |name: &str| has_result.then(|| TableFile::load(&folder.join(name))).transpose();
+        let load_if_there = |name: &str| if folder.join(name).is_there() { load(name) } else { Ok(None) };
         let summary: Option<Summary> = has_result.then(|| records::read(&folder.join(Run::SUMMARY))).transpose()?;
         let mut figures = Vec::new();
         for (at, &rule) in series.rules().iter().enumerate() {
@@ -123,7 +127,8 @@ impl Results {
             figures,
             dispatch: load(Run::DISPATCH)?,
             prices: load(Run::PRICES)?,
-            controls: if folder.join(controls::FILE).is_there() { load(controls::FILE)? } else { None },
+            controls: load_if_there(controls::FILE)?,
+            others: STACKED.iter().map(|(name, _)| load_if_there(name)).collect::<Result<_>>()?,
             broken: if is_validated { broken(&folder)? } else { Vec::new() },
             summary,
             replayed,
@@ -150,6 +155,10 @@ impl Results {
         let dispatches: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.dispatch.as_ref()?))).collect();
         let prices: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.prices.as_ref()?))).collect();
         let positions: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.controls.as_ref()?))).collect();
+        let stack = |at: usize| {
+            let tables: Vec<_> = all.iter().filter_map(|own| Some((own.period, own.others[at].as_ref()?))).collect();
+            stacking::stack(timed(series, &tables), &tables, STACKED[at].1)
+        };
         let frames = [
             periods(series, all),
             schedule(series, &dispatches)?,
@@ -159,6 +168,9 @@ impl Results {
             storage(series, all),
             replay(series, all),
             breaches(series, all),
+            stack(0)?,
+            stack(1)?,
+            stack(2)?,
         ];
         Ok(Series::TABLES
             .iter()
@@ -227,11 +239,6 @@ fn periods(series: &Series, all: &[Results]) -> Frame {
     frame
         .optional_floats("load_mw_actual", all.iter().map(|results| results.load_mw[1]))
         .optional_bools("violated", own().map(|own| own.violated))
-}
-
-/// One column of several tables, end to end.
-fn stacked<'a, T>(tables: &[(usize, &'a Table)], column: impl Fn(&'a Table) -> Result<Vec<T>>) -> Result<Vec<T>> {
-    Ok(tables.iter().map(|(_, table)| column(table)).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
 fn period_of_each_row<'a>(tables: &'a [(usize, &Table)]) -> impl Iterator<Item = usize> + 'a {

@@ -25,6 +25,14 @@ const OF_GRID: [&str; 11] = [
     "history",
 ];
 const OF_RUN: [&str; 3] = ["dispatch", "prices", "frontier"];
+/// The results that have names of their own, each with the stem of its file. `buses` is the grid's table.
+const NAMED: [(&str, &str); 5] = [
+    ("outages", "outages"),
+    ("actions", "actions"),
+    ("controls", "controls"),
+    ("bus_results", "buses"),
+    ("flows", "flows"),
+];
 /// Each with the stem of its file in an iteration's folder.
 const OF_ITERATIONS: [(&str, &str); 10] = [
     ("scenarios", "scenarios"),
@@ -192,9 +200,8 @@ impl Catalog {
                 *frame = join(frame.clone(), sources.clone(), &["source"]);
             }
         }
-        // It has names of its own.
-        if self.run.folder.join(Run::OUTAGES).is_there() {
-            tables.push(("outages".to_owned(), self.outages()?));
+        for (name, stem) in NAMED.into_iter().filter(|(_, stem)| file("", stem).is_there()) {
+            tables.push((name.to_owned(), scan(&file("", stem))?));
         }
         Ok(tables)
     }

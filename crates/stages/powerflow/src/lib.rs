@@ -9,9 +9,9 @@ use ddsopf_runtime::job::{Job, Work};
 use ddsopf_runtime::progress::{self, Status};
 use ddsopf_runtime::stage::{self, Flags};
 use ddsopf_sampling::sample_file::{SampleFile, SampleWriter};
-use ddsopf_tables::Run;
 use ddsopf_tables::outcomes::OutcomeWriter;
 use ddsopf_tables::scenarios::Samples;
+use ddsopf_tables::{Run, nearest};
 use ddsopf_textio::Result;
 use ddsopf_textio::text::{grouped, percent};
 use output::{Output, Solved};
@@ -92,6 +92,7 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
         kept: (!file.is_stored()).then(create).transpose()?,
         violated: 0,
         nearest: Default::default(),
+        peaks: None,
     };
     if operating.covered.is_empty() || file.rows() == 0 {
         let solve = |piece: usize| Ok(Solved::new(&tester, &file.read(piece)?, &[], !file.is_stored()));
@@ -112,8 +113,9 @@ fn test(work: &Work<'_, Settings>) -> Result<Report> {
     }
 
     let (count, violated) = (file.rows(), output.violated);
-    if !output.nearest.is_empty() {
-        ddsopf_tables::nearest::write(work.out, work.provenance, &output.nearest)?;
+    if let Some(peaks) = output.peaks.as_ref().filter(|_| !output.nearest.is_empty()) {
+        nearest::write(work.out, work.provenance, &output.nearest)?;
+        nearest::write_peaks(work.out, work.provenance, peaks, operating.flow.limits().len())?;
     }
     output.finish()?;
     let share = percent(violated as f64 / count.max(1) as f64);

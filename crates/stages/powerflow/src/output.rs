@@ -1,6 +1,7 @@
 //! The tables that the stage writes, sample by sample.
 
 use crate::pairs::{Fate, Tester};
+use ddsopf_acflow::Peaks;
 use ddsopf_grid::Deviations;
 use ddsopf_sampling::sample_file::SampleWriter;
 use ddsopf_tables::nearest::Nearest;
@@ -34,6 +35,7 @@ pub(crate) struct Output<'a> {
     pub kept: Option<SampleWriter>,
     pub violated: usize,
     pub nearest: Nearest,
+    pub peaks: Option<Box<Peaks>>,
 }
 
 impl Output<'_> {
@@ -43,8 +45,9 @@ impl Output<'_> {
                 let ids = rows.iter().filter(|(row, _)| row.violated).map(|(row, _)| row.scenario);
                 ids.zip(to_keep.iter()).try_for_each(|(id, deviation)| kept.push(id, deviation))?;
             }
-            for (row, Fate { broken, diverged_outages, nearest, .. }) in rows {
+            for (row, Fate { broken, diverged_outages, nearest, peaks, .. }) in rows {
                 self.nearest.extend(nearest);
+                self.peaks = peaks;
                 self.violated += usize::from(row.violated);
                 self.outcomes.push(row, &broken, diverged_outages);
             }

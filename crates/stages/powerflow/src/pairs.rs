@@ -1,6 +1,6 @@
 //! Solves a group of samples in the intact grid, and after each outage.
 
-use ddsopf_acflow::{After, Batch, Outcome, Reading};
+use ddsopf_acflow::{After, Batch, Outcome, Peaks, Reading};
 use ddsopf_evaluation::operating::Operating;
 use ddsopf_grid::{Deviation, Deviations, Tolerance, state};
 use ddsopf_tables::nearest::Nearest;
@@ -23,6 +23,7 @@ pub(crate) struct Fate {
     pub diverged_outages: Vec<usize>,
     /// Only where nothing is uncertain.
     pub nearest: Nearest,
+    pub peaks: Option<Box<Peaks>>,
 }
 
 pub(crate) struct Tester<'a> {
@@ -82,7 +83,9 @@ impl<'a> Tester<'a> {
         let keep = |readings: &[Reading]| {
             (Reading::worst(readings), Vec::from_iter(readings.iter().filter(is_broken).copied()))
         };
-        for (&outage, found) in outages.iter().zip(self.operating.outages.glance(outages, intact, NEAR, keep)) {
+        let peaks = fate.peaks.insert(Peaks::new(intact).into());
+        let found = self.operating.outages.glance_and_raise(outages, intact, NEAR, keep, Some(peaks));
+        for (&outage, found) in outages.iter().zip(found) {
             let (nearest, broken) = found.unwrap_or_else(|| {
                 fate.diverged_outages.push(outage);
                 (None, Vec::new())

@@ -6,6 +6,7 @@ use crate::settings::{Settings, options};
 use crate::training::TrainingFiles;
 use ddsopf_acflow::PowerFlow;
 use ddsopf_cache::Report;
+use ddsopf_grid::{Deviations, NodalPrice};
 use ddsopf_opf::{Budget, Controls, Failure, Options, Point, Solution, Solver, Trained};
 use ddsopf_optimisation::files::{self, SolverLogs};
 use ddsopf_optimisation::{controls, engine};
@@ -40,6 +41,8 @@ struct Found {
     /// Those that the solution's margins index into.
     scenarios: Scenarios,
     training: Option<Training>,
+    /// None unless it is secure.
+    prices: Vec<NodalPrice>,
 }
 
 pub(crate) fn solve(work: &Work<'_, Settings>, status: Status) -> Result<Report> {
@@ -90,7 +93,12 @@ impl<'a> Solving<'a> {
 
     fn secure(&self, scenarios: Scenarios) -> Result<Found> {
         let solved = self.solver.solve(&scenarios.deviations, self.warm.as_ref());
-        Ok(Found { solution: solved.map_err(|failure| self.explain(failure))?, scenarios, training: None })
+        let solution = solved.map_err(|failure| self.explain(failure))?;
+        Ok(Found { prices: self.prices(&scenarios.deviations, &solution), solution, scenarios, training: None })
+    }
+
+    fn prices(&self, scenarios: &Deviations, solution: &Solution) -> Vec<NodalPrice> {
+        if solution.secure { self.solver.nodal_prices(scenarios, solution) } else { Vec::new() }
     }
 
     fn train(&self, nominal: Scenarios, budget: f64) -> Result<Found> {
@@ -105,10 +113,11 @@ impl<'a> Solving<'a> {
         };
         self.samples.write(&trained, self.work.out, self.work.provenance)?;
         let Trained { mut solution, scenarios, .. } = trained;
+        let prices = self.prices(&scenarios.deviations, &solution);
         // The nominal scenario now stands first.
         let indices = solution.margins.iter_mut().filter_map(|margin| margin.scenario.as_mut());
         indices.chain(&mut solution.diverged).for_each(|index| *index += 1);
-        Ok(Found { solution, scenarios: self.samples.scenarios(nominal, &scenarios), training: Some(training) })
+        Ok(Found { solution, scenarios: self.samples.scenarios(nominal, &scenarios), training: Some(training), prices })
     }
 
     /// The error for a solve that found no set points at all.
@@ -124,7 +133,7 @@ impl<'a> Solving<'a> {
     }
 
     /// It may put a more useful dispatch in place of the one that was found.
-    fn diagnose(&self, Found { solution, scenarios, training }: &mut Found) -> Result<Diagnosis> {
+    fn diagnose(&self, Found { solution, scenarios, training, .. }: &mut Found) -> Result<Diagnosis> {
         engine::require_fallback(&self.solver)?;
         let diagnostics = Diagnostics {
             grid: self.grid,
@@ -148,7 +157,7 @@ impl<'a> Solving<'a> {
 
     fn write(&self, mut found: Found) -> Result<Report> {
         let diagnosis = (!found.solution.secure).then(|| self.diagnose(&mut found)).transpose()?;
-        let Found { solution, scenarios, training } = found;
+        let Found { solution, scenarios, training, prices } = found;
         let provenance = self.work.provenance;
         let target = self.work.out.join(Run::DISPATCH);
         self.logs.write(&companion(&target, dispatch::LOG))?;
@@ -160,7 +169,7 @@ impl<'a> Solving<'a> {
             + after_outages.iter().map(|row| row.margin * row.multiplier).sum::<f64>();
         margins.extend(after_outages);
         let set_points = controls::set_points(self.grid, &self.solver, &solution.point, self.work.settings.is_plain);
-        files::write_solution(&target, provenance, self.grid, &solution, &set_points, &margins)?;
+        files::write_solution(&target, provenance, self.grid, &solution, &set_points, &margins, &prices)?;
         if self.has_outages {
             files::write_unsecured(&target, provenance, self.grid, &solution.point)?;
         }

@@ -6,7 +6,7 @@ pub(crate) mod damping;
 mod far;
 pub(crate) mod guards;
 pub(crate) mod passes;
-mod slopes;
+pub(crate) mod slopes;
 pub(crate) mod source;
 mod tightened;
 

@@ -51,7 +51,12 @@ pub(super) fn of_margins(problem: Problem<'_>, now: &Candidate, multipliers: &[f
 }
 
 /// The scenarios that need their slopes, each with the quantities whose margins it sets, at their prices.
-fn terms_by_scenario(problem: Problem<'_>, now: &Candidate, multipliers: &[f64], cost: f64) -> Vec<(usize, Terms)> {
+pub(crate) fn terms_by_scenario(
+    problem: Problem<'_>,
+    now: &Candidate,
+    multipliers: &[f64],
+    cost: f64,
+) -> Vec<(usize, Terms)> {
     let flow = problem.opf.flow;
     let mut by_scenario: BTreeMap<usize, (f64, Terms)> = BTreeMap::new();
     for ((limit, margin), multiplier) in flow.limits().iter().zip(&now.margins.limits).zip(multipliers) {

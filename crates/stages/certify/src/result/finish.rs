@@ -1,7 +1,7 @@
 //! The result of a run: its dispatch, summary and manifest, and the closing statement.
 
 use super::outages::{Proof, Verdicts};
-use super::{actions, controls, highlights, own_flow, plain, statement};
+use super::{actions, controls, delivered, highlights, own_flow, plain, statement};
 use crate::common::{self, read_certificate, read_test};
 use crate::deciding::search::Search;
 use ddsopf_cache::Report;
@@ -13,8 +13,8 @@ use ddsopf_tables::dispatch::{self, companion};
 use ddsopf_tables::files::{Presence, hash_file};
 use ddsopf_tables::grid::Grid;
 use ddsopf_tables::records::{self, Certificate, Diagnosis, Manifest, Programs, Solve, Status, Summary, UnitReserve};
-use ddsopf_tables::{Provenance, Run, TableFile, write_table};
-use ddsopf_textio::{Context, Error, Result};
+use ddsopf_tables::{Run, TableFile, write_table};
+use ddsopf_textio::{Error, Result};
 use ddsopf_uncertainty::bounds;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -62,10 +62,11 @@ fn write_result(work: &Work<'_, Settings<'_>>) -> Result<Report> {
     let run = Run { folder: work.run_folder.to_owned(), study: study.clone() };
     let grid = run.grid()?;
     let (summary, verdicts) = summarise(&run, &grid, last, files)?;
-    if let Some(verdicts) = verdicts {
+    if let Some(verdicts) = &verdicts {
         write_table(&out.join(Run::OUTAGES), provenance, verdicts.frame())?;
     }
-    write_dispatch(&run, &grid, &summary, files, out, provenance)?;
+    let peaks = verdicts.and_then(|verdicts| verdicts.peaks);
+    delivered::write(&run, &grid, &summary, files, peaks.as_ref(), out, provenance)?;
     records::write(&out.join(Run::SUMMARY), provenance, &summary)?;
     let mut files = files.clone();
     for name in Run::recorded_files(out)? {
@@ -216,61 +217,4 @@ fn programs(run: &Run, last: usize) -> Result<Programs> {
         }
     }
     Ok(counts)
-}
-
-fn write_dispatch(
-    run: &Run,
-    grid: &Grid,
-    summary: &Summary,
-    files: &BTreeMap<String, String>,
-    out: &Path,
-    provenance: &Provenance,
-) -> Result<()> {
-    let folder = Run::iteration_name(summary.dispatch_iteration);
-    let (source, target) = (run.folder.join(&folder).join(Run::DISPATCH), out.join(Run::DISPATCH));
-    let inputs = files.get(&format!("{folder}/{}", Run::DISPATCH)).map(|hash| (Run::DISPATCH.to_owned(), hash.clone()));
-    let provenance = Provenance { inputs: inputs.into_iter().collect(), ..provenance.clone() };
-    let table = TableFile::load(&source)?;
-    let certified = std::iter::repeat_n(summary.status == Status::Certified, table.rows());
-    write_table(&target, &provenance, grid.with_generator_names(table.into_frame().bools("certified", certified)))?;
-    let of_operation = dispatch::OF_OPERATION.into_iter().filter(|ending| companion(&source, ending).is_there());
-    for ending in of_operation.chain([dispatch::MARGINS]) {
-        std::fs::copy(companion(&source, ending), companion(&target, ending)).writing(&target)?;
-    }
-
-    let prices = dispatch::dearest(dispatch::read_margins(&companion(&source, dispatch::MARGINS), grid)?, summary.cost);
-    write_table(&out.join(Run::PRICES), &provenance, dispatch::margin_frame(grid, &prices))?;
-
-    let set_points = dispatch::read(&source, grid)?;
-    if grid.has_controls() {
-        let positions = ddsopf_tables::controls::frame(grid, &grid.positions(&set_points));
-        write_table(&out.join(ddsopf_tables::controls::FILE), &provenance, positions)?;
-    }
-    if grid.outages.allow_actions() {
-        write_table(
-            &out.join(ddsopf_tables::actions::FILE),
-            &provenance,
-            ddsopf_tables::actions::frame(grid, &set_points),
-        )?;
-    }
-    let voltages = dispatch::read_voltages(&source, &grid.network)?
-        .ok_or_else(|| Error::in_file(&source, "its bus voltages are missing"))?;
-    let remarks = summary
-        .statement
-        .iter()
-        .chain(&summary.moves)
-        .cloned()
-        .chain([format!("ddsopf provenance: {}", provenance.to_json())]);
-    let path = out.join(Run::SOLVED);
-    std::fs::write(
-        &path,
-        ddsopf_cases::to_matpower(
-            &grid.equipment_at(&set_points).case(),
-            grid.network_at(&set_points),
-            &set_points,
-            &voltages,
-            remarks,
-        ),
-    )
-    .writing(&path)
 }

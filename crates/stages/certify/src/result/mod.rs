@@ -2,6 +2,7 @@
 
 mod actions;
 mod controls;
+mod delivered;
 pub(crate) mod finish;
 mod highlights;
 mod outages;

@@ -1,6 +1,6 @@
 //! What became of each outage: `RUN/outages.parquet`, and what the statement says of them.
 
-use ddsopf_acflow::Reading;
+use ddsopf_acflow::{Peaks, Reading};
 use ddsopf_evaluation::operating::{Dispatched, Operating};
 use ddsopf_grid::{Limit, state};
 use ddsopf_study::Study;
@@ -56,6 +56,8 @@ pub(crate) struct Verdicts<'a> {
     grid: &'a Grid,
     all: Vec<Verdict>,
     has_proof: bool,
+    /// Over all studied outages. `None` with no nominal power flow.
+    pub peaks: Option<Peaks>,
 }
 
 /// The power flows that have the last word on a dispatch.
@@ -79,7 +81,8 @@ impl<'a> Verdicts<'a> {
         let operating = dispatched.operating();
         let set_aside = unsecured::read(dispatch, grid)?;
         let tested = proof.map(|proof| count_violations(grid, proof.folder)).transpose()?;
-        let nearest = nearest_limits(grid, &operating, proof)?;
+        let mut peaks = operating.intact().map(Peaks::new);
+        let nearest = nearest_limits(grid, &operating, proof, peaks.as_mut())?;
         let equipment = grid.equipment_at(operating.set_points);
         let places = Places::new(&equipment, operating.flow.network());
         let least_price = TRACE * solve.cost.abs();
@@ -130,6 +133,7 @@ impl<'a> Verdicts<'a> {
         Ok(Self {
             grid,
             has_proof: proof.is_some(),
+            peaks,
             all: (0..grid.outages.rows.len()).into_par_iter().map(verdict).collect(),
         })
     }
@@ -281,13 +285,19 @@ fn megawatts(mw: f64) -> String {
 }
 
 /// For each studied outage, the limit that the nominal point comes nearest to, or passes furthest. It solves only those
-/// that the proof has not.
-fn nearest_limits(grid: &Grid, operating: &Operating<'_>, proof: Option<Proof<'_>>) -> Result<Nearest> {
+/// that the proof has not. All raise the `peaks`.
+fn nearest_limits(
+    grid: &Grid,
+    operating: &Operating<'_>,
+    proof: Option<Proof<'_>>,
+    peaks: Option<&mut Peaks>,
+) -> Result<Nearest> {
     let mut nearest = proof.map(|proof| nearest::read(proof.folder, grid)).transpose()?.unwrap_or_default();
     let mut left = grid.outages.studied();
     left.retain(|outage| !nearest.contains_key(outage));
-    if let Some(intact) = operating.intact() {
-        let found = operating.outages.glance(&left, intact, 0.0, Reading::worst).into_iter();
+    if let Some((intact, peaks)) = operating.intact().zip(peaks) {
+        proof.map_or(Ok(()), |proof| nearest::read_peaks(proof.folder, grid, peaks))?;
+        let found = operating.outages.glance_and_raise(&left, intact, 0.0, Reading::worst, Some(peaks)).into_iter();
         nearest.extend(left.into_iter().zip(found.map(|worst| worst.flatten().map(|it| (it.index, it.excess())))));
     }
     Ok(nearest)
