@@ -1,6 +1,7 @@
-"""Writes the example's history, whose errors are correlated, heavy-tailed and slow to fade, and its day."""
+"""Writes the example's history, whose errors are correlated, heavy-tailed and slow to fade, and its days."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from common import ROOT
 HOURS = 3000
 MEMORY = 0.6
 WIND_CAPACITY_MW = 90
+SUN_CAPACITY_MW = 300
 TITLE = "Synthetic data in MW: made up by scripts/make_example.py\n"
 
 
@@ -29,6 +31,31 @@ def write_day() -> None:
     (ROOT / "data/example/synthetic-day.csv").write_text(TITLE + table.write_csv(float_precision=1))
 
 
+def daylight(hours: Any) -> Any:
+    return np.maximum(np.sin(np.pi * (hours % 24 - 5.5) / 14), 0) ** 1.5
+
+
+def write_sun(times: list[str]) -> None:
+    """A solar park's history, and a day with much sun and an evening with little wind."""
+    random, hours = np.random.default_rng(2), np.arange(HOURS)
+    forecast = SUN_CAPACITY_MW * daylight(hours) * np.repeat(random.uniform(0.4, 0.95, HOURS // 24), 24)
+    clouds = lfilter([np.sqrt(1 - MEMORY**2)], [1, -MEMORY], random.standard_normal(HOURS))
+    actual = np.clip(forecast * (1 + 0.06 * clouds), 0, SUN_CAPACITY_MW)
+    past = pl.DataFrame({"time": times, "sun forecast": forecast, "sun actual": actual})
+    (ROOT / "data/example/synthetic-sun.csv").write_text(TITLE + past.write_csv(float_precision=1))
+
+    hours = np.arange(24)
+    shape = 0.86 + 0.06 * np.exp(-(((hours - 8) / 2.5) ** 2)) + 0.18 * np.exp(-(((hours - 19.5) / 2.5) ** 2))
+    day = {
+        "time": [f"2025-05-13 {hour:02}:00" for hour in hours],
+        "area_1": 100 * shape,
+        "area_2": 265 * shape,
+        "ridge": WIND_CAPACITY_MW * (0.5 + 0.25 * np.cos(2 * np.pi * (hours - 3) / 30)),
+        "meadow": 0.85 * SUN_CAPACITY_MW * daylight(hours),
+    }
+    (ROOT / "data/example/synthetic-sunny-day.csv").write_text(TITLE + pl.DataFrame(day).write_csv(float_precision=1))
+
+
 if __name__ == "__main__":
     write_day()
     random = np.random.default_rng(1)
@@ -36,6 +63,7 @@ if __name__ == "__main__":
     weather, north, south, wind = lfilter([np.sqrt(1 - MEMORY**2)], [1, -MEMORY], shocks)
     hours = np.arange(HOURS)
     columns = {"time": [f"{datetime(2025, 1, 1) + timedelta(hours=hour):%Y-%m-%d %H:%M}" for hour in range(HOURS)]}
+    write_sun(columns["time"])
     table = pl.DataFrame(columns)
     for name, mean_mw, own in [("north", 100, north), ("south", 265, south)]:
         forecast = mean_mw * (1 + 0.15 * np.sin(2 * np.pi * (hours - 9) / 24))

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import polars as pl
+import pytest
 from conftest import ROOT, just
 from pypower.idx_brch import PF, PT, QF, QT, RATE_A
 from pypower.idx_bus import VM, VMAX, VMIN
@@ -50,3 +51,20 @@ def test_pypower_accepts_each_state_of_case_118(tmp_path):
         assert keeps_its_machines(found)
         assert loading(found) < 1.5 + 2e-4
         assert (bus[:, VMIN] - 0.0501 < bus[:, VM]).all() and (bus[:, VM] < bus[:, VMAX] + 0.0501).all()
+
+
+@pytest.mark.parametrize(("name", "status"), [("39", 3), ("118", 0)])
+def test_after_the_loss_of_a_unit_the_others_really_move_as_the_action_says(tmp_path, name, status):
+    """One that the pickup holds at its limit would not, and others would make its move with no bound."""
+    study = [f"case={name}", "level=0", "outages=generators", "emergency_rating=1.1", "corrective=0.1"]
+    just(tmp_path, "iterate", *study, "out=run", status=status)
+    case, actions = read_case(tmp_path / "run/solved.m"), pl.read_parquet(tmp_path / "run/actions.parquet")
+    lost = dict(pl.read_parquet(tmp_path / "run/outages.parquet").select("outage", "generators").rows())
+    assert actions["change_mw"].abs().max() > 5
+    for (outage,), action in actions.group_by("outage"):
+        before, after, stated = copy.deepcopy(case), copy.deepcopy(case), np.zeros(len(case["gen"]))
+        stated[action["generator"].to_numpy() - 1] = action["change_mw"]
+        after["gen"][:, PG] += stated
+        for state in (before, after):
+            lose(state, [], lost[outage])
+        assert after["gen"][:, PG] - before["gen"][:, PG] == pytest.approx(stated, abs=0.05)

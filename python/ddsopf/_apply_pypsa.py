@@ -7,7 +7,7 @@ from typing import Any
 
 from ._command import InputError
 from ._inputs import pypsa_series
-from ._pypsa_flow import Flow, write_seed
+from ._pypsa_flow import Flow
 
 Row = dict[str, Any]
 # In p.u.
@@ -28,7 +28,7 @@ def has_control(network: Any, control: Row) -> bool:
     return control["table"] in LISTS and control["table_id"] in getattr(network, LISTS[control["table"]]).index
 
 
-def _snapshots(network: Any, asked: Any) -> Any:
+def snapshots_of(network: Any, asked: Any) -> Any:
     """The one that was asked for, by its name or its number, or else all."""
     if asked is None:
         return network.snapshots
@@ -44,7 +44,7 @@ def _snapshots(network: Any, asked: Any) -> Any:
 
 
 def write(network: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row], snapshot: Any) -> None:
-    snapshots = _snapshots(network, snapshot)
+    snapshots = snapshots_of(network, snapshot)
     for control in controls:
         _move(network, snapshots, control)
     for unit in units:
@@ -105,7 +105,7 @@ def _schedule_results(network: Any, snapshots: Any) -> None:
 
 
 def _findings(network: Any, snapshots: Any, units: list[Row], buses: dict[Any, Row]) -> Iterator[str]:
-    """What keeps `pf()` from giving the run's state. Where only its start does, this writes a better one."""
+    """What keeps `pf()` from giving the run's state. Where at most its start does, this writes its results."""
     voltages = {bus["name"]: (bus["v_pu"], math.radians(bus["angle_deg"])) for bus in buses.values()}
     try:
         flow = Flow(network, snapshots[0], voltages)
@@ -128,6 +128,7 @@ def _findings(network: Any, snapshots: Any, units: list[Row], buses: dict[Any, R
     if not gap < SAME_VOLTAGE:
         found = f"is {gap:.2g} p.u. from the run's at bus {bus}" if bus else "finds no solution"
         yield f"PyPSA's power flow {found}: the network has changed, or it counts something that the run left out"
-    elif not is_found:
-        write_seed(network, snapshots, flow.seed)
+        return
+    flow.write_results(network, snapshots)
+    if not is_found:
         yield "from a flat start, pf() misses the run's voltages. They are now in buses_t: call pf(use_seed=True)"

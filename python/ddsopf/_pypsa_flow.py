@@ -1,4 +1,4 @@
-"""Runs PyPSA's power flow on a copy of one island in one snapshot, which leaves the user's own results alone."""
+"""Runs PyPSA's power flow on a copy of one island in one snapshot, so that a failure spoils nothing."""
 
 import cmath
 import logging
@@ -25,6 +25,14 @@ COMPONENTS = [
     ("Link", "links", None),
     ("Process", "processes", None),
 ]
+
+# What a power flow finds for each list.
+RESULTS = {
+    "buses": ["v_mag_pu", "v_ang", "p", "q"],
+    **{name: ["p0", "q0", "p1", "q1"] for name in ("lines", "transformers")},
+    **{name: ["p", "q"] for name in ("generators", "loads", "shunt_impedances", "storage_units", "stores")},
+    "links": ["p0", "p1"],
+}
 
 
 @contextmanager
@@ -95,17 +103,32 @@ class Flow:
         """How far its voltages lie from the run's at most, in p.u., and where. Infinite if it finds none."""
         network = self._network
         with _quietly():
-            write_seed(network, network.snapshots, dict.fromkeys(self.further_buses, (1.0, 0.0)) | self.seed)
+            _write_seed(network, network.snapshots, dict.fromkeys(self.further_buses, (1.0, 0.0)) | self.seed)
             if not network.pf(use_seed=use_seed)["converged"].all(axis=None):
                 return math.inf, ""
         sizes = network.buses_t.v_mag_pu.iloc[0]
         angles = network.buses_t.v_ang.iloc[0]
         return max((abs(cmath.rect(sizes[bus], angles[bus]) - cmath.rect(*own)), bus) for bus, own in self.seed.items())
 
+    def write_results(self, network: Any, snapshots: Any) -> None:
+        """Those of the last power flow."""
+        for name, attributes in RESULTS.items():
+            found = pypsa_series(self._network, name)
+            for attribute in (attribute for attribute in attributes if not found[attribute].empty):
+                write_result(network, snapshots, (name, attribute), found[attribute].iloc[0].to_dict())
 
-def write_seed(network: Any, snapshots: Any, seed: dict[str, tuple[float, float]]) -> None:
+
+def write_result(network: Any, snapshots: Any, place: tuple[str, str], values: dict[str, float]) -> None:
+    """`place` is a list and an attribute. What had no such result gets PyPSA's default in the other snapshots."""
+    name, attribute = place
+    results, known = pypsa_series(network, name), getattr(network, name).index
+    table = results[attribute].reindex(columns=known, fill_value=float(attribute == "v_mag_pu")).astype(float)
+    own = [element for element in values if element in known]
+    table.loc[snapshots, own] = [[values[element] for element in own]] * len(snapshots)
+    results[attribute] = table
+
+
+def _write_seed(network: Any, snapshots: Any, seed: dict[str, tuple[float, float]]) -> None:
     """Where `pf(use_seed=True)` starts."""
-    for part, (attribute, default) in enumerate([("v_mag_pu", 1.0), ("v_ang", 0.0)]):
-        table = network.buses_t[attribute].reindex(columns=network.buses.index, fill_value=default)
-        table.loc[snapshots, list(seed)] = [[voltage[part] for voltage in seed.values()]] * len(snapshots)
-        network.buses_t[attribute] = table
+    for part, attribute in enumerate(["v_mag_pu", "v_ang"]):
+        write_result(network, snapshots, ("buses", attribute), {bus: voltage[part] for bus, voltage in seed.items()})

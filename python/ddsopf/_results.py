@@ -10,8 +10,9 @@ from typing import Any
 
 import polars as pl
 
-from . import _apply, _own_flow
+from . import _apply, _fresh_results, _own_flow
 from ._command import InputError, call
+from ._inputs import library_of
 
 REPORT_PIXELS = 900
 
@@ -47,6 +48,16 @@ class Result:
     def prices(self) -> pl.DataFrame:
         """The limits whose margins cost anything."""
         return self.table("prices")
+
+    @property
+    def buses(self) -> pl.DataFrame:
+        """Each bus's voltage and nodal price, with the parts of that, if the forecasts come true."""
+        return self.table("buses")
+
+    @property
+    def flows(self) -> pl.DataFrame:
+        """Each branch's flows and loading, and with outages, its worst loading."""
+        return self.table("flows")
 
     @property
     def actions(self) -> pl.DataFrame:
@@ -96,8 +107,9 @@ class Run(Result):
     def apply(self, net: Any, *, snapshot: Any = None) -> Any:
         """Writes the set points into the pandapower net or the PyPSA network that was the case, and returns that.
 
-        A network with several snapshots gets them in the run's own, or else in `snapshot`. It warns of whatever
-        the net would have to do, for the result to hold in its own power flow.
+        It leaves the results of the net's own power flow in it, with the nodal prices. A network with several
+        snapshots gets all this in the run's own, or else in `snapshot`. It warns of whatever the net would have to
+        do, for the result to hold in its own power flow.
         """
         if self.status not in ("certified", "plain"):
             warnings.warn(f"these set points are not certified: the run's status is {self.status}", stacklevel=2)
@@ -109,6 +121,11 @@ class Run(Result):
         slacks = self.table("grid/generators").select("generator", pl.col("^slack$"))
         controls = self.controls.to_dicts() if (self.folder / "controls.parquet").is_file() else []
         _apply.write(net, self.dispatch.join(slacks, on="generator"), self.voltages, controls, snapshot, is_period)
+        if library_of(net) == "pandapower":
+            switches = self.table("grid/buses")["switches"].any()
+            _fresh_results.solve_net(net, enforce_q_lims=switches)
+        if (self.folder / "buses.parquet").is_file():
+            _fresh_results.write_prices(net, self.buses.drop_nulls("price"), snapshot)
         for condition in _own_flow.conditions(self.summary):
             warnings.warn(condition, stacklevel=2)
         return net

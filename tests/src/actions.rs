@@ -101,7 +101,7 @@ fn a_table_of_actions_that_no_operator_could_take_is_refused() {
         ("0,9,10,", "line 2"),
         ("99,3,10,", "there is no outage `99`"),
         ("generator 3 (bus 6),3,10,", "the others pick that up"),
-        ("0,3,,7", "a voltage of 7 p.u."),
+        ("0,3,,1.09", "outside its bus's band"),
         ("0,3,,", "it has no p_mw"),
     ] {
         sandbox.write("a.csv", format!("outage,generator,p_mw,v_pu\n{row}\n"));

@@ -174,7 +174,7 @@ fn a_later_outcome_changes_no_earlier_dispatch() {
     write_outcomes(&sandbox, &rows);
     sandbox
         .just(&format!("{REPLAY} window=20"))
-        .says(0, &["known 2 hours before", "Fixed margins of 5%", "The plain AC-OPF broke"]);
+        .says(0, &["known 2 hours before", "Derating by 5%", "The plain AC-OPF broke"]);
     let (before, schedule) = (made(&sandbox, "day", 576..584), outputs(&sandbox, "day"));
     assert_eq!(sandbox.json(&format!("{}/summary.json", period("day", 576)))["history"]["basis"]["usable_rows"], 480);
 

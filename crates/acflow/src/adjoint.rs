@@ -119,6 +119,12 @@ impl<'a> Adjoint<'a> {
         (slopes, gradient.dp)
     }
 
+    /// Whether the pickup of lost power holds a unit at its limit, where a move of its set point would be no move.
+    #[doc(hidden)]
+    pub fn is_held_at_limit(&self, unit: usize) -> bool {
+        self.flow.pickup.is_some_and(|pickup| !pickup.takes_no_power()) && self.schedule.shares[unit] == 0.0
+    }
+
     /// The gradient by each bus's nominal active load, while the set points stay.
     #[doc(hidden)]
     pub fn by_load(&self, terms: &[(Quantity, f64)]) -> Vec<f64> {

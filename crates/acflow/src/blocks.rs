@@ -95,7 +95,19 @@ impl<'a> Blocks<'a> {
                 }
             }
         }
+        if self.flow.pickup.is_some() && self.flow.contingency.is_some_and(|after| after.bounds_outputs) {
+            self.store_outputs(samples, work);
+        }
         converged
+    }
+
+    fn store_outputs(&self, samples: &[Deviation<'_>; LANES], work: &mut Workspace) {
+        work.outputs.resize(self.dispatch.p.len(), Default::default());
+        for (lane, &sample) in samples.iter().enumerate() {
+            let losses = if self.sharing.is_some() { work.losses.0[lane] } else { 0.0 };
+            let outputs = self.flow.schedule(self.dispatch, sample, losses).outputs;
+            work.outputs.iter_mut().zip(outputs).for_each(|(lanes, output)| lanes.0[lane] = output);
+        }
     }
 
     /// Whether a lane has converged to a solution that does not count.

@@ -92,6 +92,8 @@ pub(crate) struct Workspace {
     /// Where losses are shared: by how much they have risen, and the reference bus's mismatch.
     pub losses: Lanes,
     pub surplus: Lanes,
+    /// Each generator's output, where it has limits though there is a pickup. Otherwise empty.
+    pub outputs: Vec<Lanes>,
     demand: Vec<LanePair>,
     pub step: Vec<Step>,
 }
@@ -162,7 +164,15 @@ impl Kernel {
         let size = self.nodes.len();
         let step = vec![Step::default(); size];
         let [total, losses, surplus] = [Lanes::default(); 3];
-        Workspace { voltage: zeros(size), total, losses, surplus, demand: zeros(self.demand_rows), step }
+        Workspace {
+            outputs: Vec::new(),
+            voltage: zeros(size),
+            total,
+            losses,
+            surplus,
+            demand: zeros(self.demand_rows),
+            step,
+        }
     }
 
     /// Loads the samples. At the nominal voltages the mismatch is the deviation itself.

@@ -120,7 +120,8 @@ impl Meter {
         }
         for &unit in &self.active {
             let (set_point, participation) = kernel.units[unit];
-            cursor.compare([Wide::new(simd, work.total) * participation + set_point]);
+            let followed = || Wide::new(simd, work.total) * participation + set_point;
+            cursor.compare([work.outputs.get(unit).map_or_else(followed, |&output| Wide::new(simd, output))]);
         }
         cursor.compare([kernel.slack_output(simd, work)]);
         for line in &self.lines {

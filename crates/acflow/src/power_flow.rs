@@ -91,6 +91,11 @@ impl<'a> PowerFlow<'a> {
         Self { network, positioned, caps, ..self }
     }
 
+    #[doc(hidden)]
+    pub fn has_pickup(&self) -> bool {
+        self.pickup.is_some()
+    }
+
     /// Whether the outage has left a decision for an action to move.
     #[doc(hidden)]
     pub fn has_left(&self, decision: Decision) -> bool {

@@ -59,12 +59,12 @@ impl PowerFlow<'_> {
         Schedule { outputs, shares }
     }
 
-    /// Returns what the others must make up. The intact grid's limits hold only with its own change in losses, and no
-    /// limit on an output is checked after an outage.
+    /// Returns what the others must make up. The intact grid's limits hold only with its own change in losses, and only
+    /// an output that an action moves is checked after an outage.
     fn stop_at_limits(&self, dispatch: &Dispatch, outputs: &mut [f64]) -> f64 {
         let mut beyond = 0.0;
-        for (at, unit) in self.network.generators.iter().enumerate().filter(|&(at, _)| dispatch.participation[at] > 0.0)
-        {
+        let stops = |at: usize| dispatch.participation[at] > 0.0 && self.pickup.is_none_or(|it| !it.is_unbounded[at]);
+        for (at, unit) in self.network.generators.iter().enumerate().filter(|&(at, _)| stops(at)) {
             let within = unit.p_range.clamp(outputs[at]);
             beyond += std::mem::replace(&mut outputs[at], within) - within;
         }

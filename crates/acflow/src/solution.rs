@@ -12,8 +12,6 @@ pub struct Solution<'a> {
     /// What each bus's generators make, in P and Q.
     pub(crate) generation: Vec<Pair>,
     scheduled: Vec<f64>,
-    /// The outputs before the pickup, where an action makes those the ones that have limits.
-    followed: Option<Vec<f64>>,
     /// By how much the losses have risen, where the units share them. Otherwise 0.
     pub(crate) losses: f64,
     rated: Rated,
@@ -43,9 +41,7 @@ impl<'a> PowerFlow<'a> {
             scheduled = self.schedule(dispatch, deviation, losses).outputs;
         }
         let Self { network, balancing, .. } = *self;
-        let bounds_outputs = self.contingency.is_some_and(|after| after.bounds_outputs);
-        let followed = bounds_outputs.then(|| self.with_recourse(dispatch, deviation));
-        Solution { network, voltages, generation, scheduled, followed, losses, rated: self.rated(), balancing }
+        Solution { network, voltages, generation, scheduled, losses, rated: self.rated(), balancing }
     }
 
     /// The power that leaves each bus through its branches and shunt (B3).
@@ -67,7 +63,7 @@ impl Solution<'_> {
         match quantity {
             Quantity::Voltage(bus) => self.voltages.magnitude[bus],
             Quantity::Reactive(bus) => self.generation[bus][1],
-            Quantity::Active(unit) => self.followed.as_ref().unwrap_or(&self.scheduled)[unit],
+            Quantity::Active(unit) => self.scheduled[unit],
             Quantity::Slack if self.balancing == Balancing::Shared => self.losses,
             Quantity::Slack => {
                 let others = self.balancing.neighbours(self.network).map(|unit| self.scheduled[unit]);

@@ -28,6 +28,8 @@ pub const FILES: &[(&str, &str)] = &carried![
     "data/example/valley.m",
     "data/example/synthetic-history.csv",
     "data/example/synthetic-day.csv",
+    "data/example/synthetic-sun.csv",
+    "data/example/synthetic-sunny-day.csv",
 ];
 
 /// The files below a folder, by their names inside it.

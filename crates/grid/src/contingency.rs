@@ -24,7 +24,7 @@ pub struct Contingency {
     /// For each bus.
     pub is_cut_off: Vec<bool>,
     pub lost_controls: Vec<usize>,
-    /// Whether outputs have limits, which hold for the set point and its recourse, before any pickup.
+    /// Whether some outputs have limits, as after an action.
     pub bounds_outputs: bool,
 }
 
@@ -96,20 +96,31 @@ impl Contingency {
         }
     }
 
-    /// The intact grid's limits show that a unit has room for its recourse only until an action moves it, or changes the
-    /// errors by a cap. So it gets those `intact` limits again. Where losses are shared, a unit stops at its limit anyway.
+    /// Gives the units that an action moves their `intact` limits again, and all units if it changes the errors by a cap.
+    ///
+    /// A unit that the pickup holds at a limit would not make its move, and others would make it with no bound. So the
+    /// pickup stops at no limit of a moved unit, which must have room for it both before its move and after.
     pub fn bound_outputs(&mut self, intact: &[Limit], action: &Action) {
-        self.bounds_outputs = self.balancing != Balancing::Shared;
+        self.bounds_outputs = true;
         let moves_a_cap = action.moves.iter().any(|(decision, _)| matches!(decision, Decision::Cap(_)));
-        for (index, limit) in intact.iter().enumerate() {
-            if let Quantity::Active(unit) = self.limits[index].quantity
-                && self.bounds_outputs
-                && (moves_a_cap || action.change(Decision::Output(unit)).is_some())
-                && self.leaves_alone(unit)
-                && !self.balancing.includes(&self.network, unit)
-            {
-                self.limits[index].bound = limit.bound;
-            }
+        let change = |unit: usize| action.change(Decision::Output(unit));
+        for (index, of_intact) in intact.iter().enumerate() {
+            let Limit { quantity, side, bound, .. } = self.limits[index];
+            let (bound, moved) = match quantity {
+                Quantity::Active(unit) if self.balancing.includes(&self.network, unit) || !self.leaves_alone(unit) => {
+                    continue;
+                }
+                Quantity::Active(unit) if moves_a_cap || change(unit).is_some() => {
+                    (of_intact.bound, change(unit).unwrap_or(0.0))
+                }
+                Quantity::Slack => (bound, self.balancing.units(&self.network).filter_map(change).sum()),
+                _ => continue,
+            };
+            let moves_away = self.pickup.is_some() && side.sign() * moved < 0.0;
+            self.limits[index].bound = if moves_away { bound + moved } else { bound };
+        }
+        for unit in (0..self.network.generators.len()).filter(|&unit| change(unit).is_some()) {
+            self.pickup.iter_mut().for_each(|pickup| pickup.is_unbounded[unit] = true);
         }
     }
 

@@ -11,6 +11,8 @@ pub struct Pickup {
     pub new_outputs: Vec<Option<NewOutput>>,
     /// For each source, the share of its error that is left.
     pub error_shares: Vec<f64>,
+    /// For each generator, whether it goes on past its limits, which are then checked.
+    pub is_unbounded: Vec<bool>,
     /// By how much the nominal active demand falls, in p.u.
     lost_demand: f64,
 }
@@ -45,7 +47,15 @@ impl Pickup {
             most => most.max(0.0),
         };
         let weights = intact.generators.iter().zip(&new_outputs).map(weight).collect();
-        Some(Self { weights, is_unit_lost, new_outputs, error_shares, lost_demand: lost_demand.unwrap_or(0.0) })
+        let is_unbounded = vec![false; is_unit_lost.len()];
+        Some(Self {
+            weights,
+            is_unit_lost,
+            new_outputs,
+            error_shares,
+            is_unbounded,
+            lost_demand: lost_demand.unwrap_or(0.0),
+        })
     }
 
     /// Whether the outage takes no generation and no load.
@@ -104,7 +114,8 @@ impl Pickup {
                 return weights;
             }
             let (level, mut has_filled) = (sign * missing / total, false);
-            for ((weight, output), unit) in weights.iter_mut().zip(&mut *outputs).zip(&network.generators) {
+            let units = weights.iter_mut().zip(&mut *outputs).zip(&network.generators).zip(&self.is_unbounded);
+            for (((weight, output), unit), _) in units.filter(|(_, is_unbounded)| !**is_unbounded) {
                 let room =
                     if sign > 0.0 { unit.p_range.upper - *output } else { *output - unit.p_range.lower }.max(0.0);
                 if *weight > 0.0 && room <= level * *weight {

@@ -16,7 +16,8 @@ const OUTAGE: &[&str] = &["outage", "contingency"];
 const GENERATOR: &[&str] = &["generator", "gen"];
 const P: &[&str] = &["p_mw", "pg", "p"];
 const V: &[&str] = &["v_pu", "vg", "v"];
-const OTHERS: &[&str] = &[OUTAGE_NAME, CAP, "kind", "element", "value", "name", "unit", "change_mw", "change_pu"];
+const OTHERS: &[&str] =
+    &[OUTAGE_NAME, CAP, "kind", "element", "value", "name", "unit", "change_mw", "change_pu", "table", "table_id"];
 
 /// Gives each unit its reach, if the study allows actions. One that keeps to its set point has none.
 pub fn set_reach(equipment: &mut Equipment, study: &Study) -> Result<()> {

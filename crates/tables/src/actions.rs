@@ -6,7 +6,7 @@ pub use checking::{Order, Setting, assemble};
 
 use crate::grid::Grid;
 use crate::{Frame, Table};
-use ddsopf_grid::{Action, Decision, SetPoints};
+use ddsopf_grid::{Action, Decision, Label, SetPoints};
 use ddsopf_textio::Result;
 use ddsopf_textio::text::{rounded, significant};
 use std::collections::BTreeSet;
@@ -19,6 +19,7 @@ pub const OUTAGE_NAME: &str = "outage_name";
 struct Row<'a> {
     outage: usize,
     name: String,
+    label: Label,
     /// Its row in the case, its new P and V, and their changes.
     generator: Option<(usize, [f64; 4])>,
     cap_mw: Option<f64>,
@@ -44,6 +45,8 @@ pub fn frame(grid: &Grid, set_points: &SetPoints) -> Frame {
         .optional_ints("element", controls().map(|control| Some(control?.1)))
         .optional_floats("value", controls().map(|control| Some(control?.2)))
         .optional_texts("unit", controls().map(|control| Some(control?.3)))
+        .texts("table", rows.iter().map(|row| &row.label.element))
+        .texts("table_id", rows.iter().map(|row| &row.label.id))
 }
 
 /// A new voltage gets a row for each generator at its bus.
@@ -67,6 +70,7 @@ fn rows<'a>(grid: &'a Grid, before: &SetPoints, action: &Action) -> Vec<Row<'a>>
         Row {
             outage: action.outage,
             name: equipment.unit_name(row - 1),
+            label: equipment.units[row - 1].label.clone(),
             generator: Some((row, [p, after.v[bus], p - old_p, after.v[bus] - before.v[bus]])),
             cap_mw: cap.map(|(new, _)| new.most * network.base_mva),
             control: None,
@@ -80,6 +84,7 @@ fn rows<'a>(grid: &'a Grid, before: &SetPoints, action: &Action) -> Vec<Row<'a>>
         Row {
             outage: action.outage,
             name: equipment.control_name(control.target),
+            label: equipment.control_label(control.target).clone(),
             control: Some((control.target.kind.name(), element, position, &control.unit)),
             ..Row::default()
         }

@@ -30,7 +30,7 @@ pub struct Conditions {
     /// In a horizon: what each store gives, by its generator's row. Any other is idle.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stores_mw: Option<BTreeMap<usize, f64>>,
-    /// For the rule of fixed margins: the share of each limit that is held back.
+    /// For the rule that derates: the share of each limit that is held back.
     pub margin: f64,
     /// The hour of the day on the history's clock, where that is the forecast's too.
     pub hour: Option<u8>,

@@ -98,7 +98,7 @@ impl Report<'_> {
         let name = |score: &Score| match score.rule {
             Rule::Certified | Rule::Alone => "ours".into(),
             Rule::Plain => "the plain AC-OPF".into(),
-            Rule::Margins => format!("fixed margins of {margin}"),
+            Rule::Margins => format!("derating by {margin}"),
         };
         let row = |score: &Score| {
             let counts = [score.periods, score.violated, score.violated_days].map(|count| grouped(count as f64, 0));

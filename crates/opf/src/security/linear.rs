@@ -109,6 +109,7 @@ impl<'a> Linear<'a> {
                     if own.was_given_up && cut.excess > 0.0 {
                         self.add_plateau(&mut cut, &solved, own.limit);
                     }
+                    self.follow_own_move(&mut cut, &solved, own.limit);
                     cuts.push(self.with_curvature(cut, &solved, own.limit));
                 }
             }
@@ -201,7 +202,7 @@ impl<'a> Linear<'a> {
     /// It has no price yet. `reach` is that of [`CapTerms`].
     fn of_terms(&self, solved: &Solved<'_>, id: CutId, excess: f64, terms: &[(Quantity, f64)], reach: f64) -> Cut {
         let decisions = &self.opf.decisions;
-        let (mut slopes, by_error) = self.slopes(solved, terms);
+        let (mut slopes, by_error) = solved.adjoint.slopes_and_errors(decisions, terms);
         slopes.clear_where(decisions, |decision| decision.is_lost_in(solved.after.flow.network()));
         let by_action = self.slopes_by_action(solved, id, &slopes);
         let mut cut = Cut { id, excess, slopes, curved: None, price: 0.0, by_action, action: None };
@@ -228,18 +229,6 @@ impl<'a> Linear<'a> {
         cut
     }
 
-    /// By the decisions, and by the errors. The limit on an output is met before any pickup, and so as in the intact grid.
-    fn slopes(&self, solved: &Solved<'_>, terms: &[(Quantity, f64)]) -> (Slopes, Vec<f64>) {
-        let decisions = &self.opf.decisions;
-        let &[(Quantity::Active(unit), sign)] = terms else {
-            return solved.adjoint.slopes_and_errors(decisions, terms);
-        };
-        let (mut slopes, by_error) = self.adjoint.slopes_and_errors(decisions, terms);
-        let total = solved.after.flow.total_mw(solved.deviation) / self.opf.network().base_mva;
-        slopes.add_to(decisions, Decision::Participation(unit), sign * total);
-        (slopes, by_error)
-    }
-
     /// No action is begun for what must hold before it too.
     fn slopes_by_action(&self, solved: &Solved<'_>, id: CutId, slopes: &Slopes) -> Vec<(Decision, f64)> {
         let can_wait = id.limit().is_some_and(|limit| self.outages.can_wait(limit));
@@ -249,9 +238,27 @@ impl<'a> Linear<'a> {
         }
         let Opf { decisions, controls, .. } = self.opf;
         let After { flow, dispatch, .. } = solved.after;
-        let movable =
-            decisions.iter().filter(|&own| controls.is_quick(own, &dispatch.holds_voltage) && flow.has_left(own));
-        movable.map(|decision| (decision, slopes.by(decisions, self.set_points.origin_of_move(decision)))).collect()
+        let is_held = |own: Decision| matches!(own, Decision::Output(unit) if solved.adjoint.is_held_at_limit(unit));
+        let is_movable =
+            |&own: &Decision| controls.is_quick(own, &dispatch.holds_voltage) && flow.has_left(own) && !is_held(own);
+        let slope = |own: Decision| slopes.by(decisions, self.set_points.origin_of_move(own));
+        decisions.iter().filter(is_movable).map(|own| (own, slope(own))).collect()
+    }
+
+    /// A unit must have room for its pickup before its move too. So the bound that it moves away from goes with it.
+    fn follow_own_move(&self, cut: &mut Cut, solved: &Solved<'_>, limit: usize) {
+        let flow = solved.after.flow;
+        let (quantity, sign) = solved.term(limit);
+        let is_own = |unit: usize| match quantity {
+            Quantity::Slack => flow.balancing().includes(flow.network(), unit),
+            other => other == Quantity::Active(unit),
+        };
+        for (decision, slope) in cut.by_action.iter_mut().filter(|_| flow.has_pickup()) {
+            let moves_away = sign * self.set_points.change(cut.id.outage, *decision) < 0.0;
+            if moves_away && matches!(*decision, Decision::Output(unit) if is_own(unit)) {
+                *slope -= sign;
+            }
+        }
     }
 
     /// Where no slope showed a way to keep the limit, the cut asks for room for some unit's whole pickup.

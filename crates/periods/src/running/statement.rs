@@ -190,7 +190,7 @@ fn replay(series: &Series, summary: &SeriesSummary) -> Vec<String> {
     lines.extend(own.slicings.iter().filter(|_| own.violated > 0).map(|slicing| sliced(slicing, series.plan.zone())));
     for other in others.iter().filter(|other| other.periods > 0) {
         let name = match other.rule {
-            Rule::Margins => format!("Fixed margins of {}", percent_in_full(series.study.margin())),
+            Rule::Margins => format!("Derating by {}", percent_in_full(series.study.margin())),
             _ => "The plain AC-OPF".into(),
         };
         let mut line = format!("  {name} broke one in {}", broke(other));

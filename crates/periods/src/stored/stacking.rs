@@ -19,7 +19,11 @@ pub(super) const STACKED: [(&str, Columns); 3] = [
     ),
     (
         actions::FILE,
-        ["outage generator element", "outage_name name kind unit", "p_mw v_pu change_mw change_pu cap_mw value"],
+        [
+            "outage generator element",
+            "outage_name name kind unit table table_id",
+            "p_mw v_pu change_mw change_pu cap_mw value",
+        ],
     ),
 ];
 

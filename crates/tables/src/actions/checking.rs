@@ -1,7 +1,7 @@
 //! From the rows of a table to actions that an operator could really take.
 
 use crate::grid::Grid;
-use ddsopf_equipment::Control;
+use ddsopf_equipment::{Control, ControlKind};
 use ddsopf_grid::{Action, Decision, NewOutput, Outage, SetPoints};
 use ddsopf_textio::text::{rounded, significant};
 use ddsopf_textio::{Problems, Result};
@@ -122,10 +122,12 @@ impl<'a> Draft<'a> {
     /// A unit that holds no voltage has none to set, whatever its row says.
     fn set_voltage(&mut self, unit: usize, v_pu: f64) -> Checked<()> {
         let bus = self.grid.network.generators[unit].bus;
-        match v_pu > 0.0 && v_pu < 2.0 {
+        let band = self.grid.network.buses[bus].v_range;
+        let change = v_pu - self.before.v[bus];
+        match (v_pu - band.clamp(v_pu)).abs() <= 1e-6 || change.abs() <= SAME {
             _ if !self.before.holds_voltage[bus] => Ok(()),
-            true => self.set(Decision::Regulation(bus), v_pu - self.before.v[bus]),
-            false => Err(format!("{} has a voltage of {v_pu} p.u.", self.name(unit))),
+            true => self.set(Decision::Regulation(bus), change),
+            false => Err(format!("{} has a voltage of {v_pu} p.u., which is outside its bus's band", self.name(unit))),
         }
     }
 
@@ -150,7 +152,9 @@ impl<'a> Draft<'a> {
         })?;
         let control = &equipment.controls[lever];
         let name = equipment.control_name(control.target);
-        if self.outage.changes().lost_controls.contains(&lever) {
+        let is_opened = |&line: &usize| self.grid.network.branches[line].row == control.target.index + 1;
+        let is_lost = control.target.kind == ControlKind::Shift && self.outage.branches.iter().any(is_opened);
+        if is_lost || self.outage.changes().lost_controls.contains(&lever) {
             return Err(format!("the {name} is lost"));
         }
         let position = control.admit(value);

@@ -112,7 +112,8 @@ pub(crate) fn cheaper_losses(study: &Study, grid: &Grid, summary: &Summary, marg
 pub(crate) fn cheaper_factors(study: &Study, grid: &Grid, summary: &Summary, margins: &[MarginRow]) -> Option<String> {
     let limits = grid.limits();
     let cost = |row: &MarginRow| row.margin * row.multiplier;
-    let is_reserve = |row: &&MarginRow| matches!(limits[row.limit].quantity, Quantity::Active(_));
+    let is_reserve =
+        |row: &&MarginRow| row.outage.is_none() && matches!(limits[row.limit].quantity, Quantity::Active(_));
     let share = margins.iter().filter(is_reserve).map(cost).sum::<f64>() / margins.iter().map(cost).sum::<f64>();
     let is_fixed = summary.status.is_certified_at_all() && study.operation.participation != Participation::Optimal;
     (is_fixed && share > 0.5 && summary.rise()? > MATERIAL).then(|| {
