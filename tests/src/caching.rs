@@ -236,6 +236,7 @@ fn those_changes_cover_every_setting_that_a_result_depends_on() {
         OF_WEIGHTS,
         OF_HISTORY,
         OF_OUTAGES,
+        OF_ACTIONS,
         OF_CONTROLS,
         OF_A_NETWORK,
         OF_A_SERIES,

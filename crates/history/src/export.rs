@@ -39,7 +39,7 @@ impl Export {
         for path in files {
             tables.extend(open::read(path, reading, notes)?);
         }
-        if tables.is_empty() { Err(Error::input("a series' list of files is empty")) } else { Ok(Self { tables }) }
+        if tables.is_empty() { Err(Error::input("a [[series]] has an empty list of files")) } else { Ok(Self { tables }) }
     }
 
     /// The names of the columns as they are written, each with its key.
@@ -189,13 +189,13 @@ fn advice_on_repeats(table: &Table, rows: &[usize]) -> String {
     let by_time = "If a further column belongs to the time, name them all with `time`";
     match (0..table.keys.len()).filter_map(labels).min_by_key(|(column, _)| table.has_numbers(*column)) {
         Some((column, cells)) => format!(
-            "Column `{0}` holds {1}: choose the rows of one with a series' key `where`, as in where = {{ {0:?} = {2:?} }}. {by_time}",
+            "Column `{0}` holds {1}: choose the rows of one with the key `where` of its [[series]], as in where = {{ {0:?} = {2:?} }}. {by_time}",
             table.names[column],
             listed(&cells),
             cells.first().map_or("", |cell| cell)
         ),
         None => {
-            format!("Choose the rows of a long table with a series' key `where`, and a sheet with `sheet`. {by_time}")
+            format!("Choose the rows of a long table with the key `where` of its [[series]], and a sheet with `sheet`. {by_time}")
         }
     }
 }
@@ -241,7 +241,7 @@ fn add_times(
     let header_zone = found.first().and_then(|timing| timing.header_zone);
     if found.iter().any(|timing| timing.header_zone != header_zone) {
         return Err(source.error(
-            "the headers of these files name different time zones. Give each a series of its own, or rename them",
+            "the headers of these files name different time zones. Give each a [[series]] of its own, or rename them",
         ));
     }
     source.zone = header_zone.and_then(|named| named.beside(source.zone)).or(source.zone);

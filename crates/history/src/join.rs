@@ -118,7 +118,7 @@ pub fn join(mut sources: Vec<Source>, notes: &mut Vec<String>) -> Result<Joined>
     if let Some(at) = sources.iter().position(|source| source.stamps.is_none()) {
         if sources.len() > 1 {
             return Err(
-                sources[at].error("it has no column of times to be joined on. Name one with the series' key `time`")
+                sources[at].error("it has no column of times to be joined on. Name one with the key `time` of its [[series]]")
             );
         }
         let rows = order::without_times(&sources[0], notes);
@@ -155,7 +155,7 @@ fn common_slots(timed: &[Timed], notes: &mut Vec<String>) -> Result<(Vec<i64>, i
         .max_by_key(|(length, _)| *length);
     let Some((length, setter)) = coarsest.filter(|_| first <= last) else {
         return Err(Error::input(
-            "the files of history have no time in common. A series' shift_hours moves its file's times",
+            "the files of history have no time in common. In a [[series]], shift_hours moves its file's times",
         ));
     };
     let origin =
@@ -173,7 +173,7 @@ fn common_slots(timed: &[Timed], notes: &mut Vec<String>) -> Result<(Vec<i64>, i
         let straddles = |(time, own, _): &(i64, i64, usize)| (time - origin).rem_euclid(length) + own > length;
         if 2 * timed.steps.iter().filter(|step| straddles(step)).count() > timed.steps.len() {
             let cause = format!(
-                "its steps do not begin when those of {} do. A series' shift_hours or timezone moves them",
+                "its steps do not begin when those of {} do. In a [[series]], shift_hours or timezone moves them",
                 setter.source.name
             );
             return Err(timed.source.error(cause));

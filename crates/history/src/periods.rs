@@ -103,7 +103,7 @@ impl Rows {
         }
         let is_long = 3 * kept.len() <= 2 * self.timed.len();
         let advice = if is_long {
-            format!("\n{}", source.advice_on_repeats.replace("a series'", "a column's"))
+            format!("\n{}", source.advice_on_repeats.replace("[[series]]", "[[column]]"))
         } else {
             String::new()
         };

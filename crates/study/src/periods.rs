@@ -62,7 +62,7 @@ impl Study {
                     && column.unit == Unit::Mw
                     && column.q.is_none()
                     && column.forecast_scale.is_none(),
-                "error, unit, q and forecast_scale are keys of a series. `scale` multiplies a column",
+                "error, unit, q and forecast_scale are keys of a [[series]]. `scale` multiplies a column",
             );
             let is_load = column.plant.is_none() && column.generator.is_none() && column.available.is_none();
             require(column.targets() <= 1, "give at most one of bus, load, area, zone, plant, generator and available");

@@ -32,7 +32,7 @@ pub(crate) fn read(path: &Path, reading: &Reading<'_>, notes: &mut Vec<String>) 
         1 => Ok(tables),
         _ => {
             notes.push(format!(
-                "these are stacked (a series' key `sheet` chooses one): {}",
+                "these are stacked (the key `sheet` chooses one): {}",
                 listed(tables.iter().map(|table| &table.name))
             ));
             Ok(tables)

@@ -167,7 +167,7 @@ impl<'a> Reader<'a> {
                 };
             }
             let name = format!(
-                "series {at} ({})",
+                "[[series]] {at} ({})",
                 series.error.as_ref().or(series.actual.as_ref()).map_or("", String::as_str)
             );
             let effects = self.effects(series, &name, &mut problems);

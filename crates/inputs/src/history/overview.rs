@@ -61,7 +61,7 @@ impl Overview<'_> {
         } else if bias > HUGE / 2.0 && bias > 2.0 * width && self.is_pair {
             "Its actual and its forecast differ throughout. Are they of the same thing, and in the same unit?"
         } else if bias > HUGE / 2.0 && bias > 2.0 * width {
-            "They look like levels, not errors. Give the columns as a series' `forecast` and `actual`"
+            "They look like levels, not errors. Give the columns as `forecast` and `actual` of a [[series]]"
         } else if width > HUGE && self.is_relative {
             "They look like percent, and `relative` takes shares. Set scale = 0.01"
         } else if width > HUGE {

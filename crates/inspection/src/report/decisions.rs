@@ -64,8 +64,11 @@ impl Report<'_> {
             self.page.table(&header, rows.into_iter().take(SHOWN).map(|(_, row)| row));
         }
         let moves = self.catalog.summary.as_ref().map_or(&[][..], |summary| &summary.moves);
-        if !moves.is_empty() {
-            self.page.table(&["controls"], moves.iter().map(|control| vec![control.clone()]));
+        // The caps come last among the moves, and have a section of their own.
+        let caps = now.caps.iter().filter(|cap| cap.most.is_finite()).count();
+        let positions = &moves[..moves.len().saturating_sub(caps)];
+        if !positions.is_empty() {
+            self.page.table(&["controls"], positions.iter().map(|control| vec![control.clone()]));
         }
         Ok(())
     }

@@ -117,10 +117,10 @@ fn places(network: &Network, height: f64) -> Vec<(i32, i32)> {
 fn add_tags(area: &Area<'_>, spots: &[(i32, i32)], tag_colour: RGBColor) -> Drawn {
     let mut tags: Vec<(i32, i32)> = Vec::new();
     for &(x, y) in spots {
-        // The first place on a spiral that covers no spot and no other tag.
-        let mut spiral = (0..200)
+        // The first place on a spiral that covers no spot and no other tag. It starts opposite a bus's number.
+        let mut spiral = (2..200)
             .map(f64::from)
-            .map(|step| (x + ((26.0 + step) * step.cos()) as i32, y - ((26.0 + step) * step.sin()) as i32));
+            .map(|step| (x + ((24.0 + step) * step.cos()) as i32, y - ((24.0 + step) * step.sin()) as i32));
         let is_free = |tag: &(i32, i32)| {
             tags.iter()
                 .chain(spots)

@@ -50,8 +50,8 @@ pub(super) fn section(series: &Series, page: &mut Page) -> Result<()> {
     map.add_to(page)?;
     let side = |at: usize| ranges.iter().map(|range| Some((*range)?[at])).collect();
     let curves = [
-        Curve { name: "at the dearest bus", colour: BEFORE, values: side(1) },
-        Curve { name: "at the cheapest", colour: AFTER, values: side(0) },
+        Curve { name: "highest", colour: BEFORE, values: side(1) },
+        Curve { name: "lowest", colour: AFTER, values: side(0) },
     ];
     page.charts([timeline::curves(&series.plan, "Nodal prices", "$/MWh", &curves, &[])?]);
     Ok(())

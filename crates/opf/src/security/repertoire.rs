@@ -96,7 +96,8 @@ impl<'a> Repertoire<'a> {
         let mut of_limits = BTreeMap::new();
         let mut of_pairs = BTreeMap::new();
         let mut given_up = BTreeSet::new();
-        for id in if self.passes == 0 { &*cuts } else { last }.iter().map(|cut| cut.id) {
+        let priced = if self.passes == 0 { cuts } else { last };
+        for id in priced.iter().map(|cut| cut.id) {
             *of_limits.entry(id.bounded).or_insert(0.0) += state.shadow_price(id);
             *of_pairs.entry((id.outage, id.bounded)).or_insert(0.0) += state.shadow_price(id);
             given_up.extend((state.given_up(id) > SECURE).then_some((id.outage, id.bounded)));

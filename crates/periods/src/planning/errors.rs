@@ -40,7 +40,7 @@ pub(super) fn read(
         with_columns.periods.column = whole_files::expand(&whole, equipment, &study, notes)?;
         study.history.series = [named, as_errors(with_columns, equipment)?].concat();
         if study.history.series.is_empty() {
-            return Err(Error::input("series: its files have no column of a load or a plant"));
+            return Err(Error::input("[[series]]: its files have no column of a load or a plant"));
         }
     } else if named.is_empty() {
         let files = study.history.files.as_ref().map_or(&[][..], OneOrMore::as_slice);
@@ -145,7 +145,7 @@ fn forecast_scale(
         }
         None if series.unit == Unit::Relative => {
             notes.push(format!(
-                "the history's `{name}` is taken to be in the MW of its loads in this grid. If it is of another system, give its series a forecast_scale"
+                "the history's `{name}` is taken to be in the MW of its loads in this grid. If it is of another system, give its [[series]] a forecast_scale"
             ));
             Some(1.0)
         }

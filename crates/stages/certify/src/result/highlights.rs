@@ -35,8 +35,8 @@ pub(super) fn prices(run: &Run) -> Result<()> {
             costs[at].map_or(String::new(), |cost| grouped(cost, 2)),
         ]
     };
-    let title = format!("The dearest margins (all {} are in {}):", prices.rows(), Run::PRICES);
-    show(&title, &["limit", "margin", "unit", "$/h for each", "$/h"], (0..prices.rows()).map(row));
+    let title = format!("The costliest margins (all {} are in {}):", prices.rows(), Run::PRICES);
+    show(&title, &["limit", "margin", "unit", "shadow price", "$/h"], (0..prices.rows()).map(row));
     Ok(())
 }
 
