@@ -41,7 +41,7 @@ package:
     folder=$(mktemp -d) && trap 'rm -rf "$folder"' EXIT
     mkdir -p "$folder/$name/bin" "$folder/$name/share/doc/ddsopf"
     cp target/release/ddsopf{,-audit} {{ prepend("target/release/ddsopf-", stages) }} "$folder/$name/bin/"
-    cp -R README.md LICENSE docs "$folder/$name/share/doc/ddsopf/"
+    cp -R README.md CONTRIBUTING.md CITATION.cff LICENSE docs "$folder/$name/share/doc/ddsopf/"
     tar -cf - -C "$folder" "$name" | gzip -3 >"target/$name.tar.gz"
     echo "target/$name.tar.gz"
 
@@ -54,7 +54,7 @@ wheel: _python
 paper: _stages _python
     @.tools/venv/bin/python scripts/paper.py
 
-# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [controls] [outages] [series] [history]
+# Measure speed and memory: bench [solver] [flows] [methods] [scale] [large] [huge] [controls] [contingencies] [secured] [optimality] [corrective] [outages] [series] [horizon] [history]
 [positional-arguments]
 bench *parts: _stages _audit _python
     @.tools/venv/bin/python scripts/bench.py "$@"

@@ -92,7 +92,12 @@ def corrective(scratch: Path) -> None:
             study: dict[str, Any] = {"case": 1354, "outages": "branches", **settings, "corrective": share}
             _, summary, seconds = timed_loop(scratch, f"corrective{len(rows)}", **study)
             times.append(seconds)
-            figures = [f"{summary['cost']:,.0f}", summary["actions"] or 0, f"{seconds:.1f}", f"{seconds / times[0]:.1f}"]
+            figures = [
+                f"{summary['cost']:,.0f}",
+                summary["actions"] or 0,
+                f"{seconds:.1f}",
+                f"{seconds / times[0]:.1f}",
+            ]
             rows.append([f"`{spelled(study)}`", summary["outages"]["secured"], *figures])
     print_table("Corrective actions", ["study", "secured", "$/h", "actions", "seconds", "ratio"], rows)
 

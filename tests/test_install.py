@@ -70,7 +70,7 @@ def test_it_explains_itself(ddsopf, prefix, tmp_path):
     assert "the size of each load's error" in ddsopf("iterate", "--help")
     assert "Usage" in ddsopf("verify", "--help") and "--samples" in ddsopf("verify", "--help")
     # bash 3.2 reads nothing from `source <(...)`.
-    [line] = re.findall(r".*ddsopf completions bash.*", (ROOT / "docs/install.md").read_text())
+    [line] = re.findall(r".*ddsopf completions bash.*", (ROOT / "docs/tasks/install.md").read_text())
     assert "<(" not in line and line in ddsopf("completions", "--help")
     script = f'PATH="$0:$PATH"; {line}; complete -p ddsopf'
     assert "-F _ddsopf" in call(tmp_path, "bash", "-c", script, prefix / "bin")

@@ -15,7 +15,7 @@ EXAMPLE = ROOT / "data/example"
 
 
 def test_the_examples_run_as_written(capsys):
-    pandapower, pypsa, frames = examples("docs/python.md")
+    pandapower, pypsa, frames = examples("docs/tasks/python.md")
     scope = {}
     exec(pandapower, scope)
     assert scope["run"].status == "certified" and scope["net"].res_line.loading_percent.max() <= 100
@@ -23,9 +23,13 @@ def test_the_examples_run_as_written(capsys):
     assert scope["run"].status == "certified" and "[Line valley]" in scope["run"].prices["name"][0]
     assert 50 < scope["network"].lines_t.p0["valley"].item() < 60
     exec(frames, scope)
-    assert scope["run"].summary["risk_bound"] <= 0.05 and "3,000 rows" in capsys.readouterr().out
+    assert scope["day"].periods["risk_bound"].max() <= 0.05 and "3,000 rows" in capsys.readouterr().out
     assert scope["day"].periods["load_mw"].to_list() == pytest.approx([200, 230, 250])
     assert scope["day"].status == "certified"
+
+    assert ddsopf.check("14", ddsopf.iterate("14", level=0), **scope["study"]).summary["violation_rate"] > 0.05
+    safer, riskier = ddsopf.frontier("14", risks=[0.1, 0.01]).frontier.sort("risk")["cost"]
+    assert safer > riskier
 
 
 def test_a_call_gives_what_the_recipe_gives(folder):

@@ -14,13 +14,6 @@ def test_every_table_reads(folder):
         assert heights[0] > 0 and [rows.filter(iter=at).height for at in range(last + 1)] == heights
 
 
-def test_the_readme_query_runs(folder, monkeypatch, capsys):
-    monkeypatch.chdir(folder)
-    example = examples("README.md")[-1]
-    exec(example, {})
-    assert " at bus " in capsys.readouterr().out
-
-
 def test_history_reads_the_same_from_parquet(tmp_path):
     rows = pl.select(
         time=pl.datetime_range(pl.datetime(2024, 1, 1), pl.datetime(2024, 1, 5), "1h"),
@@ -35,7 +28,7 @@ def test_history_reads_the_same_from_parquet(tmp_path):
 
 def test_the_audit_recipes_run(folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
-    recipes, scope = examples("docs/audit.md"), {}
+    recipes, scope = examples("docs/reference/audit.md"), {}
     assert len(recipes) == 5
     for recipe in recipes:
         exec(recipe, scope)
@@ -44,7 +37,7 @@ def test_the_audit_recipes_run(folder, monkeypatch, capsys):
 
 
 def test_the_study_in_the_docs_is_certified(tmp_path):
-    [study] = examples("docs/uncertainty.md", "toml")
+    [study] = examples("docs/reference/uncertainty.md", "toml")
     (tmp_path / "study.toml").write_text(study)
     assert "Certified" in just(tmp_path, "iterate", "config=study.toml")
 

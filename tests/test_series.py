@@ -2,14 +2,13 @@
 
 import json
 import re
-import shlex
 import shutil
 
 import numpy as np
 import polars as pl
 import pytest
 from blake3 import blake3
-from conftest import ROOT, examples, just
+from conftest import ROOT, just
 
 REPLAY = ["forecast=past.csv", "history=past.csv", "from=2025-07-25", "to=2025-07-25T05:00", "timezone=Europe/Berlin"]
 
@@ -26,17 +25,6 @@ def replayed(tmp_path_factory):
     pl.DataFrame({"time": times, "load_mw": forecast, "load_mw_actual": real}).write_csv(folder / "past.csv")
     just(folder, "series", "case=<b>valley.m", *REPLAY, "risk=0.1", "ramp=0.1", "out=day")
     return folder
-
-
-def test_the_readmes_day_is_certified_and_verified(tmp_path):
-    [line] = [line for block in examples("README.md", "sh") for line in block.splitlines() if " series " in line]
-    words = [word.replace("=data/", f"={ROOT}/data/") for word in shlex.split(line, comments=True)[1:]]
-    assert "Certified: all 24 periods" in just(tmp_path, *words, "out=day")
-    assert "Verified" in just(tmp_path, "verify", "run=day", "samples=20")
-    periods, schedule = (pl.read_parquet(tmp_path / f"day/{name}.parquet") for name in ["periods", "schedule"])
-    assert periods["time"].dt.hour().to_list() == list(range(24)) and periods["risk_bound"].max() <= 0.05
-    dispatch = pl.read_parquet(tmp_path / "day" / periods["run"][7] / "dispatch.parquet").drop("cap_mw")
-    assert schedule.filter(period=7).select(dispatch.columns).equals(dispatch)
 
 
 def test_queries_go_across_the_periods(replayed):

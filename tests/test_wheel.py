@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
 from conftest import ROOT, call, examples
 
@@ -71,13 +72,27 @@ def test_the_main_job_needs_nothing_else(prefix, environment, tmp_path, folder):
 
 
 def test_the_first_study_is_as_its_page_shows(prefix, environment, tmp_path):
-    assert run_as_written("docs/first-study.md", prefix, tmp_path, environment) == 7
-    [shown] = examples("docs/first-study.md", "toml")
+    assert run_as_written("docs/tutorials/first-study.md", prefix, tmp_path, environment) == 7
+    [shown] = examples("docs/tutorials/first-study.md", "toml")
     assert shown in (tmp_path / "study/study.toml").read_text()
 
 
+def test_the_renewable_day_is_as_its_page_shows(prefix, environment, tmp_path):
+    page = "docs/tutorials/renewable-day.md"
+    assert run_as_written(page, prefix, tmp_path, environment) == 5
+    [shown] = examples(page, "toml")
+    assert set(shown.splitlines()) <= set((tmp_path / "study/day.toml").read_text().splitlines())
+
+    day = tmp_path / "runs/day"
+    assert "Verified" in call(day, prefix / "bin/ddsopf", "verify", "run=.", "samples=20", env=environment)
+    periods, schedule = (pl.read_parquet(day / f"{name}.parquet") for name in ["periods", "schedule"])
+    assert periods["time"].dt.hour().to_list() == list(range(24)) and periods["risk_bound"].max() <= 0.1
+    dispatch = pl.read_parquet(day / periods["run"][12] / "dispatch.parquet")
+    assert schedule.filter(period=12).select(dispatch.columns).equals(dispatch)
+
+
 def test_the_readme_is_as_it_shows(prefix, environment, tmp_path):
-    assert run_as_written("README.md", prefix, tmp_path, environment) == 1
-    script = "\n".join(examples("README.md"))
+    assert run_as_written("README.md", prefix, tmp_path, environment) == 2
+    [script] = examples("README.md")
     printed = call(tmp_path, prefix / "bin/python", "-c", script, env=environment)
-    assert "Certified" in printed and " at bus " in printed
+    assert "Certified" in printed and "price" in printed

@@ -1,7 +1,7 @@
 //! A primal-dual interior point method for programs whose unknowns fall into small groups, as a grid's do by bus.
 //!
 //! Inequalities fold into the Hessian. What is left of the Newton system is factored in 4x4 blocks, in one order that
-//! is chosen beforehand. `docs/solver.md` describes the method. It runs on one thread.
+//! is chosen beforehand. `docs/internals/solver.md` describes the method. It runs on one thread.
 
 mod block;
 mod conditions;

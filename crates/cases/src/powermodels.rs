@@ -1,4 +1,4 @@
-//! PowerModels' JSON, and pandapower's dialect of it. `docs/formats.md` lists every field.
+//! PowerModels' JSON, and pandapower's dialect of it. `docs/reference/formats.md` lists every field.
 
 use crate::controls::Transfer;
 use crate::draft::{DcLink, Draft, MAX_ROWS, Parsed, bus_number, cost_of, with_ramps};

@@ -1,7 +1,7 @@
 //! The grid model: cases, networks, limits, costs and branch physics.
 //!
 //! A [`Case`] speaks the units of a case file. A [`Network`] holds what is in service, in per unit.
-//! Equation labels such as (B1) refer to `docs/model.md`.
+//! Equation labels such as (B1) refer to `docs/internals/model.md`.
 
 mod action;
 mod balancing;

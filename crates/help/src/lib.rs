@@ -4,8 +4,8 @@ mod recipes;
 
 pub use recipes::{Keys, RECIPES, Recipe};
 
-const SETTINGS: &str = include_str!("../../../docs/settings.md");
-const CAMPAIGNS: &str = include_str!("../../../docs/cluster.md");
+const SETTINGS: &str = include_str!("../../../docs/reference/settings.md");
+const CAMPAIGNS: &str = include_str!("../../../docs/reference/cluster.md");
 
 /// What a recipe does, how it is called, and its keys. `None` for a recipe whose stage has a help of its own.
 pub fn of_recipe(name: &str) -> Option<String> {
@@ -26,7 +26,7 @@ pub fn keys(name: &str) -> String {
             text += &format!("{title}:\n{rows}\n");
         }
     }
-    text + &format!("docs/{stem}.md says more.")
+    text + &format!("docs/reference/{stem}.md says more.")
 }
 
 fn cells(row: &str) -> Option<[String; 3]> {
@@ -66,7 +66,7 @@ mod tests {
         let help = super::keys("prepare");
         let listed: Vec<_> = help.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).collect();
         for key in refusal.split_once("The keys are: ").unwrap().1.split(", ").map(str::trim) {
-            assert!(key == "format" || listed.contains(&key), "docs/settings.md lacks `{key}`");
+            assert!(key == "format" || listed.contains(&key), "docs/reference/settings.md lacks `{key}`");
         }
         assert!(!help.contains(['`', '|']) && !help.contains("]("), "{help}");
     }

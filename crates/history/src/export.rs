@@ -39,7 +39,11 @@ impl Export {
         for path in files {
             tables.extend(open::read(path, reading, notes)?);
         }
-        if tables.is_empty() { Err(Error::input("a [[series]] has an empty list of files")) } else { Ok(Self { tables }) }
+        if tables.is_empty() {
+            Err(Error::input("a [[series]] has an empty list of files"))
+        } else {
+            Ok(Self { tables })
+        }
     }
 
     /// The names of the columns as they are written, each with its key.
@@ -195,7 +199,9 @@ fn advice_on_repeats(table: &Table, rows: &[usize]) -> String {
             cells.first().map_or("", |cell| cell)
         ),
         None => {
-            format!("Choose the rows of a long table with the key `where` of its [[series]], and a sheet with `sheet`. {by_time}")
+            format!(
+                "Choose the rows of a long table with the key `where` of its [[series]], and a sheet with `sheet`. {by_time}"
+            )
         }
     }
 }

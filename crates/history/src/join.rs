@@ -117,9 +117,8 @@ pub fn join(mut sources: Vec<Source>, notes: &mut Vec<String>) -> Result<Joined>
     };
     if let Some(at) = sources.iter().position(|source| source.stamps.is_none()) {
         if sources.len() > 1 {
-            return Err(
-                sources[at].error("it has no column of times to be joined on. Name one with the key `time` of its [[series]]")
-            );
+            return Err(sources[at]
+                .error("it has no column of times to be joined on. Name one with the key `time` of its [[series]]"));
         }
         let rows = order::without_times(&sources[0], notes);
         let span = Span { ends: None, steps: Vec::new(), zone: String::new(), wall_clock: Some(WallClock::new(None)) };

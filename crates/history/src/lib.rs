@@ -1,7 +1,7 @@
 //! History as it is published: from exports to columns of numbers on common rows, in the order of time.
 //!
 //! An [`Export`] is one file or a stack of them. [`Export::select`] takes a [`Source`] out of it, and [`join`] brings
-//! sources together. [`periods`] does that for forecasts. `docs/history.md` describes each step.
+//! sources together. [`periods`] does that for forecasts. `docs/reference/history.md` describes each step.
 
 mod export;
 mod join;

@@ -1,4 +1,4 @@
-//! The scenario AC optimal power flow (S1 in `docs/model.md`).
+//! The scenario AC optimal power flow (S1 in `docs/internals/model.md`).
 //!
 //! ```
 //! use ddsopf_acflow::PowerFlow;

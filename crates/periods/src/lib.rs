@@ -1,4 +1,4 @@
-//! A series: a run for each period of a forecast. `docs/series.md` describes it.
+//! A series: a run for each period of a forecast. `docs/reference/series.md` describes it.
 //!
 //! [`planning`] reads the user's files once. [`running`] hands the periods to the loop and gathers their results. Both
 //! work on the series' own files, whose types are at the top of this crate.

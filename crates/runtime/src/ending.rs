@@ -57,7 +57,7 @@ pub(crate) fn conclude_if_asked(words: &[OsString]) -> Option<Result<()>> {
     Some(Journal::read(&journal).and_then(|journal| write_result(&journal, status, folder)))
 }
 
-/// `docs/files.md` describes it.
+/// `docs/reference/files.md` describes it.
 #[derive(Serialize)]
 struct RecipeResult<'a> {
     status: &'a str,

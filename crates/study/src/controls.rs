@@ -1,4 +1,4 @@
-//! The settings of what may move besides the generators. `docs/controls.md` describes each.
+//! The settings of what may move besides the generators. `docs/reference/controls.md` describes each.
 
 use crate::choices::ControlName;
 use crate::uncertain::{Name, OneOrMore};

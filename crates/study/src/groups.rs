@@ -1,4 +1,4 @@
-//! Every setting, in its group, with its default. `docs/settings.md` describes each.
+//! Every setting, in its group, with its default. `docs/reference/settings.md` describes each.
 //!
 //! A saved study has its keys in this order, and a run's folder is named after that text. So move none of them.
 

@@ -1,4 +1,4 @@
-//! The settings of periods that are planned together. `docs/horizon.md` describes each.
+//! The settings of periods that are planned together. `docs/reference/horizon.md` describes each.
 
 use crate::uncertain::Name;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! The settings of a series of periods. `docs/series.md` describes each.
+//! The settings of a series of periods. `docs/reference/series.md` describes each.
 
 use crate::choices::{Component, Ramp, Unit};
 use crate::groups::Study;

@@ -1,4 +1,4 @@
-//! The settings that describe uncertainty beyond the box. `docs/uncertainty.md` describes each.
+//! The settings that describe uncertainty beyond the box. `docs/reference/uncertainty.md` describes each.
 
 use crate::choices::*;
 use serde::{Deserialize, Serialize};

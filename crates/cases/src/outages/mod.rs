@@ -1,4 +1,4 @@
-//! Lists of outages: all single ones of a case, or those of a file. `docs/outages.md` gives the formats.
+//! Lists of outages: all single ones of a case, or those of a file. `docs/reference/outages.md` gives the formats.
 
 mod changes;
 mod con;
@@ -43,7 +43,7 @@ fn parse(path: &Path, list: &mut List<'_>) -> Result<()> {
         "mat" => Some("MATPOWER's savechgtab writes the table to a .m file"),
         "xlsx" | "xls" | "ods" => Some("Save the sheet as CSV"),
         "sub" | "mon" => Some("Give the .con file, and leave the .sub file beside it"),
-        "cont" | "json" | "parquet" => Some("See docs/outages.md"),
+        "cont" | "json" | "parquet" => Some("See docs/reference/outages.md"),
         _ => None,
     };
     if let Some(advice) = advice {

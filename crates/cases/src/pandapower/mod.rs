@@ -1,4 +1,4 @@
-//! pandapower's JSON, with the models of its power flow and the limits of its OPF. `docs/formats.md` lists every table.
+//! pandapower's JSON, with the models of its power flow and the limits of its OPF. `docs/reference/formats.md` lists every table.
 
 mod branches;
 mod dc_lines;

@@ -1,4 +1,4 @@
-//! PyPSA's netCDF files and CSV folders, in one snapshot. `docs/formats.md` lists every component.
+//! PyPSA's netCDF files and CSV folders, in one snapshot. `docs/reference/formats.md` lists every component.
 
 mod attributes;
 mod branches;

@@ -1,4 +1,4 @@
-//! Each record's fields in each revision, as far as the last one that is read. `docs/formats.md` lists them all.
+//! Each record's fields in each revision, as far as the last one that is read. `docs/reference/formats.md` lists them all.
 
 use super::record::Layout;
 

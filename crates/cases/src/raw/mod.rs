@@ -1,4 +1,4 @@
-//! PSS/E RAW files of revisions 29 to 35. `docs/formats.md` says what becomes of each field.
+//! PSS/E RAW files of revisions 29 to 35. `docs/reference/formats.md` says what becomes of each field.
 
 mod branches;
 mod buses;

@@ -25,14 +25,8 @@ const OF_GRID: [&str; 11] = [
     "history",
 ];
 const OF_RUN: [&str; 3] = ["dispatch", "prices", "frontier"];
-/// The results that have names of their own, each with the stem of its file. `buses` is the grid's table.
-const NAMED: [(&str, &str); 5] = [
-    ("outages", "outages"),
-    ("actions", "actions"),
-    ("controls", "controls"),
-    ("bus_results", "buses"),
-    ("flows", "flows"),
-];
+/// The results that come with their elements' names.
+const NAMED: [&str; 5] = ["outages", "actions", "controls", "buses", "flows"];
 /// Each with the stem of its file in an iteration's folder.
 const OF_ITERATIONS: [(&str, &str); 10] = [
     ("scenarios", "scenarios"),
@@ -200,9 +194,14 @@ impl Catalog {
                 *frame = join(frame.clone(), sources.clone(), &["source"]);
             }
         }
-        for (name, stem) in NAMED.into_iter().filter(|(_, stem)| file("", stem).is_there()) {
-            tables.push((name.to_owned(), scan(&file("", stem))?));
+        for stem in NAMED.into_iter().filter(|stem| file("", stem).is_there()) {
+            tables.push((name_in_queries(stem).to_owned(), scan(&file("", stem))?));
         }
         Ok(tables)
     }
+}
+
+/// That of a result, from the stem of its file. `buses` is the grid's table.
+pub(crate) fn name_in_queries(stem: &str) -> &str {
+    if stem == "buses" { "bus_results" } else { stem }
 }

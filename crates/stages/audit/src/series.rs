@@ -1,6 +1,6 @@
 //! Queries across the periods of a series.
 
-use crate::catalog::{collect, scan};
+use crate::catalog::{collect, name_in_queries, scan};
 use crate::limits::Filter;
 use crate::output::Section;
 use crate::queried::Queried;
@@ -44,7 +44,7 @@ pub(crate) fn tables(series: &Series, query: Option<&str>) -> Result<Vec<(String
     let files = series.tables().into_iter().chain([Forecast::FILE, ErrorTable::FILE].map(String::from));
     let mut tables = Vec::new();
     for name in files.filter(|name| series.folder.join(name).is_there()) {
-        tables.push((name.trim_end_matches(".parquet").to_owned(), table(series, &name)?));
+        tables.push((name_in_queries(name.trim_end_matches(".parquet")).to_owned(), table(series, &name)?));
     }
     let query = query.map(str::to_lowercase);
     for (name, path) in

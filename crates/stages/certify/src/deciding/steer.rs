@@ -1,5 +1,5 @@
 //! Steers a run for a risk: when a dispatch is worth validating, and what the next solve may discard.
-//! The labels T1 to T8 are the rows of the table in `docs/risk.md`.
+//! The labels T1 to T8 are the rows of the table in `docs/internals/risk.md`.
 
 use ddsopf_evaluation::evidence::Measuring;
 use ddsopf_study::MeasureName;

@@ -1,4 +1,4 @@
-//! Each row of the table in `docs/risk.md`, with figures worked out by hand from it.
+//! Each row of the table in `docs/internals/risk.md`, with figures worked out by hand from it.
 
 use super::{Aim, Steering};
 use ddsopf_evaluation::evidence::Measuring;
