@@ -85,7 +85,7 @@ def optimality(scratch: Path) -> None:
 
 def corrective(scratch: Path) -> None:
     """Runs with actions against the preventive ones, and the cost against how far a unit may move."""
-    rows = []
+    rows: list[list[Any]] = []
     for settings in ({"level": 0}, {"risk": 0.05, "participation": "optimal"}):
         times = []
         for share in ("none", 0.1):

@@ -13,6 +13,7 @@ from pypower.idx_gen import PG, PMAX, PMIN, QG, QMAX, QMIN, VG
 
 sys.path.append(str(ROOT / "scripts"))
 from crosscheck import lose, solve_with_switching
+
 from matpower_file import read_case
 
 

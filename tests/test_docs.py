@@ -1,7 +1,6 @@
 """The manual's links lead somewhere, and its first two parts stay short."""
 
 import re
-import tomllib
 
 import pytest
 from conftest import ROOT
@@ -47,5 +46,5 @@ def test_the_tutorials_and_the_tasks_are_a_short_read():
 
 
 def test_the_citation_is_of_this_version():
-    version = tomllib.loads((ROOT / "Cargo.toml").read_text())["workspace"]["package"]["version"]
+    version = re.search(r'\nversion = "(.*)"', (ROOT / "Cargo.toml").read_text())[1]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()

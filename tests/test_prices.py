@@ -16,6 +16,7 @@ from pytest import approx
 
 sys.path.append(str(ROOT / "scripts"))
 from crosscheck import lose, solve, solve_with_switching
+
 from matpower_file import read_case
 
 PARTS = ["price_energy", "price_losses", "price_congestion", "price_outages"]

@@ -17,6 +17,9 @@ use std::path::Path;
 const HISTOGRAMS: usize = 6;
 const MOST_LOADED: usize = 8;
 
+/// A limit's bound, and its quantity in each sample.
+type Spread = (f64, Vec<f64>);
+
 impl Report<'_> {
     pub fn grid(&mut self) -> Result<()> {
         let (catalog, path) = (self.catalog, self.catalog.dispatch_path(self.iteration));
@@ -133,8 +136,8 @@ impl Report<'_> {
         Ok(())
     }
 
-    /// For each limit that applies in its state at a dispatch: its bound there, and its quantity in each sample.
-    fn values(&self, dispatch: &Path, spots: &[Pair]) -> Result<Vec<Option<(f64, Vec<f64>)>>> {
+    /// At a dispatch, for each limit that applies in its state.
+    fn values(&self, dispatch: &Path, spots: &[Pair]) -> Result<Vec<Option<Spread>>> {
         let dispatched = Dispatched::read(dispatch, &self.catalog.grid)?;
         let operating = dispatched.operating();
         let in_state = |state: After<'_>, index: usize| {

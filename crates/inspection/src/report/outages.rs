@@ -66,7 +66,7 @@ pub(super) fn section(catalog: &Catalog, page: &mut Page) -> Result<()> {
         let rows: Vec<_> = actions.filter_map(|(name, action)| Some(vec![name.to_string(), action?.into()])).collect();
         let text = format!("The result counts on {}.", counted(rows.len(), "corrective action"));
         page.section("Actions", &text);
-        page.table(&["after the loss of", "action"], rows.into_iter());
+        page.table(&["after the loss of", "action"], rows);
     }
     Ok(())
 }

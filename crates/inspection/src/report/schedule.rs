@@ -38,13 +38,13 @@ pub(super) fn section(series: &Series, page: &mut Page) -> Result<()> {
     let mut layers = coloured(largest);
     layers.extend(total(others).map(|values| Curve { name: "others", colour: OF_OTHERS, values }));
     layers.extend(total(&stores).map(|values| Curve { name: STORES, colour: OF_STORES, values }));
-    page.charts([timeline::stack(&series.plan, "Output", "MW", &layers)?]);
+    timeline::stack(page, &series.plan, "Output", "MW", &layers)?;
     let levels = levels(series)?;
     if levels.len() > COLOURS.len() {
         let all = Vec::from_iter(total(&levels).map(|values| Curve { name: "all stores", colour: OF_STORES, values }));
-        page.charts([timeline::curves(&series.plan, "Stored at each period's end", "MWh", &all, &[])?]);
+        timeline::curves(page, &series.plan, "Stored at each period's end", "MWh", &all, &[])?;
     } else if !levels.is_empty() {
-        page.charts([timeline::curves(&series.plan, "Stored at each period's end", "MWh", &coloured(&levels), &[])?]);
+        timeline::curves(page, &series.plan, "Stored at each period's end", "MWh", &coloured(&levels), &[])?;
     }
     Ok(())
 }

@@ -87,7 +87,7 @@ impl Report<'_> {
                 format!("The caps are expected to curtail {} MWh. schedule.parquet has each cap.", significant(total));
             self.page.section("Curtailment", &text);
             let curves = [Curve { name: "mean over the errors", colour: BEFORE, values }];
-            self.page.charts([timeline::curves(&self.series.plan, "Curtailed", "MW", &curves, &[])?]);
+            timeline::curves(&mut self.page, &self.series.plan, "Curtailed", "MW", &curves, &[])?;
         }
         Ok(())
     }
@@ -123,13 +123,14 @@ impl Report<'_> {
             Curve { name: "reserve, up and down", colour: BEFORE, values: self.column("reserve_up_mw")? },
             Curve { name: "", colour: BEFORE, values: down },
         ];
-        self.page.charts([timeline::curves(
+        timeline::curves(
+            &mut self.page,
             plan,
             "Errors against reserves. A cross is a period that broke a limit",
             "MW",
             &curves,
             &marked,
-        )?]);
+        )?;
 
         let breaches = self.load("breaches")?;
         let (periods, rules) = (breaches.indices("period", plan.periods)?, breaches.texts("rule")?);
@@ -176,7 +177,7 @@ impl Report<'_> {
                 curves.into_iter().zip([AFTER, BEFORE]).map(|((name, values), colour)| Curve { name, colour, values });
             let curves: Vec<_> = coloured.filter(|curve| curve.values.iter().any(Option::is_some)).collect();
             if !curves.is_empty() {
-                self.page.charts([timeline::curves(plan, title, unit, &curves, &[])?]);
+                timeline::curves(&mut self.page, plan, title, unit, &curves, &[])?;
             }
         }
         Ok(())
@@ -209,7 +210,7 @@ impl Report<'_> {
             costs.iter().map(|(&period, cost)| (period, (cost / dearest).sqrt())).collect()
         };
         let rows: Vec<_> = limits.iter().map(|(name, costs)| (name.to_string(), shades(costs))).collect();
-        self.page.charts([timeline::bands(plan, "When each limit binds", &rows)?]);
+        timeline::bands(&mut self.page, plan, &rows)?;
         let row = |(name, costs): &(&str, BTreeMap<usize, f64>)| vec![name.to_string(), costs.len().to_string()];
         self.page.table(&["limit", "#periods"], limits.iter().map(row));
         Ok(())

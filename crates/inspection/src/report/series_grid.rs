@@ -53,6 +53,6 @@ pub(super) fn section(series: &Series, page: &mut Page) -> Result<()> {
         Curve { name: "highest", colour: BEFORE, values: side(1) },
         Curve { name: "lowest", colour: AFTER, values: side(0) },
     ];
-    page.charts([timeline::curves(&series.plan, "Nodal prices", "$/MWh", &curves, &[])?]);
+    timeline::curves(page, &series.plan, "Nodal prices", "$/MWh", &curves, &[])?;
     Ok(())
 }

@@ -1,7 +1,7 @@
-//! Charts over the periods of a series.
+//! Charts over the periods of a series. Their titles and keys are text, and so stay in view on a small screen.
 
-use super::charts::{AFTER, BROKEN, FAINT, LABEL, TITLE, around, draw, shortened, ticks};
-use super::page::Svg;
+use super::charts::{AFTER, BROKEN, FAINT, LABEL, around, draw, shortened, ticks};
+use super::page::Page;
 use ddsopf_periods::Plan;
 use ddsopf_textio::Result;
 use plotters::prelude::*;
@@ -30,14 +30,23 @@ fn label(plan: &Plan, place: f64) -> String {
     if is_period { time.split_once('-').map_or("", |(_, rest)| rest).into() } else { String::new() }
 }
 
+fn add_key(page: &mut Page, title: &str, curves: &[Curve<'_>]) {
+    let named = curves.iter().filter(|curve| !curve.name.is_empty());
+    page.key(title, named.map(|&Curve { name, colour, .. }| ([colour.0, colour.1, colour.2], name.into())));
+}
+
 /// The first curve gets a cross in each of the `marked` periods.
-pub(super) fn curves(plan: &Plan, title: &str, unit: &str, curves: &[Curve<'_>], marked: &[usize]) -> Result<Svg> {
-    let mut up = around(curves.iter().flat_map(|curve| curve.values.iter().flatten().copied()));
-    // Room for the legend.
-    up.end += 0.3 * (up.end - up.start);
-    draw((WIDTH, 290), |area| {
+pub(super) fn curves(
+    page: &mut Page,
+    plan: &Plan,
+    title: &str,
+    unit: &str,
+    curves: &[Curve<'_>],
+    marked: &[usize],
+) -> Result<()> {
+    let up = around(curves.iter().flat_map(|curve| curve.values.iter().flatten().copied()));
+    let chart = draw((WIDTH, 220), |area| {
         let mut chart = ChartBuilder::on(area)
-            .caption(title, TITLE)
             .margin(10)
             .margin_right(40)
             .x_label_area_size(28)
@@ -50,32 +59,25 @@ pub(super) fn curves(plan: &Plan, title: &str, unit: &str, curves: &[Curve<'_>],
             .max_light_lines(0)
             .bold_line_style(FAINT)
             .draw()?;
-        for &Curve { name, colour, ref values } in curves {
+        for &Curve { colour, ref values, .. } in curves {
             let points: Vec<_> = values.iter().zip(0..).map(|(value, at)| Some((f64::from(at), (*value)?))).collect();
             let stretches =
                 points.split(Option::is_none).map(|stretch| Vec::from_iter(stretch.iter().flatten().copied()));
-            let drawn =
-                chart.draw_series(stretches.map(|stretch| PathElement::new(stretch, colour.stroke_width(2))))?;
-            if !name.is_empty() {
-                drawn.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2)));
-            }
+            chart.draw_series(stretches.map(|stretch| PathElement::new(stretch, colour.stroke_width(2))))?;
             let dots = points.iter().flatten().filter(|_| plan.periods <= DOTTED);
             chart.draw_series(dots.map(|&at| Circle::new(at, 3, colour.filled())))?;
         }
         let crosses = marked.iter().filter_map(|&period| Some((period as f64, curves.first()?.values[period]?)));
         chart.draw_series(crosses.map(|at| Cross::new(at, 5, BROKEN.stroke_width(2))))?;
-        chart
-            .configure_series_labels()
-            .position(SeriesLabelPosition::UpperLeft)
-            .label_font(LABEL)
-            .background_style(WHITE.mix(0.8))
-            .draw()
-    })
+        Ok(())
+    })?;
+    add_key(page, title, curves);
+    page.charts([chart]);
+    Ok(())
 }
 
 /// Each layer stands on those before it: above zero where it is positive, and below where it is negative.
-pub(super) fn stack(plan: &Plan, title: &str, unit: &str, layers: &[Curve<'_>]) -> Result<Svg> {
-    const LEGEND: i32 = 190;
+pub(super) fn stack(page: &mut Page, plan: &Plan, title: &str, unit: &str, layers: &[Curve<'_>]) -> Result<()> {
     let mut edges = vec![[0.0_f64; 2]; plan.periods];
     let mut bars = Vec::new();
     for layer in layers {
@@ -87,38 +89,36 @@ pub(super) fn stack(plan: &Plan, title: &str, unit: &str, layers: &[Curve<'_>]) 
         bars.push(Vec::from_iter(layer.values.iter().zip(&mut edges).enumerate().filter_map(bar)));
     }
     let up = around(edges.into_iter().flatten());
-    draw((WIDTH, 360), |area| {
+    let chart = draw((WIDTH, 330), |area| {
         let mut chart = ChartBuilder::on(area)
-            .caption(title, TITLE)
             .margin(10)
-            .margin_right(LEGEND)
+            .margin_right(40)
             .x_label_area_size(28)
             .y_label_area_size(100)
             .build_cartesian_2d(axis(plan), up.clone())?;
-        (chart.configure_mesh().y_desc(unit).x_labels(7).y_labels(6))
+        (chart.configure_mesh().y_desc(unit).x_labels(9).y_labels(6))
             .x_label_formatter(&|&at| label(plan, at))
             .y_label_formatter(&ticks(&up))
             .label_style(LABEL)
             .max_light_lines(0)
             .bold_line_style(FAINT)
             .draw()?;
-        for ((layer, bars), place) in layers.iter().zip(bars).rev().zip(0..) {
+        for (layer, bars) in layers.iter().zip(bars) {
             chart.draw_series(bars.into_iter().map(|corners| Rectangle::new(corners, layer.colour.filled())))?;
-            let (x, y) = (WIDTH as i32 - LEGEND + 14, 50 + 24 * place);
-            area.draw(&Rectangle::new([(x, y), (x + 14, y + 14)], layer.colour.filled()))?;
-            area.draw(&Text::new(shortened(layer.name, 20), (x + 22, y), LABEL))?;
         }
         Ok(())
-    })
+    })?;
+    add_key(page, title, layers);
+    page.charts([chart]);
+    Ok(())
 }
 
 /// A row for each name, as dark in each period as its shade there, from 0 to 1.
-pub(super) fn bands(plan: &Plan, title: &str, rows: &[(String, Vec<(usize, f64)>)]) -> Result<Svg> {
+pub(super) fn bands(page: &mut Page, plan: &Plan, rows: &[(String, Vec<(usize, f64)>)]) -> Result<()> {
     const NAMES: i32 = 300;
     let count = rows.len().max(1) as f64;
-    draw((WIDTH, 80 + 20 * count as u32), |area| {
+    let chart = draw((WIDTH, 50 + 20 * count as u32), |area| {
         let mut chart = ChartBuilder::on(area)
-            .caption(title, TITLE)
             .margin(10)
             .margin_left(NAMES)
             .margin_right(40)
@@ -141,5 +141,7 @@ pub(super) fn bands(plan: &Plan, title: &str, rows: &[(String, Vec<(usize, f64)>
             area.draw(&Text::new(shortened(name, 46), (NAMES - 6, chart.backend_coord(&(0.0, middle)).1), style))?;
         }
         Ok(())
-    })
+    })?;
+    page.charts([chart]);
+    Ok(())
 }
