@@ -242,10 +242,10 @@ def report(folder, run):
 
 def test_a_report_stands_alone_and_starts_with_the_verdict(moved):
     page = report(moved, ".")
-    assert page.index(f"{summary(moved, '.')['cost']:,.2f} $/h") < page.index("<svg") and page.count("<svg") == 13
-    assert re.findall(r"https?://[^\"]*", page) == ["http://www.w3.org/2000/svg"] * 13 and "<script" not in page
+    assert page.index(f"{summary(moved, '.')['cost']:,.2f} $/h") < page.index("<svg") and page.count("<svg") == 11
+    assert re.findall(r"https?://[^\"]*", page) == ["http://www.w3.org/2000/svg"] * 11 and "<script" not in page
     assert f"{pl.read_parquet(moved / 'prices.parquet', glob=False)['cost'][0]:,.2f}" in page
-    for chart in page.split("<svg")[3:9]:
+    for chart in page.split("<svg")[2:8]:
         ticks = re.findall(r'text-anchor="middle"[^>]*>\s*([-\d.,]+)\s*<', chart)
         assert len(ticks) == len(set(ticks)) > 1
     just(moved, "verify", "run=.", "samples=1")

@@ -50,7 +50,7 @@ def test_queries_go_across_the_periods(replayed):
 def test_the_report_has_the_verdict_and_the_charts(replayed):
     just(replayed, "report", "run=day", "out=page.html")
     page = (replayed / "page.html").read_text()
-    assert page.count("<svg") == 8 and "<b>" not in page and not re.search(r"NaN|\binf\b", page)
+    assert page.count("<svg") == 10 and "<b>" not in page and not re.search(r"NaN|\binf\b", page)
     assert all(text in page for text in ["broke a limit in 1 of 6 periods", "the risks add up", "derating by 5%"])
 
 

@@ -102,7 +102,8 @@ class Run(Result):
     def voltages(self) -> pl.DataFrame:
         """Each bus's voltage at those set points, with no error in the forecast."""
         names = self.table("grid/buses").select("bus", "name")
-        return self.table("dispatch.buses").join(names, on="bus", how="left").sort("bus")
+        voltages = self.table("dispatch.buses").select("bus", "v_pu", "angle_deg")
+        return voltages.join(names, on="bus", how="left").sort("bus")
 
     def apply(self, net: Any, *, snapshot: Any = None) -> Any:
         """Writes the set points into the pandapower net or the PyPSA network that was the case, and returns that.

@@ -1,86 +1,21 @@
-//! The grid by price and loading, and the limits that hold the cost up.
+//! The limits that hold the cost up.
 
 use super::charts;
-use super::map::Map;
 use super::run::{Report, SHOWN};
 use ddsopf_acflow::After;
 use ddsopf_evaluation::operating::Dispatched;
-use ddsopf_grid::Quantity;
-use ddsopf_tables::dispatch::{self, MarginRow, companion};
-use ddsopf_tables::files::Presence;
+use ddsopf_tables::dispatch::MarginRow;
 use ddsopf_tables::outages::Pair;
-use ddsopf_tables::{TableFile, nodal};
 use ddsopf_textio::Result;
-use ddsopf_textio::text::{grouped, percent, significant};
+use ddsopf_textio::text::{grouped, significant};
 use std::path::Path;
 
 const HISTOGRAMS: usize = 6;
-const MOST_LOADED: usize = 8;
 
 /// A limit's bound, and its quantity in each sample.
 type Spread = (f64, Vec<f64>);
 
 impl Report<'_> {
-    pub fn grid(&mut self) -> Result<()> {
-        let (catalog, path) = (self.catalog, self.catalog.dispatch_path(self.iteration));
-        let network = catalog.grid.network_at(&self.set_points);
-        let Some(voltages) = dispatch::read_voltages(&path, network)? else { return Ok(()) };
-        let prices = nodal::prices_in(&TableFile::load(&companion(&path, dispatch::BUSES))?, network.base_mva)?;
-        let spots = self.trouble_spots();
-        let ends = |pair: &Pair| match catalog.limits[pair.limit].quantity {
-            Quantity::Flow(line, _) | Quantity::Angle(line) => network.branches[line].ends.map(|end| end.near),
-            _ => [catalog.bus_of(pair.limit); 2],
-        };
-        let is_infeasible = catalog.summary.as_ref().is_some_and(|summary| summary.diagnosis.is_some());
-        let map = Map {
-            network,
-            prices: prices.iter().map(|price| Some((*price)?.total() / network.base_mva)).collect(),
-            loadings: nodal::loadings(&catalog.grid, &self.set_points, &voltages),
-            tagged: spots.iter().map(ends).collect(),
-            tag_colour: if is_infeasible { charts::BROKEN } else { charts::TAG },
-        };
-        let tags = match (is_infeasible, self.prices.is_empty()) {
-            _ if spots.is_empty() => "",
-            (true, _) => " The numbers mark the limits that cannot be held.",
-            (false, false) => " The numbers mark the limits that cost most to keep.",
-            (false, true) => " The numbers mark the limits that are broken most.",
-        };
-        self.page.section("Prices and loadings", &format!("The intact grid, if the forecasts come true.{tags}"));
-        map.add_to(&mut self.page)?;
-        let share = |limit: usize, at: usize| percent(self.shares.get(&limit).map_or(0.0, |shares| shares[at]));
-        let row = |(&Pair { limit, outage }, tag): (&Pair, usize)| {
-            vec![tag.to_string(), catalog.describe_after(limit, outage), share(limit, self.iteration), share(limit, 0)]
-        };
-        let rows: Vec<_> = spots.iter().zip(1..).map(row).collect();
-        let header = ["#", "limit", "#samples that break it", "#at the first dispatch"];
-        if !rows.is_empty() {
-            self.page.table(&header[..if catalog.grid.is_plain() { 2 } else { 4 }], rows);
-        }
-        self.most_loaded()
-    }
-
-    /// A run of an earlier format has no table of flows.
-    fn most_loaded(&mut self) -> Result<()> {
-        let path = self.catalog.run.folder.join(nodal::FLOWS);
-        let Some(table) = path.is_there().then(|| TableFile::load(&path)).transpose()? else { return Ok(()) };
-        let (names, loadings) = (table.texts("name")?, table.optional_floats("loading")?);
-        let has_outages = table.has("worst_loading");
-        let (worst, outages) = match has_outages {
-            true => (table.optional_floats("worst_loading")?, table.optional_texts("worst_outage_name")?),
-            false => (loadings.clone(), vec![None; table.rows()]),
-        };
-        let mut rows: Vec<_> = (0..table.rows()).filter_map(|row| Some((row, loadings[row]?, worst[row]?))).collect();
-        rows.sort_by(|a, b| b.2.total_cmp(&a.2));
-        let cells = |&(row, loading, worst): &(usize, f64, f64)| {
-            vec![names[row].into(), percent(loading), percent(worst), outages[row].unwrap_or_default().into()]
-        };
-        let header = ["the most loaded branches", "#loading", "#at worst", "after the loss of"];
-        if !rows.is_empty() {
-            self.page.table(&header[..if has_outages { 4 } else { 2 }], rows.iter().take(MOST_LOADED).map(cells));
-        }
-        Ok(())
-    }
-
     pub fn prices(&mut self) {
         if self.prices.is_empty() || !self.catalog.tests[self.iteration].secure {
             return;

@@ -2,6 +2,7 @@
 
 mod charts;
 mod decisions;
+mod grid;
 mod layout;
 mod limits;
 mod map;

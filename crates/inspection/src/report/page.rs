@@ -37,7 +37,7 @@ impl Page {
     pub fn key(&mut self, title: &str, entries: impl IntoIterator<Item = ([u8; 3], String)>) {
         self.blocks.push(html! {
             p.key {
-                b { (title) }
+                strong { (title) }
                 @for ([red, green, blue], text) in entries {
                     " " span { i style=(format!("background:rgb({red},{green},{blue})")) {} (text) }
                 }

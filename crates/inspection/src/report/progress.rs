@@ -25,6 +25,9 @@ impl Report<'_> {
     }
 
     pub fn limits_against_iterations(&mut self) {
+        if self.shares.is_empty() {
+            return;
+        }
         let limits = self.most_broken();
         let text = format!(
             "The percentage of each iteration's samples that broke a limit, for the worst {} of the {} that were ever broken.",

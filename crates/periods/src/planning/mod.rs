@@ -145,6 +145,7 @@ fn read(request: &Request<'_>) -> Result<Planned> {
         moves_q: past.as_ref().map_or(study.uncertainty.q != Some(Reactive::None), |past| past.moves_q),
         is_thinned: !request.keeps_runs,
         has_controls: !equipment.controls.is_empty() || plants.iter().any(|plant| plant.is_curtailable),
+        has_flows: true,
         study: of_period,
         inputs,
     };

@@ -79,7 +79,7 @@ impl Series {
             "controls" => self.plan.has_controls,
             "storage" => !self.stores().is_empty(),
             "replay" | "breaches" => self.plan.is_replay(),
-            "buses" | "flows" => self.study.format > 2,
+            "buses" | "flows" => self.plan.has_flows,
             "actions" => self.study.allows_actions(),
             _ => true,
         }

@@ -55,6 +55,9 @@ pub struct Plan {
     /// Whether any plant may be capped, or any position may move.
     #[serde(default)]
     pub has_controls: bool,
+    /// Whether it has tables of buses and flows.
+    #[serde(default)]
+    pub has_flows: bool,
     /// Of each period's run, less its own conditions and its file of errors.
     pub study: Study,
     /// The hash of each file that those settings name, by its role.
