@@ -2,16 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from ._command import InputError
 from ._inputs import pypsa_series
-from ._pypsa_flow import Flow
 
 Row = dict[str, Any]
-# In p.u.
-SAME_VOLTAGE = 1e-5
 UNITS = {"Generator": "generators", "StorageUnit": "storage_units", "Store": "stores"}
 LISTS = {"Transformer": "transformers", "ShuntImpedance": "shunt_impedances", "Link": "links"}
 # By the unit of a position.
@@ -54,8 +51,12 @@ def write(network: Any, units: list[Row], buses: dict[Any, Row], controls: list[
         _put(network, snapshots, (components, name, "q_set"), unit["q_mvar"] / sign)
         _put(network, snapshots, ("buses", buses[unit["bus"]]["name"], "v_mag_pu_set"), unit["v_pu"])
     _schedule_results(network, snapshots)
-    for finding in _findings(network, snapshots, units, buses):
-        warnings.warn(finding, stacklevel=4)
+
+
+def snapshot_at(network: Any, time: datetime) -> str | None:
+    """The name of the one that a period begins with. A time with a zone is in UTC."""
+    name = str(time.replace(tzinfo=None))
+    return name if name in map(str, network.snapshots.get_level_values(-1)) else None
 
 
 def _move(network: Any, snapshots: Any, control: Row) -> None:
@@ -102,33 +103,3 @@ def _schedule_results(network: Any, snapshots: Any) -> None:
         given = network.get_switchable_as_dense(component, "p_set").loc[snapshots[0]]
         for name in results.columns.intersection(given.index[given.isna()]):
             _put(network, snapshots, (components, name, "p_set"), results.at[snapshots[0], name])
-
-
-def _findings(network: Any, snapshots: Any, units: list[Row], buses: dict[Any, Row]) -> Iterator[str]:
-    """What keeps `pf()` from giving the run's state. Where at most its start does, this writes its results."""
-    voltages = {bus["name"]: (bus["v_pu"], math.radians(bus["angle_deg"])) for bus in buses.values()}
-    try:
-        flow = Flow(network, snapshots[0], voltages)
-        is_found = flow.largest_gap(use_seed=False)[0] < SAME_VOLTAGE
-        gap, bus = (0.0, "") if is_found else flow.largest_gap(use_seed=True)
-    except Exception as fault:  # noqa: BLE001 (the set points are written, whatever PyPSA raises)
-        yield f"PyPSA's power flow fails on this network, so the set points were not checked in it: {fault!r}"
-        return
-    slack = next((unit["element_id"] for unit in units if unit.get("slack")), flow.slack_generator)
-    if slack != flow.slack_generator:
-        yield (
-            f"the run's slack is {slack}, and the network's is {flow.slack_generator}. "
-            f"Give {slack} the control Slack, and {flow.slack_generator} the control PV"
-        )
-    if flow.further_buses:
-        yield (
-            "PyPSA's power flow also reaches these buses, over branches that the run left out: "
-            f"{', '.join(flow.further_buses[:10])}. Give those branches active=False"
-        )
-    if not gap < SAME_VOLTAGE:
-        found = f"is {gap:.2g} p.u. from the run's at bus {bus}" if bus else "finds no solution"
-        yield f"PyPSA's power flow {found}: the network has changed, or it counts something that the run left out"
-        return
-    flow.write_results(network, snapshots)
-    if not is_found:
-        yield "from a flat start, pf() misses the run's voltages. They are now in buses_t: call pf(use_seed=True)"

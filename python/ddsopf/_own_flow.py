@@ -9,6 +9,8 @@ def conditions(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"the result does not cover what was not studied: {finding}"
     for need in summary.get("own_flow", []):
         yield f"the result holds in the net's own power flow only if {need}"
+    if summary.get("actions"):
+        yield "after some outages, the result holds only with the corrective actions in `run.actions`"
     if buses := summary["fixed_q_buses"]:
         finding = "the certificate is for fixed reactive output at these buses, where the net holds a voltage"
         yield f"{finding}: {buses}. voltage_control='hold' rules that out"

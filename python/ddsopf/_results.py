@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from . import _apply, _fresh_results, _own_flow
+from . import _apply, _apply_pypsa, _fresh_results, _own_flow
 from ._command import InputError, call
 from ._inputs import library_of
 
@@ -94,6 +94,12 @@ class Run(Result):
         return self.table("dispatch")
 
     @property
+    def buses(self) -> pl.DataFrame:
+        """Each bus's voltage and nodal price. A period of a horizon has the prices of that horizon's plan."""
+        rows = self._rows_in_series("buses")
+        return self.table("buses") if rows is None else rows.drop("period", "time")
+
+    @property
     def outages(self) -> pl.DataFrame:
         """What became of each outage, in a run that has any."""
         return self.table("outages")
@@ -116,20 +122,43 @@ class Run(Result):
             warnings.warn(f"these set points are not certified: the run's status is {self.status}", stacklevel=2)
         made_from = json.loads((self.folder / "grid/reading.json").read_text("utf-8"))["provenance"]
         is_period = "conditions" in made_from["inputs"]
-        if is_period:
-            warnings.warn("these set points are for one period of a series, whose loads are not written", stacklevel=2)
         snapshot = made_from["settings"].get("snapshot") if snapshot is None else snapshot
+        if is_period and made_from["settings"].get("snapshot") is None:
+            warnings.warn("these set points are for one period of a series, whose loads are not written", stacklevel=2)
+        if is_period and snapshot is None and library_of(net) == "pypsa":
+            snapshot = self._snapshot_in(net)
         slacks = self.table("grid/generators").select("generator", pl.col("^slack$"))
+        dispatch = self.dispatch.join(slacks, on="generator")
         controls = self.controls.to_dicts() if (self.folder / "controls.parquet").is_file() else []
-        _apply.write(net, self.dispatch.join(slacks, on="generator"), self.voltages, controls, snapshot, is_period)
+        _apply.write(net, dispatch, self.voltages, controls, snapshot, is_period)
         if library_of(net) == "pandapower":
             switches = self.table("grid/buses")["switches"].any()
-            _fresh_results.solve_net(net, enforce_q_lims=switches)
-        if (self.folder / "buses.parquet").is_file():
-            _fresh_results.write_prices(net, self.buses.drop_nulls("price"), snapshot)
+            agrees = _fresh_results.solve_net(net, self.voltages, enforce_q_lims=switches)
+        else:
+            slack = next((unit["element_id"] for unit in dispatch.to_dicts() if unit.get("slack")), None)
+            agrees = _fresh_results.solve_network(net, self.voltages, snapshot, slack)
+        has_prices = agrees and (self.folder / "buses.parquet").is_file()
+        unpriced = self.voltages.with_columns(price=pl.lit(None, pl.Float64))
+        _fresh_results.write_prices(net, self.buses if has_prices else unpriced, snapshot)
         for condition in _own_flow.conditions(self.summary):
             warnings.warn(condition, stacklevel=2)
         return net
+
+    def _rows_in_series(self, table: str) -> pl.DataFrame | None:
+        """This period's rows in a table of its series, if it lies in one."""
+        series = self.folder.parent.parent
+        if not all((series / f"{name}.parquet").is_file() for name in ("periods", table)):
+            return None
+        periods = Series(series).periods.filter(run=f"{self.folder.parent.name}/{self.folder.name}")
+        return None if periods.is_empty() else Series(series).table(table).filter(period=periods["period"][0])
+
+    def _snapshot_in(self, network: Any) -> str | None:
+        """This period's own, in a network whose snapshots the series did not read."""
+        rows = self._rows_in_series("periods")
+        snapshot = None if rows is None else _apply_pypsa.snapshot_at(network, rows["time"][0])
+        if snapshot is None and len(network.snapshots) > 1:
+            warnings.warn("no snapshot has this period's time, so all get it. snapshot= picks one", stacklevel=3)
+        return snapshot
 
 
 class Frontier(Run):

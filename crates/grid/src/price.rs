@@ -17,4 +17,12 @@ impl NodalPrice {
     pub fn total(&self) -> f64 {
         self.energy + self.losses + self.congestion + self.outages
     }
+
+    /// With each part divided, as by a base in MVA.
+    #[must_use]
+    pub fn over(&self, divisor: f64) -> Self {
+        let [energy, losses, congestion, outages] =
+            [self.energy, self.losses, self.congestion, self.outages].map(|part| part / divisor);
+        Self { energy, losses, congestion, outages }
+    }
 }

@@ -133,7 +133,9 @@ pub fn in_words(grid: &Grid, before: &SetPoints, action: &Action) -> String {
                 format!("{verb} {} by {} MW", unit_name(unit), megawatts(change))
             }
             Decision::Regulation(bus) => {
-                format!("{verb} the voltage at bus {} to {:.4} p.u.", network.buses[bus].number, after.v[bus])
+                let name = grid.live_buses().nth(bus).map_or("", |bus| &bus.name);
+                let name = if name.is_empty() { String::new() } else { format!(" [{name}]") };
+                format!("{verb} the voltage at bus {}{name} to {:.4} p.u.", network.buses[bus].number, after.v[bus])
             }
             Decision::Cap(plant) => {
                 let name = grid.curtailable().nth(plant).map_or("", |(plant, _)| &plant.name);

@@ -34,13 +34,28 @@ pub fn prices_in(table: &Table, base_mva: f64) -> Result<Vec<Option<NodalPrice>>
     Ok((0..table.rows()).map(price).collect())
 }
 
-/// A row for each of the user's buses that is studied. Those that switches join have the figures of their node.
-pub fn buses(grid: &Grid, voltages: &Voltages, prices: &[Option<NodalPrice>]) -> Frame {
+/// Each of the user's buses that is studied: its number, its name, and the index of its node.
+fn own_buses(grid: &Grid) -> Vec<(BusNumber, &String, usize)> {
     let places: HashMap<BusNumber, usize> = grid.network.buses.iter().map(|bus| bus.number).zip(0..).collect();
     let own = grid.live_buses().filter(|bus| !bus.is_inner).map(|bus| (bus.number, &bus.name, bus.number));
     let joined = grid.equipment.joined_buses.iter().map(|bus| (bus.number, &bus.name, bus.node));
-    let rows: Vec<_> =
-        own.chain(joined).filter_map(|(number, name, node)| Some((number, name, *places.get(&node)?))).collect();
+    own.chain(joined).filter_map(|(number, name, node)| Some((number, name, *places.get(&node)?))).collect()
+}
+
+/// The prices of a horizon's plan. Each period comes with its number, its grid and the prices at its nodes.
+pub fn planned<'a>(periods: impl Iterator<Item = (usize, &'a Grid, &'a [NodalPrice])>) -> Frame {
+    let mut rows = Vec::new();
+    for (period, grid, prices) in periods {
+        let row = |(number, _, at): (BusNumber, _, usize)| (period, number.0, prices[at].over(grid.network.base_mva));
+        rows.extend(own_buses(grid).into_iter().map(row));
+    }
+    let frame = Frame::new().indices("period", rows.iter().map(|row| row.0)).ints("bus", rows.iter().map(|row| row.1));
+    with_prices(frame, 1.0, &Vec::from_iter(rows.iter().map(|row| Some(row.2))))
+}
+
+/// A row for each of the user's buses that is studied. Those that switches join have the figures of their node.
+pub fn buses(grid: &Grid, voltages: &Voltages, prices: &[Option<NodalPrice>]) -> Frame {
+    let rows = own_buses(grid);
     let frame = Frame::new()
         .ints("bus", rows.iter().map(|(number, ..)| number.0))
         .texts("name", rows.iter().map(|(_, name, _)| name))
@@ -59,13 +74,16 @@ pub fn flows(grid: &Grid, set_points: &SetPoints, voltages: &Voltages, peaks: Op
         "" => equipment.branch_name(line.row - 1),
         name => name.into(),
     };
+    let bus_names: Vec<_> = grid.live_buses().map(|bus| &bus.name).collect();
     let mut frame = Frame::new()
         .indices("branch", lines().map(|line| line.row))
         .texts("name", lines().zip(labels()).map(name))
         .texts("element", labels().map(|label| &label.element))
         .texts("element_id", labels().map(|label| &label.id))
         .ints("from_bus", lines().map(|line| network.buses[line.from()].number.0))
-        .ints("to_bus", lines().map(|line| network.buses[line.to()].number.0));
+        .ints("to_bus", lines().map(|line| network.buses[line.to()].number.0))
+        .texts("from_name", lines().map(|line| bus_names[line.from()]))
+        .texts("to_name", lines().map(|line| bus_names[line.to()]));
     for (at, end) in ["from", "to"].into_iter().enumerate() {
         frame = frame.floats(&format!("p_{end}_mw"), flows.iter().map(|flows| flows[at].p * network.base_mva));
         frame = frame.floats(&format!("q_{end}_mvar"), flows.iter().map(|flows| flows[at].q * network.base_mva));

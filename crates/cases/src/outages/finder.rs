@@ -116,6 +116,19 @@ impl<'a> Finder<'a> {
         self.equipment.buses[bus.place].base_kv
     }
 
+    /// A PyPSA network has no numbers but those that we give it, so there a number may well be meant as a name.
+    pub fn bus_numbered(&self, number: i64) -> Parsed<UserBus> {
+        let is_pypsa = self.equipment.units.first().is_some_and(|unit| unit.label.element == "Generator");
+        let bus = self.directory.bus_numbered(number)?;
+        if is_pypsa && self.directory.bus_named(&number.to_string()).is_ok_and(|named| named != bus) {
+            return Err(format!(
+                "bus {number} is ambiguous: one bus has that name, and another that place in the network. \
+                 In a .con file, put a name in quotes. In a table, name the element itself"
+            ));
+        }
+        Ok(bus)
+    }
+
     /// By its name, which its base voltage may follow as in PSS/E: `NORTH 230.00`.
     pub fn bus_named(&self, text: &str) -> Parsed<UserBus> {
         /// A name of this many characters has no blank after it.

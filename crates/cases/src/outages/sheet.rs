@@ -190,7 +190,7 @@ impl Cells<'_> {
         let Some(number) = self.integer(names) else {
             return self.column(names).map(|_| self.finder.bus_named(text)).transpose();
         };
-        let bus = self.finder.directory.bus_numbered(number)?;
+        let bus = self.finder.bus_numbered(number)?;
         if self.finder.directory.bus_names().has(text) && self.finder.bus_named(text) != Ok(bus) {
             outage.remark(NUMBERS);
         }

@@ -1,6 +1,6 @@
 //! What ties the periods of a horizon together, and what a plan makes of it. All is in MW, MWh and hours.
 
-use ddsopf_grid::Interval;
+use ddsopf_grid::{Interval, NodalPrice};
 
 /// A generator in a period, each by its index.
 #[derive(Clone, Copy, Debug)]
@@ -61,6 +61,8 @@ pub struct Plan {
     pub outputs: Vec<Vec<f64>>,
     /// For each store and step, the part of its inflow that it lets go.
     pub spills: Vec<Vec<f64>>,
+    /// For each period and bus, in $/h for each p.u. None at all if the plan had to pay for passing a tie or a limit.
+    pub prices: Vec<Vec<NodalPrice>>,
     /// The periods in which the plan itself breaks some limit of the intact grid.
     pub broken_periods: Vec<usize>,
     pub faults: Vec<Fault>,

@@ -12,10 +12,12 @@ use crate::scenario::answer::Candidate;
 use crate::scenario::condensed::passes::Passes;
 use crate::scenario::condensed::source::{CutSource, NoCuts, Status};
 use crate::scenario::opf::Problem;
+use crate::scenario::options::Method;
 use crate::security::attempt::source_of_cuts;
+use crate::security::prices;
 use coupling::{Coupling, Plan};
 use ddsopf_acflow::Outages;
-use ddsopf_grid::Interval;
+use ddsopf_grid::{Interval, NodalPrice};
 use rayon::prelude::*;
 use ties::{Stated, Ties};
 
@@ -43,7 +45,7 @@ struct Walker<'a> {
     problem: Problem<'a>,
     passes: Passes<'a>,
     source: Box<dyn CutSource + Send + Sync + 'a>,
-    has_outages: bool,
+    outages: Option<Outages<'a>>,
     status: Status,
     cuts: Vec<Cut>,
 }
@@ -59,14 +61,14 @@ impl<'a> Walker<'a> {
         let passes = Passes::new(problem, start).watching_all_flows();
         let passes = if outages.is_some() { passes.with_proximal_weight(0.0) } else { passes };
         let status = passes.status(0);
-        Ok(Self { problem, passes, source, has_outages: outages.is_some(), status, cuts: Vec::new() })
+        Ok(Self { problem, passes, source, outages: outages.map(|(outages, _)| outages), status, cuts: Vec::new() })
     }
 
     /// Returns whether it needs no further pass.
     fn judge(&mut self, pass: usize) -> bool {
         self.status = self.passes.status(pass);
         let is_done = self.source.is_done(self.passes.now(), &self.status);
-        match self.has_outages {
+        match self.outages.is_some() {
             true => is_done || pass >= PASSES_FOR_OUTAGES,
             false => self.status.error <= 1.0 || pass >= PASSES_FOR_MARGINS,
         }
@@ -90,6 +92,12 @@ impl<'a> Walker<'a> {
             }
         }
         model
+    }
+
+    fn prices(&self) -> Vec<NodalPrice> {
+        let mut now = self.passes.now().clone();
+        self.source.record_in(&mut now.point);
+        prices::nodal(self.problem, self.outages, &now, Method::Condensed)
     }
 
     fn outputs_mw(&self) -> Vec<f64> {
@@ -126,11 +134,15 @@ pub(crate) fn plan(periods: Vec<Period<'_>>, coupling: &Coupling) -> Result<Plan
                 let mut margins = passes.now().margins.limits.iter().enumerate();
                 margins.any(|(limit, margin)| margin.excess() > 10.0 * problem.opf.allowance(limit))
             };
+            let broken_periods: Vec<_> = (0..walkers.len()).filter(|&period| is_broken(&walkers[period])).collect();
+            let faults = ties.faults(&stated, &found);
+            let is_priced = faults.is_empty() && broken_periods.is_empty();
             return Ok(Plan {
                 outputs,
                 spills: ties.spills(&stated, &found),
-                broken_periods: (0..walkers.len()).filter(|&period| is_broken(&walkers[period])).collect(),
-                faults: ties.faults(&stated, &found),
+                prices: walkers.par_iter().filter(|_| is_priced).map(Walker::prices).collect(),
+                broken_periods,
+                faults,
             });
         }
     }

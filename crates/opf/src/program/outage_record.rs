@@ -1,5 +1,7 @@
 //! What a point remembers of its outages, so that a warm start brings it along.
 
+use ddsopf_grid::NodalPrice;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct OutageRecord {
     pub unsecured: Unsecured,
@@ -9,6 +11,8 @@ pub(crate) struct OutageRecord {
     pub followed: Vec<usize>,
     /// What the passes with cuts needed on their way here, if there were any.
     pub proximal_weight: Option<f64>,
+    /// If the outages that are set aside were then made mild: the prices before that, which have none of their penalty.
+    pub prices: Vec<NodalPrice>,
 }
 
 /// The outages that are set aside.

@@ -115,6 +115,12 @@ impl CutSource for OutageCuts<'_> {
         bundle.cuts.into_iter().chain(self.mild.iter_mut().flat_map(|mild| mild.cuts(now))).collect()
     }
 
+    fn record_in(&self, point: &mut OperatingPoint) {
+        point.outages.margins = self.watch.margins(point, &self.last);
+        point.outages.followed = self.watch.followed.iter().copied().collect();
+        point.outages.prices.clear();
+    }
+
     fn proximal_weight(&self, damping: &Damping<'_>, status: &Status) -> f64 {
         if status.pass == 0 {
             return damping.proximal_weight;
@@ -179,12 +185,6 @@ impl<'a> OutageCuts<'a> {
         failing.iter_mut().for_each(|failure| failure.outage = state::outage_of(failure.outage));
         failing.retain(|failure| seen.insert(failure.outage));
         failing
-    }
-
-    /// Leaves in the last point what a later solve can start from.
-    pub fn record_in(self, point: &mut OperatingPoint) {
-        point.outages.margins = self.watch.margins(point, &self.last);
-        point.outages.followed = self.watch.followed.into_iter().collect();
     }
 
     fn merit(&self, now: &Candidate) -> Merit {

@@ -4,12 +4,13 @@ use super::attempt::Task;
 use super::effort::Effort;
 use super::moves::{Steps, is_between_steps};
 use super::triage::Triage;
-use super::{Coverage, Security, mending, mild};
+use super::{Coverage, Security, mending, mild, prices};
 use crate::program::failure::Failure;
 use crate::program::outage_record::{SetAside, Unsecured};
 use crate::program::point::OperatingPoint;
-use crate::scenario::answer::Answer;
+use crate::scenario::answer::{Answer, Candidate};
 use crate::scenario::opf::Problem;
+use crate::scenario::options::Method;
 use crate::scenario::{condensed, methods};
 use ddsopf_grid::Action;
 
@@ -92,7 +93,9 @@ fn secure_most(
     }
     answer.point.outages.unsecured = still_unsecured(task, &set_aside, &answer.point)?;
     if let Some(milder) = milder(task, &answer)? {
+        let before = Candidate::new(task.problem, answer.point)?;
         answer = milder;
+        answer.point.outages.prices = prices::nodal(task.problem, Some(task.outages), &before, Method::Condensed);
         answer.point.outages.unsecured = still_unsecured(task, &set_aside, &answer.point)?;
     }
     Ok(answer)

@@ -125,6 +125,9 @@ impl<'a> Solver<'a> {
     #[doc(hidden)]
     pub fn nodal_prices(&self, scenarios: &Deviations, solution: &Solution) -> Vec<NodalPrice> {
         let (problem, point) = (Problem::new(&self.opf, scenarios), unpack(&solution.point, &self.opf.controls));
+        if !point.outages.prices.is_empty() {
+            return point.outages.prices;
+        }
         let now = Candidate { margins: Margins::known(problem, &point, solution.margins.clone()), point };
         prices::nodal(problem, self.security.as_ref().map(|security| security.outages), &now, solution.method)
     }

@@ -10,6 +10,8 @@
 //! | `Shift` | `FIRST_CUT` + 2 | a plant | its cap |
 //! | `Shift` | `FIRST_CUT` + 3 | a lever | its position |
 //! | `Shift` | `FIRST_CUT` + 4 | 0 | what rounding lost |
+//! | `Shift` | `FIRST_CUT` + 5 | a bus | its price of energy and of losses |
+//! | `Shift` | `FIRST_CUT` + 6 | a bus | its price of congestion and of outages |
 //! | `Slack` | `FIRST_CUT` + outage | a decision's number | the change that the outage's action makes |
 //! | `NoSolution` | 0 | 0 | none: the point is a last resort |
 //! | `NoSolution` | 1 + an outage that is set aside | its worst limit | excess, 1 if it fails alone, PV buses |
@@ -22,7 +24,7 @@ use crate::program::outage_record::{OutageMargin, OutageRecord, SetAside, Unsecu
 use crate::program::point::OperatingPoint;
 use crate::program::state::Entry;
 use crate::scenario::answer::Answer;
-use ddsopf_grid::{Decision, SetPoints};
+use ddsopf_grid::{Decision, NodalPrice, SetPoints};
 use std::ops::Range;
 
 const FIRST_CUT: usize = 1 << 30;
@@ -39,6 +41,7 @@ const FOLLOWED: Range<Key> = key(Kind::Shift, FIRST_CUT + 1, 0)..key(Kind::Shift
 const CAPS: usize = FIRST_CUT + 2;
 const POSITIONS: usize = FIRST_CUT + 3;
 const ROUNDING_LOSS: Key = key(Kind::Shift, FIRST_CUT + 4, 0);
+const PRICES: [usize; 2] = [FIRST_CUT + 5, FIRST_CUT + 6];
 const MOVES: Range<Key> = key(Kind::Slack, FIRST_CUT, 0)..key(Kind::Cost, 0, 0);
 const MARGINS: Range<Key> = key(Kind::Cut, FIRST_CUT, 0)..LAST_RESORT;
 const SET_ASIDE: Range<Key> = key(Kind::NoSolution, 1, 0)..key(Kind::NoSolution, FIRST_CUT, 0);
@@ -172,11 +175,17 @@ pub(super) fn unpack(point: &Point, controls: &Controls<'_>) -> OperatingPoint {
 
 fn unpack_outages(point: &Point) -> OutageRecord {
     let pv_buses = point.state.range(SET_ASIDE).next().map_or(0, |(_, &[_, _, count])| count as usize);
+    let price = |bus: usize| {
+        let [first, second] = PRICES.map(|copy| point.state.get(&key(Kind::Shift, copy, bus)));
+        let (&[energy, losses, _], &[congestion, outages, _]) = first.zip(second)?;
+        Some(NodalPrice { energy, losses, congestion, outages })
+    };
     OutageRecord {
         unsecured: Unsecured { outages: point.set_aside(), pv_buses },
         margins: point.outage_margins(),
         followed: point.state.range(FOLLOWED).map(|(key, _)| key.index as usize).collect(),
         proximal_weight: point.state.get(&PROXIMAL_WEIGHT).map(|&[weight, ..]| weight),
+        prices: (0..).map_while(price).collect(),
     }
 }
 
@@ -205,7 +214,7 @@ fn pack(point: OperatingPoint) -> Point {
 }
 
 fn pack_outages(record: OutageRecord, state: &mut State) {
-    let OutageRecord { unsecured, margins, followed, proximal_weight } = record;
+    let OutageRecord { unsecured, margins, followed, proximal_weight, prices } = record;
     for SetAside { outage, worst, is_alone } in unsecured.outages {
         let (limit, excess) = worst.unwrap_or((NO_FLOW, 0.0));
         let numbers = [excess, f64::from(is_alone), unsecured.pv_buses as f64];
@@ -217,6 +226,10 @@ fn pack_outages(record: OutageRecord, state: &mut State) {
     }
     for outage in followed {
         state.insert(Key { index: outage as u32, ..FOLLOWED.start }, [0.0; 3]);
+    }
+    for (bus, price) in prices.into_iter().enumerate() {
+        state.insert(key(Kind::Shift, PRICES[0], bus), [price.energy, price.losses, 0.0]);
+        state.insert(key(Kind::Shift, PRICES[1], bus), [price.congestion, price.outages, 0.0]);
     }
     if let Some(weight) = proximal_weight {
         state.insert(PROXIMAL_WEIGHT, [weight, 0.0, 0.0]);

@@ -9,15 +9,15 @@ use ddsopf_study::{Label, Study};
 use ddsopf_tables::conditions::Conditions;
 use ddsopf_tables::errors::ErrorTable;
 use ddsopf_tables::files::{self, Presence, hash_bytes};
-use ddsopf_tables::{Run, records};
+use ddsopf_tables::{Frame, Run, records, write_table};
 use ddsopf_textio::{Context, Error, Result};
 use std::fs;
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::Path;
 
-/// Plans these periods together.
-pub type Planner<'a> = &'a dyn Fn(&Series, Range<usize>) -> Result<Schedule>;
+/// Plans these periods together, and gives the table of their nodal prices.
+pub type Planner<'a> = &'a dyn Fn(&Series, Range<usize>) -> Result<(Schedule, Frame)>;
 
 /// Prints nothing when no task is left for this worker.
 pub fn next(series: &Series, code: &str, mut after: Option<usize>, planner: Planner<'_>) -> Result<()> {
@@ -65,11 +65,9 @@ fn plan_if_stale(&Task { series, period, code, .. }: &Task<'_>, planner: Planner
     if series.schedule(period).is_ok_and(|known| known.key == key) {
         return Ok(());
     }
-    records::write(
-        &series.schedule_file(period),
-        &task::provenance(code),
-        &Schedule { key, ..planner(series, horizon)? },
-    )
+    let ((schedule, prices), provenance) = (planner(series, horizon)?, task::provenance(code));
+    write_table(&series.planned_prices_file(period), &provenance, prices)?;
+    records::write(&series.schedule_file(period), &provenance, &Schedule { key, ..schedule })
 }
 
 /// As in the cache, a period whose record cannot be read is made again.

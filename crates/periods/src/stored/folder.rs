@@ -108,9 +108,9 @@ impl Series {
     pub fn recorded_files(&self) -> Vec<String> {
         let of_series = [Run::STUDY, Plan::FILE, Forecast::FILE, ErrorTable::FILE].map(String::from);
         let mut names = Vec::from_iter(of_series.into_iter().chain(self.tables()));
-        names.extend(
-            self.horizons().map(|horizon| format!("{}/{}.json", Horizons::FOLDER, self.time_name(horizon.start))),
-        );
+        for first in self.horizons().map(|horizon| self.time_name(horizon.start)) {
+            names.extend(["json", "parquet"].map(|ending| format!("{}/{first}.{ending}", Horizons::FOLDER)));
+        }
         for &rule in self.rules() {
             for folder in (0..self.plan.periods).map(|period| self.period_name(rule, period)) {
                 let verdicts = format!("{}/{}", Run::VALIDATION, Run::VERDICTS);

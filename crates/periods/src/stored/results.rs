@@ -5,11 +5,12 @@ use super::horizon::Step;
 use super::period::{Period, Rule};
 use super::replay::{Breach, Replayed};
 use super::stacking::{self, STACKED, stacked};
+use ddsopf_grid::NodalPrice;
 use ddsopf_tables::conditions::Conditions;
 use ddsopf_tables::dispatch::{CAP, SetPoint};
 use ddsopf_tables::files::Presence;
 use ddsopf_tables::records::{self, Counts, OutageCounts, Summary};
-use ddsopf_tables::{Frame, Run, Table, TableFile, controls};
+use ddsopf_tables::{Frame, Run, Table, TableFile, controls, nodal};
 use ddsopf_textio::Result;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
@@ -56,6 +57,8 @@ pub struct Results {
     controls: Option<Table>,
     /// One for each of the stacked tables.
     others: Vec<Option<Table>>,
+    /// For each row of its table of buses, in $/MWh.
+    nodal_prices: Vec<Option<NodalPrice>>,
     broken: Vec<Broken>,
     replayed: Vec<Replayed>,
     /// As forecast, and as it came.
@@ -104,6 +107,13 @@ fn units_at_ramp(set_points: &[SetPoint], conditions: &Conditions) -> usize {
     set_points.iter().filter(is_at_ramp).count()
 }
 
+/// A period's own run knows nothing of what a load costs the others, so its horizon's plan comes first.
+fn nodal_prices(series: &Series, period: usize, buses: &Table) -> Result<Vec<Option<NodalPrice>>> {
+    let planned = series.planned_prices(period)?;
+    let rows = buses.ints("bus")?.into_iter().zip(nodal::prices_in(buses, 1.0)?);
+    Ok(rows.map(|(bus, own)| own.map(|own| planned.get(&bus).copied().unwrap_or(own))).collect())
+}
+
 impl Results {
     fn read(series: &Series, period: usize) -> Result<Self> {
         let folder = series.period_folder(Rule::Certified, period);
@@ -122,13 +132,15 @@ impl Results {
         let forecast = &series.forecast;
         let real = forecast.has_outcome(period).then(|| forecast.real_loads(&series.plan, period).ok()).flatten();
         let is_validated = summary.as_ref().is_some_and(|summary| summary.validation_samples > 0);
+        let others = STACKED.iter().map(|(name, _)| load_if_there(name)).collect::<Result<Vec<_>>>()?;
         Ok(Self {
             period,
             figures,
             dispatch: load(Run::DISPATCH)?,
             prices: load(Run::PRICES)?,
             controls: load_if_there(controls::FILE)?,
-            others: STACKED.iter().map(|(name, _)| load_if_there(name)).collect::<Result<_>>()?,
+            nodal_prices: others[0].as_ref().map_or(Ok(Vec::new()), |buses| nodal_prices(series, period, buses))?,
+            others,
             broken: if is_validated { broken(&folder)? } else { Vec::new() },
             summary,
             replayed,
@@ -168,7 +180,7 @@ impl Results {
             storage(series, all),
             replay(series, all),
             breaches(series, all),
-            stack(0)?,
+            nodal::with_prices(stack(0)?, 1.0, &Vec::from_iter(all.iter().flat_map(|own| own.nodal_prices.clone()))),
             stack(1)?,
             stack(2)?,
         ];

@@ -2,8 +2,11 @@
 
 use super::folder::Series;
 use super::horizon::{Horizons, Schedule, Step, Store};
-use ddsopf_tables::records;
+use ddsopf_grid::NodalPrice;
+use ddsopf_tables::files::Presence;
+use ddsopf_tables::{TableFile, nodal, records};
 use ddsopf_textio::{Error, Result};
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -17,6 +20,22 @@ impl Series {
     pub fn schedule_file(&self, period: usize) -> PathBuf {
         let first = self.plan.horizon_of(period).start;
         self.folder.join(Horizons::FOLDER).join(self.time_name(first) + ".json")
+    }
+
+    pub fn planned_prices_file(&self, period: usize) -> PathBuf {
+        self.schedule_file(period).with_extension("parquet")
+    }
+
+    /// By bus, in $/MWh. Empty if no plan has priced the period.
+    pub(super) fn planned_prices(&self, period: usize) -> Result<HashMap<i64, NodalPrice>> {
+        let path = self.planned_prices_file(period);
+        if self.plan.horizons.is_none() || !path.is_there() {
+            return Ok(HashMap::new());
+        }
+        let table = TableFile::load(&path)?;
+        let rows = table.indices("period", usize::MAX)?.into_iter().zip(table.ints("bus")?);
+        let own = rows.zip(nodal::prices_in(&table, 1.0)?).filter(|((at, _), _)| *at == period);
+        Ok(own.filter_map(|((_, bus), price)| Some((bus, price?))).collect())
     }
 
     /// That of a period's horizon.

@@ -8,12 +8,12 @@ pub(super) type Columns = [&'static str; 3];
 
 /// The tables that a series takes over as they are. A period may lack some columns, or the whole table.
 pub(super) const STACKED: [(&str, Columns); 3] = [
-    (nodal::BUSES, ["bus", "name", "v_pu angle_deg price price_energy price_losses price_congestion price_outages"]),
+    (nodal::BUSES, ["bus", "name", "v_pu angle_deg"]),
     (
         nodal::FLOWS,
         [
             "branch from_bus to_bus worst_outage",
-            "name element element_id worst_outage_name",
+            "name element element_id from_name to_name worst_outage_name",
             "p_from_mw q_from_mvar p_to_mw q_to_mvar rating_mva loading worst_loading",
         ],
     ),

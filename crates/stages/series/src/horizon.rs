@@ -5,13 +5,14 @@ use crate::ties::Horizon;
 use ddsopf_opf::coupling::{Coupling, Output, Plan, Tie};
 use ddsopf_optimisation::horizon::Alone;
 use ddsopf_periods::{Rule, Schedule, Series, Step, StoreStep, Unit};
-use ddsopf_tables::files;
+use ddsopf_tables::{Frame, files, nodal};
 use ddsopf_textio::{Context, Error, Exit, Result};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<Schedule> {
+/// With the table of its nodal prices.
+pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<(Schedule, Frame)> {
     let settings = series.plan.horizons.as_ref().ok_or_else(|| Error::in_file(&series.folder, "it has no horizon"))?;
     let mut periods = Vec::new();
     for period in span.clone() {
@@ -38,7 +39,10 @@ pub(crate) fn plan(series: &Series, span: Range<usize>) -> Result<Schedule> {
     horizon.schedule_stores(plan.as_ref(), &mut steps)?;
     plan.iter().for_each(|plan| horizon.set_windows(&coupling, plan, &mut steps));
     let misses_energy = |plan: &Plan| plan.faults.iter().any(|it| it.excess > 0.0 && !matches!(it.tie, Tie::Ramp(_)));
-    Ok(Schedule { key: String::new(), steps, faults, is_short: plan.as_ref().is_none_or(misses_energy) })
+    let is_short = plan.as_ref().is_none_or(misses_energy);
+    let prices = plan.iter().flat_map(|plan| &plan.prices).zip(horizon.periods.iter().zip(&horizon.runs));
+    let prices = nodal::planned(prices.map(|(prices, (&period, run))| (period, &run.grid, &prices[..])));
+    Ok((Schedule { key: String::new(), steps, faults, is_short }, prices))
 }
 
 impl Horizon<'_> {

@@ -124,14 +124,19 @@ impl<'a> Words<'a> {
         self.clone().number().is_ok()
     }
 
+    /// Whether the next word stands in quotes.
+    fn is_at_quote(&self) -> bool {
+        let start = |word: &&str| word.as_ptr().addr() - self.text.as_ptr().addr();
+        self.rest.last().is_some_and(|word| self.text[..start(word)].ends_with(['\'', '"']))
+    }
+
     /// `[BUS] i`, by its number or its name.
     pub fn bus(&mut self, finder: &Finder<'_>) -> Parsed<UserBus> {
         self.take(&["BUS"]);
+        let prefers_name = self.prefers_names || self.is_at_quote();
         let word = self.word("a bus")?;
         match word.parse() {
-            Ok(number) if !(self.prefers_names && finder.directory.bus_names().has(word)) => {
-                finder.directory.bus_numbered(number)
-            }
+            Ok(number) if !(prefers_name && finder.directory.bus_names().has(word)) => finder.bus_numbered(number),
             _ => finder.bus_named(word),
         }
     }

@@ -2,6 +2,7 @@
 
 use super::damping::Damping;
 use crate::program::cuts::Cut;
+use crate::program::point::OperatingPoint;
 use crate::scenario::answer::Candidate;
 
 /// The first pass has the slopes of an earlier problem's multipliers, so it is never the last.
@@ -47,6 +48,9 @@ pub(crate) trait CutSource {
 
     /// A program with these `cuts` has moved the point to `now`.
     fn observe(&mut self, now: &Candidate, cuts: Vec<Cut>);
+
+    /// Leaves in the last point what its prices follow from, and what a later solve can start from.
+    fn record_in(&self, _: &mut OperatingPoint) {}
 }
 
 /// The intact grid alone.
