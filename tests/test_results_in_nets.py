@@ -35,7 +35,7 @@ def test_a_horizons_prices_are_pypsas(tie):
         efficiencies = {"efficiency_store": 0.9, "efficiency_dispatch": 0.9}
         network.add("StorageUnit", "s", bus="b", p_nom=60, max_hours=4, **efficiencies)
     else:
-        network.generators.loc["gas", ["ramp_limit_up", "ramp_limit_down"]] = 0.35
+        network.generators.loc["coal", ["ramp_limit_up", "ramp_limit_down"]] = 0.08
     day = ddsopf.series(network, level=0, horizon=len(LOADS), controls="storage")
     prices = day.buses.filter(name="b")["price"].to_list()
     theirs = network.copy()
@@ -97,3 +97,33 @@ def test_an_outage_between_buses_with_numbers_for_names_is_the_one_that_was_mean
     run = ddsopf.iterate(network, level=0, outages=tmp_path / "quoted.con")
     lost = run.flows.filter(branch=run.outages["branches"][0][0])
     assert lost.select("name", "from_name", "to_name").rows() == [("12", "1", "2")]
+
+
+def test_a_period_with_its_loads_leaves_its_own_results():
+    net = pandapower.networks.case9()
+    net.load["scaling"] = [1, 0.5, 1.2]
+    network = merit_order()
+    network.loads_t.p_set.drop(columns="d", inplace=True)
+    network.loads["p_set"] = 100.0
+    forecast = pd.DataFrame({"load_mw": [210, 220]}, network.snapshots[:2])
+    for case in (net, network):
+        period = ddsopf.series(case, forecast, level=0).period(1)
+        period.apply(case, loads=True)
+        prices = net.res_bus.lam_p if case is net else network.buses_t.marginal_price.iloc[1]
+        assert prices.to_list() == period.buses["price"].to_list()
+    assert net.res_load.p_mw.sum() == approx(220) and network.loads_t.p_set["d"].iloc[:2].to_list() == [100, 220]
+
+
+def test_a_plant_with_no_reactive_range_binds_after_no_outage():
+    net = pandapower.networks.case9()
+    pp.create_sgen(net, 4, 20, sn_mva=40, name="wind")
+    plant = [{"generator": "wind", "share": 0.1}]
+    run = ddsopf.iterate(net, level=0.02, risk=0.05, plant=plant, outages="branches", emergency_rating=2)
+    names = run.outages["limit_name"].drop_nulls().to_list() + run.prices["name"].to_list()
+    assert names and not [name for name in names if name.startswith("Q m") and " bus 4 " in name]
+
+
+def test_zones_with_names_get_a_note():
+    net = pandapower.networks.case9()
+    net.bus["zone"] = "north"
+    assert "a zone must be a number" in str(ddsopf.iterate(net, level=0).notes)

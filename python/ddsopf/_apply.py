@@ -40,5 +40,13 @@ def write(
         _apply_pypsa.write(net, units, buses, controls, snapshot)
 
 
+def write_loads(net: Any, devices: pl.DataFrame, snapshot: Any) -> None:
+    loads = devices.filter(pl.col("element").is_in(["load", "Load"])).select("element_id", "draw_mw", "draw_mvar")
+    if library_of(net) == "pandapower":
+        _apply_pandapower.write_loads(net, loads.rows())
+    else:
+        _apply_pypsa.write_loads(net, loads.rows(), snapshot)
+
+
 def _name(unit: Row, buses: dict[Any, Row]) -> str:
     return f"{unit['element']} {unit['element_id']} at bus {buses[unit['bus']]['name'] or unit['bus']}"

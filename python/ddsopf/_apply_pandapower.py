@@ -105,3 +105,13 @@ def write(net: Any, units: list[Row], buses: dict[Any, Row], controls: list[Row]
             # What only rounding would change stays as the user wrote it.
             if not (math.isnan(value) or math.isclose(value, table.at[index, column], rel_tol=1e-13)):
                 table.at[index, column] = value
+
+
+def write_loads(net: Any, loads: list[tuple[str, float, float]]) -> None:
+    """Each with what it draws. `scaling` stays, unless it is 0."""
+    rows = [load for load in loads if int(load[0]) in net.load.index]
+    index = [int(name) for name, _, _ in rows]
+    scaling = net.load.scaling[index].replace(0.0, 1.0)
+    net.load.loc[index, "scaling"] = scaling
+    net.load.loc[index, "p_mw"] = [p_mw for _, p_mw, _ in rows] / scaling
+    net.load.loc[index, "q_mvar"] = [q_mvar for _, _, q_mvar in rows] / scaling

@@ -53,6 +53,15 @@ def write(network: Any, units: list[Row], buses: dict[Any, Row], controls: list[
     _schedule_results(network, snapshots)
 
 
+def write_loads(network: Any, loads: list[tuple[str, float, float]], snapshot: Any) -> None:
+    """Each with what it draws."""
+    snapshots = snapshots_of(network, snapshot)
+    for name, p_mw, q_mvar in (load for load in loads if load[0] in network.loads.index):
+        sign = network.loads.at[name, "sign"]
+        _put(network, snapshots, ("loads", name, "p_set"), -p_mw / sign)
+        _put(network, snapshots, ("loads", name, "q_set"), -q_mvar / sign)
+
+
 def snapshot_at(network: Any, time: datetime) -> str | None:
     """The name of the one that a period begins with. A time with a zone is in UTC."""
     name = str(time.replace(tzinfo=None))

@@ -111,26 +111,30 @@ class Run(Result):
         voltages = self.table("dispatch.buses").select("bus", "v_pu", "angle_deg")
         return voltages.join(names, on="bus", how="left").sort("bus")
 
-    def apply(self, net: Any, *, snapshot: Any = None) -> Any:
+    def apply(self, net: Any, *, snapshot: Any = None, loads: bool = False) -> Any:
         """Writes the set points into the pandapower net or the PyPSA network that was the case, and returns that.
 
         It leaves the results of the net's own power flow in it, with the nodal prices. A network with several
-        snapshots gets all this in the run's own, or else in `snapshot`. It warns of whatever the net would have to
-        do, for the result to hold in its own power flow.
+        snapshots gets all this in the run's own, or else in `snapshot`. `loads=True` writes the run's loads too, as
+        a period of a series needs. It warns of whatever the net would have to do, for the result to hold in its
+        own power flow.
         """
         if self.status not in ("certified", "plain"):
             warnings.warn(f"these set points are not certified: the run's status is {self.status}", stacklevel=2)
         made_from = json.loads((self.folder / "grid/reading.json").read_text("utf-8"))["provenance"]
         is_period = "conditions" in made_from["inputs"]
         snapshot = made_from["settings"].get("snapshot") if snapshot is None else snapshot
-        if is_period and made_from["settings"].get("snapshot") is None:
-            warnings.warn("these set points are for one period of a series, whose loads are not written", stacklevel=2)
+        if is_period and not loads and made_from["settings"].get("snapshot") is None:
+            finding = "these set points are for one period of a series, whose loads are not written without loads=True"
+            warnings.warn(finding, stacklevel=2)
         if is_period and snapshot is None and library_of(net) == "pypsa":
             snapshot = self._snapshot_in(net)
         slacks = self.table("grid/generators").select("generator", pl.col("^slack$"))
         dispatch = self.dispatch.join(slacks, on="generator")
         controls = self.controls.to_dicts() if (self.folder / "controls.parquet").is_file() else []
         _apply.write(net, dispatch, self.voltages, controls, snapshot, is_period)
+        if loads:
+            _apply.write_loads(net, self.table("grid/devices"), snapshot)
         if library_of(net) == "pandapower":
             switches = self.table("grid/buses")["switches"].any()
             agrees = _fresh_results.solve_net(net, self.voltages, enforce_q_lims=switches)

@@ -117,7 +117,11 @@ fn a_day_with_actions_is_planned_replayed_and_verified() {
     sandbox.write("day.csv", hourly("load,load actual", ["300,302", "330,328", "360,360"]));
     let study = format!("series {VALLEY} forecast=day.csv level=0.01 risk=0.1 ramp=0.2 horizon=3");
     sandbox.just(&format!("{study} out=preventive")).ok();
-    sandbox.just(&format!("{study} corrective=0.2 out=day")).ok();
+    let printed = sandbox.just(&format!("{study} corrective=0.2 out=day")).exits(0).stdout;
+    let count = sandbox.figure("day", "actions");
+    assert!(count > 1.0 && printed.contains(&format!("It counts on {count} corrective actions")), "{printed}");
+    sandbox.just("report run=day").ok();
+    assert!(std::fs::read_to_string(sandbox.path("day/report.html")).unwrap().contains("after the loss of"));
     assert!(sandbox.figure("day", "cost") < 0.95 * sandbox.figure("preventive", "cost"));
     sandbox.just("verify run=day").ok();
 }

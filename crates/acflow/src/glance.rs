@@ -41,11 +41,20 @@ impl Reading {
 }
 
 impl After<'_> {
+    /// Whether a limit is on a bus's fixed reactive output, and is passed by no more than a power flow's own error. Such
+    /// a limit presses on nothing, though it may have no room at all.
+    #[doc(hidden)]
+    pub fn is_at_rest(&self, limit: &Limit, excess: f64) -> bool {
+        const NOISE: f64 = 2e-8;
+        excess < NOISE && matches!(limit.quantity, Quantity::Reactive(bus) if !self.dispatch.holds_voltage[bus])
+    }
+
     /// In the nominal scenario: the limits that come within `near` of their scale, in rising order, or else the nearest.
     #[doc(hidden)]
     pub fn readings(&self, near: f64) -> Vec<Reading> {
         let reading = |(index, value)| Reading { index, limit: self.flow.limits()[index], value };
-        near_or_nearest(self.nominal_values().into_iter().map(reading).collect(), near)
+        let all = self.nominal_values().into_iter().map(reading);
+        near_or_nearest(all.filter(|it| !self.is_at_rest(&it.limit, it.excess())).collect(), near)
     }
 }
 
@@ -150,6 +159,7 @@ type Buffers = (Workspace, Scratch, Vec<Interval>);
 /// The grid under the limits and rules after an outage, with no branch lost yet.
 struct OutageLanes<'a> {
     flow: &'a PowerFlow<'a>,
+    intact: After<'a>,
     kernel: Kernel,
     sharing: Option<Sharing<'a>>,
     newton: LaneNewton<'a>,
@@ -159,7 +169,8 @@ struct OutageLanes<'a> {
 }
 
 impl<'a> OutageLanes<'a> {
-    fn new(flow: &'a PowerFlow<'a>, After { dispatch, nominal, .. }: After<'a>, near: f64) -> Self {
+    fn new(flow: &'a PowerFlow<'a>, intact: After<'a>, near: f64) -> Self {
+        let After { dispatch, nominal, .. } = intact;
         let mut newton = LaneNewton::new(flow, dispatch);
         if newton.stable_pivots.is_none() {
             newton.stable_pivots = flow.pivots_if_stable(dispatch, nominal).map(|count| count as u32);
@@ -167,6 +178,7 @@ impl<'a> OutageLanes<'a> {
         let (meter, limits) = (Meter::new(flow, dispatch), flow.limits());
         Self {
             flow,
+            intact,
             kernel: Kernel::new(flow, dispatch, nominal).with_demand_everywhere(flow),
             sharing: Sharing::new(flow, dispatch, nominal),
             newton,
@@ -246,7 +258,8 @@ impl<'a> OutageLanes<'a> {
                 let Some(list) = list.as_mut().filter(|_| !is_open && !is_inside) else { continue };
                 let value = from_proxy(gauge.quantity, proxy);
                 let reading = |index: usize| Reading { index, limit: self.flow.limits()[index], value };
-                list.extend(gauge.limits.into_iter().flatten().map(reading).filter(|reading| reading.is_within(near)));
+                let counts = |it: &Reading| it.is_within(near) && !self.intact.is_at_rest(&it.limit, it.excess());
+                list.extend(gauge.limits.into_iter().flatten().map(reading).filter(counts));
             }
         });
         lists.iter_mut().flatten().for_each(|list| list.sort_unstable_by_key(|reading| reading.index));

@@ -38,7 +38,7 @@ pub enum BusChoice {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected one value or a list")]
+#[serde(untagged, expecting = "expected one value or a list. Areas and zones go by their numbers")]
 pub enum OneOrMore<T> {
     One(T),
     More(Vec<T>),

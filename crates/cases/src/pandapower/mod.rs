@@ -23,6 +23,7 @@ use serde_json::Value;
 
 const JOINED: Topic =
     Topic(Effect::Layout, "closed switches make these buses one with another, which has their loads and limits");
+const NAMED_ZONES: Topic = Topic(Effect::Layout, "a zone must be a number, so these buses are taken to be in zone 1");
 const UNLIKE: Topic =
     Topic(Effect::NotStudied, "closed switches join these buses to one of another vn_kv, which stands for both");
 
@@ -86,7 +87,9 @@ fn buses(net: &Net<'_>, draft: &mut Draft) -> Parsed<()> {
     each(net.table("bus"), draft, |bus, draft| {
         let number = net::index(bus)?;
         let node = net.joined(number)?;
-        let zone = bus.or("zone", 1.0).unwrap_or(1.0) as i64;
+        let zone =
+            bus.or("zone", 1.0).inspect_err(|_| draft.notes.at(NAMED_ZONES, node, number.to_string())).unwrap_or(1.0)
+                as i64;
         if node != number {
             draft.equipment.joined_buses.push(JoinedBus { number, name: bus.label.name.clone(), zone, node });
         } else {

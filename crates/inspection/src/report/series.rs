@@ -4,10 +4,11 @@ use super::charts::{AFTER, BEFORE};
 use super::page::Page;
 use super::timeline::{self, Curve};
 use ddsopf_periods::{Rule, Score, Series, SeriesSummary, Slice, Slicing};
+use ddsopf_tables::files::Presence;
 use ddsopf_tables::records::rise;
-use ddsopf_tables::{Run, Table, TableFile};
+use ddsopf_tables::{Run, Table, TableFile, outages};
 use ddsopf_textio::text::rounded;
-use ddsopf_textio::text::{grouped, percent, percent_at_most, percent_in_full, significant};
+use ddsopf_textio::text::{counted, grouped, percent, percent_at_most, percent_in_full, significant};
 use ddsopf_textio::{Context, Result};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -35,6 +36,7 @@ pub(crate) fn html(series: &Series) -> Result<String> {
     super::schedule::section(series, &mut report.page)?;
     report.curtailment()?;
     super::series_grid::section(series, &mut report.page)?;
+    report.actions()?;
     if series.plan.is_replay() {
         report.replay()?;
     }
@@ -77,6 +79,24 @@ impl Report<'_> {
 
     fn load(&self, stem: &str) -> Result<Table> {
         TableFile::load(&self.series.folder.join(format!("{stem}.parquet")))
+    }
+
+    fn actions(&mut self) -> Result<()> {
+        const SHOWN: usize = 48;
+        let Some(count @ 1..) = self.summary.actions else { return Ok(()) };
+        let mut rows = Vec::new();
+        for period in 0..self.series.plan.periods {
+            let path = self.series.period_folder(Rule::Certified, period).join(outages::FILE);
+            let table = (rows.len() < SHOWN && path.is_there()).then(|| TableFile::load(&path)).transpose()?;
+            let Some(table) = table.filter(|table| table.has("action")) else { continue };
+            let time = self.series.plan.time_in_words(period);
+            let row = |(name, action): (&str, Option<&str>)| Some(vec![time.clone(), name.into(), action?.into()]);
+            rows.extend(table.texts("name")?.into_iter().zip(table.optional_texts("action")?).filter_map(row));
+        }
+        let more = if rows.len() < count { " These come first, and actions.parquet has all." } else { "" };
+        self.page.section("Actions", &format!("The result counts on {}.{more}", counted(count, "corrective action")));
+        self.page.table(&["period", "after the loss of", "action"], rows);
+        Ok(())
     }
 
     fn curtailment(&mut self) -> Result<()> {

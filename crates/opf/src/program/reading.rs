@@ -6,7 +6,7 @@ use ddsopf_grid::{SetPoints, Voltages};
 /// An interior point keeps off a bound by less than this, in p.u.
 const HAIR: f64 = 2e-6;
 /// A cap within this share of the most that is ever available is none.
-const NO_CAP: f64 = 1e-4;
+const NO_CAP: f64 = 1e-3;
 
 impl Model<'_> {
     /// The set points and the nominal voltages at these values of the variables.

@@ -52,7 +52,8 @@ impl Finding {
         for (limit, found) in of_samples.into_iter().enumerate().filter_map(|(limit, found)| Some((limit, found?))) {
             worst[limit] = Some(Pressure { limit, excess: found.excess, scenario: Some(index(found.sample)) });
         }
-        Self { near: worst.into_iter().flatten().collect(), diverged: diverged.first().map(|&at| Some(index(at))) }
+        let near = worst.into_iter().flatten().filter(|it| !after.is_at_rest(&limits[it.limit], it.excess));
+        Self { near: near.collect(), diverged: diverged.first().map(|&at| Some(index(at))) }
     }
 
     /// The limit that is broken most, as a share of its scale.

@@ -17,6 +17,7 @@ pub(crate) fn of(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figure
         lines.extend(series.schedules()?.into_iter().flat_map(|schedule| schedule.faults).take(SHOWN_FAULTS));
     }
     lines.extend(reading.beside_verdict());
+    lines.extend(security(series, summary, figures));
     lines.extend(cost(summary, figures));
     lines.extend(curtailment(summary, figures));
     lines.extend(bounds(series, summary, figures));
@@ -37,10 +38,42 @@ pub(crate) fn of(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figure
     Ok(lines)
 }
 
+/// Which outages the result covers, and what it asks of operators after them.
+fn security(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -> Vec<String> {
+    let own = || figures.iter().map(|rules| &rules[0]);
+    let Some(counts) = own().filter_map(|own| own.outages).max_by_key(|counts| counts.unsecured) else {
+        return Vec::new();
+    };
+    let fewest = own().filter_map(|own| Some(own.outages?.secured)).min().unwrap_or(0);
+    let mut line = format!(
+        "Each dispatch, and its bound, is for the intact grid and the outages that were secured in its period: {} or more.",
+        whole(fewest)
+    );
+    if counts.unsecured > 0 {
+        line += &format!(" That leaves out up to {} that could not be secured.", counted(counts.unsecured, "outage"));
+    }
+    if counts.splits > 0 {
+        line += &format!(" It leaves out {} that would split the grid.", counted(counts.splits, "outage"));
+    }
+    let actions = summary.actions.map(|count| match count {
+        0 => "It counts on no corrective action.".into(),
+        _ => format!(
+            "It counts on {} in {}, which actions.parquet lists. Until its action is taken, an outage may pass {}.",
+            counted(count, "corrective action"),
+            counted(own().filter(|own| own.actions > Some(0)).count(), "period"),
+            match series.study.short_term_rating() {
+                Some(_) => "any voltage limit, and its flows keep to short_term_rating",
+                None => "any rating and any voltage limit",
+            }
+        ),
+    });
+    [line].into_iter().chain(actions).collect()
+}
+
 fn planning(series: &Series) -> Vec<String> {
     let Some(horizons) = &series.plan.horizons else { return Vec::new() };
-    let hours = significant(horizons.periods as f64 * series.plan.step_hours());
-    let mut lines = vec![format!("Each {hours} hours were planned together, and no plan looks further.")];
+    let hours = significant(horizons.periods.min(series.plan.periods) as f64 * series.plan.step_hours());
+    let mut lines = vec![format!("It was planned {hours} h at a time, and no plan looks further.")];
     if !series.plan.ramps.is_empty() {
         lines.push(
             "Each period's set points keep within their ramps. Following an error is not held to the ramps.".into(),
@@ -86,7 +119,7 @@ fn verdict(series: &Series, summary: &SeriesSummary, figures: &[Vec<Figures>]) -
             "Not certified: {all} {span} hold, but no plan was found that keeps to the energy as well."
         )];
     }
-    let part = if failed < summary.periods { format!("{} of the", whole(failed)) } else { all.into() };
+    let part = if summary.periods > 1 { format!("{} of the", whole(failed)) } else { all.into() };
     let mut lines = vec![format!("Not certified: {part} {span}. The column `diagnosis` of periods.parquet says why.")];
     for status in summary.statuses.keys() {
         let own = records().filter(|(_, record)| !record.is_success() && record.status_name() == status);
@@ -265,19 +298,6 @@ fn caveats(series: &Series, figures: &[Vec<Figures>]) -> Vec<String> {
     let mut lines = Vec::new();
     let study = &series.study;
     let own = || figures.iter().map(|rules| &rules[0]);
-    if let Some(counts) = own().filter_map(|own| own.outages).max_by_key(|counts| counts.unsecured) {
-        let mut line = String::from(
-            "Each dispatch, and its bound, is for the intact grid and the outages that were secured in its period.",
-        );
-        if counts.unsecured > 0 {
-            line +=
-                &format!(" That leaves out up to {} that could not be secured.", counted(counts.unsecured, "outage"));
-        }
-        if counts.splits > 0 {
-            line += &format!(" It leaves out {} that would split the grid.", counted(counts.splits, "outage"));
-        }
-        lines.push(line);
-    }
     if study.samples_history() {
         lines.push(
             "The bounds hold if the future is like the history. They cannot show a season or a storm that it lacks."

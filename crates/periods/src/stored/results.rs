@@ -33,6 +33,8 @@ pub struct Figures {
     /// The rows of history that the bound rests on.
     pub history: Option<Counts>,
     pub outages: Option<OutageCounts>,
+    /// How many corrective actions it counts on, where any are allowed.
+    pub actions: Option<usize>,
     /// If its outcome is known: whether that broke a limit.
     pub violated: Option<bool>,
     pub outcome_cost: Option<f64>,
@@ -93,6 +95,7 @@ impl Figures {
             curtailed_mw: summary.and_then(|summary| summary.curtailed_mw),
             history: summary.and_then(|summary| summary.history.clone()),
             outages: summary.and_then(|summary| summary.outages),
+            actions: summary.and_then(|summary| summary.actions),
             violated: outcome.map(Replayed::is_violated),
             outcome_cost: outcome.and_then(|outcome| outcome.cost),
         })

@@ -30,6 +30,9 @@ pub struct SeriesSummary {
     pub mean_risk_bound: Option<f64>,
     /// The largest sum of bounds over a day's periods, or over all if they are fewer. One with no bound counts as 1.
     pub day_bound: Option<f64>,
+    /// How many corrective actions the periods count on in all, where any are allowed.
+    #[serde(default)]
+    pub actions: Option<usize>,
     /// For each rule, where there are outcomes.
     pub replay: Vec<Score>,
     pub statement: Vec<String>,
@@ -83,6 +86,7 @@ impl SeriesSummary {
             risk_bound: bounds.iter().copied().reduce(f64::max),
             mean_risk_bound: (!bounds.is_empty()).then(|| bounds.iter().sum::<f64>() / bounds.len() as f64),
             day_bound: day_sums.reduce(f64::max).filter(|_| !bounds.is_empty()),
+            actions: own().filter_map(|own| own.actions).reduce(|sum, count| sum + count),
             replay: (0..series.rules().len())
                 .filter(|_| series.plan.is_replay())
                 .map(|at| score(series, figures, at))

@@ -51,7 +51,9 @@ fn numbers(name: &str, values: Vec<f64>) -> Expr {
 
 fn find_limit(catalog: &Catalog, asked: &str) -> Result<usize> {
     let names: Vec<_> = catalog.limits.iter().map(|limit| catalog.grid.limit_name(limit)).collect();
-    let by_name = || names.iter().position(|name| name.eq_ignore_ascii_case(asked.trim()));
+    // The user's own name for the element, in brackets, may be left out.
+    let is_asked = |name: &str| name.eq_ignore_ascii_case(asked.trim());
+    let by_name = || names.iter().position(|name| is_asked(name) || name.split(" [").next().is_some_and(is_asked));
     asked.parse().ok().filter(|&limit| limit < names.len()).or_else(by_name).ok_or_else(|| {
         let near = nearest(asked, &names).map_or("", String::as_str);
         Error::input(format!(
