@@ -103,14 +103,30 @@ impl Backend {
 
     pub fn solve(&self, model: &Model<'_>, start: Start<'_>) -> Result<OperatingPoint, Failure> {
         check_bounds(model)?;
+        let mut posed = self.pose(model, start);
+        let iterate = self.by_engine(&mut posed, self.barrier_method)?;
+        Ok(posed.program.point(&iterate))
+    }
+
+    /// As [`solve`](Self::solve), but `None` where our own solver stalls, for a caller who can pose an easier program.
+    pub fn solve_unless_stalled(&self, model: &Model<'_>, start: Start<'_>) -> Option<Result<OperatingPoint, Failure>> {
+        if self.engine == Engine::Ipopt || check_bounds(model).is_err() {
+            return Some(self.solve(model, start));
+        }
+        let mut posed = self.pose(model, start);
+        match self.by_barrier(&mut posed, self.barrier_method) {
+            Ok(iterate) => Some(Ok(posed.program.point(&iterate))),
+            Err((verdict, failure)) => (verdict != Verdict::Stalled).then_some(Err(failure)),
+        }
+    }
+
+    fn pose<'a>(&self, model: &'a Model<'a>, start: Start<'a>) -> Posed<'a, Program<'a>> {
         let program = Program::new(model, self.objective_scale);
         let first = match start {
             Start::Warm { state, .. } => program.iterate(state),
             _ => program.iterate(&SolverState::default()),
         };
-        let mut posed = Posed { number: self.next_number(), program, shape: groups::shape(model), first, start };
-        let iterate = self.by_engine(&mut posed, self.barrier_method)?;
-        Ok(posed.program.point(&iterate))
+        Posed { number: self.next_number(), program, shape: groups::shape(model), first, start }
     }
 
     /// Several periods' models as one program, from cold.

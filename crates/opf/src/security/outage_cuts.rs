@@ -23,6 +23,11 @@ const COLLAPSE_PASSES: usize = 8;
 const STUCK_PASSES: usize = 3;
 /// No cut's whole penalty is above that of this excess, in p.u.
 const LARGE_EXCESS: f64 = 0.3;
+/// On a large grid, many such cuts may still swamp the cost, by this factor. Their penalties are then eased to this share
+/// of it, and the steps are kept short, until the hopeless outages have gone.
+const MANY_BROKEN: usize = 100;
+const SWAMPING: f64 = 5.0;
+const EASED: f64 = 0.3;
 /// A program that gives up less than so many times the aim may only be held back by the pull.
 const HOPELESS: f64 = 30.0;
 /// The cost has settled once a pass changes it by less than this share.
@@ -40,6 +45,8 @@ pub(super) struct OutageCuts<'a> {
     repertoire: Option<Repertoire<'a>>,
     /// How many of the cuts at hand are not of the mild outages.
     own_cuts: usize,
+    /// Whether their penalties had to be eased.
+    is_swamped: bool,
     /// Those of the program that gave the latest point.
     last: Vec<Cut>,
     /// By how much they underrated the limits, at their prices.
@@ -100,6 +107,7 @@ impl CutSource for OutageCuts<'_> {
             || (holds && !self.effort.seeks_optimum)
             || (self.effort == Effort::PROBE && self.programs_giving_up > 0 && self.pull.is_stagnant())
             || self.programs_giving_up >= self.effort.patience
+            || (self.is_swamped && self.effort == Effort::HASTY)
             || self.watch.longest_collapse()
                 > if self.standing.is_stuck(before) { STUCK_PASSES } else { COLLAPSE_PASSES }
     }
@@ -108,6 +116,13 @@ impl CutSource for OutageCuts<'_> {
         let mut fresh = self.watch.cuts(now, &self.last);
         // A penalty that dwarfs the cost leaves a program that is far from convex, and on which the solvers stall.
         fresh.iter_mut().for_each(|cut| cut.price *= self.effort.penalty_share / (cut.excess / LARGE_EXCESS).max(1.0));
+        let broken = || fresh.iter().filter(|cut| cut.excess > 0.0);
+        let relative_penalty =
+            broken().map(|cut| cut.price * cut.excess).sum::<f64>() / self.opf.cost_scale(&now.point);
+        self.is_swamped = broken().count() > MANY_BROKEN && relative_penalty > SWAMPING;
+        if self.is_swamped {
+            fresh.iter_mut().for_each(|cut| cut.price *= EASED / relative_penalty);
+        }
         let mut bundle = Bundle::new(self.opf, &now.point.state, &self.last, fresh);
         self.repertoire.iter_mut().for_each(|repertoire| repertoire.offer(now, &self.last, &mut bundle.cuts));
         self.linearisation_error = bundle.linearisation_error;
@@ -122,6 +137,9 @@ impl CutSource for OutageCuts<'_> {
     }
 
     fn proximal_weight(&self, damping: &Damping<'_>, status: &Status) -> f64 {
+        if self.is_swamped {
+            return damping.proximal_weight.max(self.opf.marginal_cost);
+        }
         if status.pass == 0 {
             return damping.proximal_weight;
         }
@@ -154,6 +172,7 @@ impl<'a> OutageCuts<'a> {
             mild,
             repertoire,
             own_cuts: 0,
+            is_swamped: false,
             last: Vec::new(),
             linearisation_error: 0.0,
             standing: Standing::default(),

@@ -240,13 +240,24 @@ impl<'a> Passes<'a> {
 
     /// With hard margins, with soft ones if that fails, and at last from cold.
     fn solve_next(&mut self, cuts: &[Cut]) -> Option<Candidate> {
-        let warm = |barrier| Start::Warm { state: &self.now.point.state, barrier };
-        let mut next = if self.limits.is_soft { None } else { self.solve(cuts, warm(self.first_barrier(cuts))) };
+        let mut next = if self.limits.is_soft { None } else { self.solve_warm(cuts, self.first_barrier(cuts)) };
         if next.is_none() {
             self.limits.is_soft = true;
-            next = self.solve(cuts, warm(1e-2)).or_else(|| self.solve(cuts, Start::Cold));
+            next = self.solve_warm(cuts, 1e-2).or_else(|| self.solve(cuts, Start::Cold));
         }
         next
+    }
+
+    /// A long step on cuts can make a program far from convex. A shorter one then helps much sooner than Ipopt does.
+    fn solve_warm(&mut self, cuts: &[Cut], barrier: f64) -> Option<Candidate> {
+        let (opf, warm) = (self.problem.opf, Start::Warm { state: &self.now.point.state, barrier });
+        if !cuts.is_empty() && self.damping.proximal_weight < opf.marginal_cost {
+            if let Some(found) = opf.backend.solve_unless_stalled(&self.program(cuts), warm) {
+                return Candidate::new(self.problem, found.ok()?).ok();
+            }
+            self.damping.proximal_weight = opf.marginal_cost;
+        }
+        self.solve(cuts, warm)
     }
 
     fn move_to(&mut self, next: Candidate) -> Candidate {
