@@ -1,9 +1,10 @@
 //! Charts over the periods of a series. Their titles and keys are text, and so stay in view on a small screen.
 
-use super::charts::{AFTER, BROKEN, FAINT, LABEL, around, draw, shortened, ticks};
-use super::page::Page;
+use super::charts::{AFTER, BROKEN, Drawn, FAINT, LABEL, around, draw, shortened, ticks};
+use super::page::{Page, Svg};
 use ddsopf_periods::Plan;
 use ddsopf_textio::Result;
+use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::ops::Range;
@@ -11,6 +12,8 @@ use std::ops::Range;
 const WIDTH: u32 = 1030;
 /// Up to so many periods, each gets a dot.
 const DOTTED: usize = 100;
+
+type Chart<'a, 'svg> = ChartContext<'a, SVGBackend<'svg>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
 pub(super) struct Curve<'a> {
     pub name: &'a str,
@@ -30,6 +33,32 @@ fn label(plan: &Plan, place: f64) -> String {
     if is_period { time.split_once('-').map_or("", |(_, rest)| rest).into() } else { String::new() }
 }
 
+/// Draws the axes, and leaves the rest to `paint`.
+fn against_time(
+    plan: &Plan,
+    height: u32,
+    unit: &str,
+    up: Range<f64>,
+    paint: impl FnOnce(&mut Chart<'_, '_>) -> Drawn,
+) -> Result<Svg> {
+    draw((WIDTH, height), |area| {
+        let mut chart = ChartBuilder::on(area)
+            .margin(10)
+            .margin_right(40)
+            .x_label_area_size(28)
+            .y_label_area_size(100)
+            .build_cartesian_2d(axis(plan), up.clone())?;
+        (chart.configure_mesh().y_desc(unit).x_labels(9).y_labels(6))
+            .x_label_formatter(&|&at| label(plan, at))
+            .y_label_formatter(&ticks(&up))
+            .label_style(LABEL)
+            .max_light_lines(0)
+            .bold_line_style(FAINT)
+            .draw()?;
+        paint(&mut chart)
+    })
+}
+
 fn add_key(page: &mut Page, title: &str, curves: &[Curve<'_>]) {
     let named = curves.iter().filter(|curve| !curve.name.is_empty());
     page.key(title, named.map(|&Curve { name, colour, .. }| ([colour.0, colour.1, colour.2], name.into())));
@@ -45,20 +74,7 @@ pub(super) fn curves(
     marked: &[usize],
 ) -> Result<()> {
     let up = around(curves.iter().flat_map(|curve| curve.values.iter().flatten().copied()));
-    let chart = draw((WIDTH, 220), |area| {
-        let mut chart = ChartBuilder::on(area)
-            .margin(10)
-            .margin_right(40)
-            .x_label_area_size(28)
-            .y_label_area_size(100)
-            .build_cartesian_2d(axis(plan), up.clone())?;
-        (chart.configure_mesh().y_desc(unit).x_labels(9).y_labels(6))
-            .x_label_formatter(&|&at| label(plan, at))
-            .y_label_formatter(&ticks(&up))
-            .label_style(LABEL)
-            .max_light_lines(0)
-            .bold_line_style(FAINT)
-            .draw()?;
+    let chart = against_time(plan, 220, unit, up, |chart| {
         for &Curve { colour, ref values, .. } in curves {
             let points: Vec<_> = values.iter().zip(0..).map(|(value, at)| Some((f64::from(at), (*value)?))).collect();
             let stretches =
@@ -89,20 +105,7 @@ pub(super) fn stack(page: &mut Page, plan: &Plan, title: &str, unit: &str, layer
         bars.push(Vec::from_iter(layer.values.iter().zip(&mut edges).enumerate().filter_map(bar)));
     }
     let up = around(edges.into_iter().flatten());
-    let chart = draw((WIDTH, 330), |area| {
-        let mut chart = ChartBuilder::on(area)
-            .margin(10)
-            .margin_right(40)
-            .x_label_area_size(28)
-            .y_label_area_size(100)
-            .build_cartesian_2d(axis(plan), up.clone())?;
-        (chart.configure_mesh().y_desc(unit).x_labels(9).y_labels(6))
-            .x_label_formatter(&|&at| label(plan, at))
-            .y_label_formatter(&ticks(&up))
-            .label_style(LABEL)
-            .max_light_lines(0)
-            .bold_line_style(FAINT)
-            .draw()?;
+    let chart = against_time(plan, 330, unit, up, |chart| {
         for (layer, bars) in layers.iter().zip(bars) {
             chart.draw_series(bars.into_iter().map(|corners| Rectangle::new(corners, layer.colour.filled())))?;
         }
