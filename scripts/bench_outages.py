@@ -51,7 +51,8 @@ def contingencies(scratch: Path) -> None:
 
 def secured(scratch: Path) -> None:
     rows = []
-    for case in LARGE:
+    # The largest takes over an hour.
+    for case in LARGE[:-1]:
         run, summary, seconds = timed_loop(scratch, f"secured{case}", case=case, level=0, outages="branches")
         counts, unit = summary["outages"], plain_opf(scratch, case, "ipopt", 1).seconds
         figures = [f"{summary['cost']:,.0f}", f"{seconds:.1f}", f"{seconds / unit:.1f}", f"{peak_mb(log_of(run)):.0f}"]
